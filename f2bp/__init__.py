@@ -1,0 +1,3 @@
+"""The full two-body problem."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""What is derived from logged states: tables, metrics, plots and animation."""

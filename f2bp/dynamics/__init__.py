@@ -1,0 +1,1 @@
+"""Integrators, outside forces, events and the loop that drives them."""

@@ -1,0 +1,1 @@
+"""Rotations, orbits, meshes and mass properties."""

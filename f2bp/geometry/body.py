@@ -1,0 +1,154 @@
+"""A rigid body: simplices that share an apex at the origin, and at most one ellipsoid."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from f2bp.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Ellipsoid:
+    """A uniform ellipsoid. The columns of `axes` are the directions of its semi-axes."""
+
+    semi_axes: Floats
+    density: float
+    centre: Floats = field(default_factory=lambda: np.zeros(3))
+    axes: Floats = field(default_factory=lambda: np.eye(3))
+
+    @property
+    def volume(self) -> float:
+        return 4 / 3 * math.pi * float(np.prod(self.semi_axes))
+
+    @property
+    def mass(self) -> float:
+        return self.density * self.volume
+
+    @property
+    def area(self) -> float:
+        from scipy.special import elliprg
+
+        return 3 * self.volume * float(elliprg(*self.semi_axes**-2.0))
+
+    @property
+    def shape_matrix(self) -> Floats:
+        """D such that the surface is (x - centre)^T D^-1 (x - centre) = 1."""
+        return (self.axes * self.semi_axes**2) @ self.axes.T
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """A mass distribution. Once prepared, its frame is its principal axes about its centre of mass.
+
+    Simplex i has its apex at the origin, the three `corners[i]` (counterclockwise from outside)
+    and the density `densities[i]`. Its volume is signed, so the body need not be star-shaped.
+    `parts[i]` is 0 for the surface, and k for the k-th nested polyhedron, whose density adds to
+    what is there. A body with an `ellipsoid` has that as its surface, and no part 0.
+    `max_degree` drops the body's gravity harmonics above that degree.
+    """
+
+    corners: Floats = field(default_factory=lambda: np.zeros((0, 3, 3)))
+    densities: Floats = field(default_factory=lambda: np.zeros(0))
+    parts: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    ellipsoid: Ellipsoid | None = None
+    max_degree: int | None = None
+
+    @cached_property
+    def jacobians(self) -> Floats:
+        """The paper's T: six times each simplex's signed volume."""
+        a, b, c = self.corners.transpose(1, 0, 2)
+        return np.einsum("ij,ij->i", a, np.cross(b - a, c - a))
+
+    @property
+    def simplex_masses(self) -> Floats:
+        return self.densities * self.jacobians / 6
+
+    @cached_property
+    def surface(self) -> Floats:
+        """The corners of the surface's triangles; none for an ellipsoid."""
+        return self.corners[self.parts == 0] if self.parts.any() else self.corners
+
+    @cached_property
+    def mass(self) -> float:
+        return float(self.simplex_masses.sum()) + (self.ellipsoid.mass if self.ellipsoid else 0.0)
+
+    @cached_property
+    def volume(self) -> float:
+        if self.ellipsoid:
+            return self.ellipsoid.volume
+        return float(self.jacobians[self.parts == 0].sum()) / 6
+
+    @cached_property
+    def area(self) -> float:
+        if self.ellipsoid:
+            return self.ellipsoid.area
+        a, b, c = self.surface.transpose(1, 0, 2)
+        return float(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum()) / 2
+
+    @property
+    def equivalent_radius(self) -> float:
+        return math.cbrt(3 * self.volume / (4 * math.pi))
+
+    @cached_property
+    def bounding_radius(self) -> float:
+        """The radius of a sphere about the origin that holds the body."""
+        if self.ellipsoid:
+            return float(np.linalg.norm(self.ellipsoid.centre) + self.ellipsoid.semi_axes.max())
+        return math.sqrt(np.einsum("ijk,ijk->ij", self.surface, self.surface).max())
+
+    @cached_property
+    def centre_of_mass(self) -> Floats:
+        moment = np.einsum("i,ijk->k", self.simplex_masses, self.corners) / 4
+        if self.ellipsoid:
+            moment = moment + self.ellipsoid.mass * self.ellipsoid.centre
+        return moment / self.mass
+
+    @cached_property
+    def inertia_tensor(self) -> Floats:
+        """About the origin."""
+        masses = self.simplex_masses[:, None]
+        second = np.zeros((3, 3))
+        for points in (*self.corners.transpose(1, 0, 2), self.corners.sum(axis=1)):
+            second += np.einsum("ij,ik->jk", masses * points, points) / 20
+        if self.ellipsoid:
+            centre = self.ellipsoid.centre
+            spread = self.ellipsoid.shape_matrix / 5 + np.outer(centre, centre)
+            second += self.ellipsoid.mass * spread
+        return np.trace(second) * np.eye(3) - second
+
+    @property
+    def inertia(self) -> Floats:
+        """The three principal moments of a prepared body."""
+        return np.diag(self.inertia_tensor).copy()
+
+    def rescaled(self, length: float, density: float) -> "Body":
+        """The body with every length and every density multiplied by these factors."""
+        if length == density == 1:
+            return self
+        ellipsoid = self.ellipsoid and replace(
+            self.ellipsoid,
+            semi_axes=self.ellipsoid.semi_axes * length,
+            centre=self.ellipsoid.centre * length,
+            density=self.ellipsoid.density * density,
+        )
+        return replace(
+            self,
+            corners=self.corners * length,
+            densities=self.densities * density,
+            ellipsoid=ellipsoid,
+        )
+
+    def moved(self, origin: Floats, axes: Floats) -> "Body":
+        """The body in the frame at `origin` whose axes are the columns of `axes`.
+
+        The apex of every simplex moves to the new origin.
+        """
+        ellipsoid = self.ellipsoid and replace(
+            self.ellipsoid,
+            centre=(self.ellipsoid.centre - origin) @ axes,
+            axes=axes.T @ self.ellipsoid.axes,
+        )
+        corners = ((self.corners - origin).reshape(-1, 3) @ axes).reshape(-1, 3, 3)
+        return replace(self, corners=corners, ellipsoid=ellipsoid)

@@ -1,0 +1,10 @@
+"""Sizes beyond which input is refused at once, rather than after filling memory or disk."""
+
+MAX_SHAPE_BYTES = 2 * 2**30  # after decompression
+MAX_TEXT_BYTES = 256 * 2**20  # scenarios, settings and time lists
+MAX_FACES = 10_000_000
+MAX_ORDER = 24
+MAX_PAIRS_ORDER = 6
+MAX_ROWS = 100_000_000
+MAX_STEPS = 10**13
+MAX_SWEEP_MEMBERS = 1_000_000
