@@ -10,6 +10,7 @@ from support import BIG_AXES, SMALL_AXES, hull_mesh, lumpy_mesh, mesh_body, octa
 
 from f2bp.geometry.body import Body, Ellipsoid
 from f2bp.geometry.proximity import Proximity
+from f2bp.geometry.tree_search import STACK_SIZE
 
 IDENTITY = np.eye(3)
 EX, EY, EZ = IDENTITY
@@ -172,6 +173,14 @@ def test_slack_brackets_the_distance_whatever_was_asked_before(kind):
     assert (exact == 0).any() and (loose < 0.99 * exact).any()
     assert (loose <= exact + 1e-14).all() and (loose >= 0.7 * exact - 1e-14).all()
     assert [proximity.gap(*pose, 0.3).distance for pose in poses[::-1]] == list(loose[::-1])
+
+
+def test_a_full_queue_changes_no_distance(monkeypatch):
+    proximity = Proximity(torus(), shape("mesh", 0))
+    poses = [(0.1 * seed * direction(seed), turn(seed)) for seed in range(40)]
+    roomy = [proximity.gap(*pose).distance for pose in poses]
+    monkeypatch.setattr("f2bp.geometry.proximity.QUEUE_SIZE", STACK_SIZE + 3 * 5)
+    assert [proximity.gap(*pose).distance for pose in poses] == pytest.approx(roomy, abs=1e-14)
 
 
 def test_a_sphere_in_the_hole_of_a_torus():

@@ -33,7 +33,7 @@ from f2bp.geometry.vectors import (
 Box = tuple[Vector, Matrix, Vector, Vector]
 
 _BOX_SIZE = 18
-_LEAF_FACES = 4
+_LEAF_FACES = 8
 # Below this depth a node is halved by count, which bounds the depth for any mesh.
 _UNEVEN_DEPTH = 32
 MAX_DEPTH = _UNEVEN_DEPTH + 32

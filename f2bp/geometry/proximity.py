@@ -9,7 +9,7 @@ from f2bp.arrays import Floats
 from f2bp.geometry.body import Body
 from f2bp.geometry.box_tree import BoxTree, build_tree
 from f2bp.geometry.ellipsoid_distance import between_ellipsoids
-from f2bp.geometry.tree_search import STACK_SIZE, between_trees, ellipsoid_to_tree
+from f2bp.geometry.tree_search import QUEUE_SIZE, between_trees, ellipsoid_to_tree
 from f2bp.geometry.winding import winding_number
 
 # Surfaces nearer than this fraction of the two bounding radii touch, for all round-off can tell.
@@ -43,7 +43,7 @@ class Proximity:
         first, second = self._primary.ellipsoid, self._secondary.ellipsoid
         X, R = np.asarray(X, dtype=float), np.asarray(R, dtype=float)
         tolerance = _TOUCHING * self._reach
-        settings = float(slack), tolerance, np.empty(STACK_SIZE)
+        settings = float(slack), tolerance, np.empty(QUEUE_SIZE)
         # With an ellipsoid, the search runs in that ellipsoid's own frame.
         if first:
             centre, axes = first.centre, first.axes

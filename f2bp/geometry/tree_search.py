@@ -1,9 +1,9 @@
 """The distance from a box tree to another or to an ellipsoid, by branch and bound.
 
-Both searches go depth first, the nearer child first. They skip a box that cannot beat the best
-pair so far by more than the slack, and return a lower bound with that pair. `pose` is the second
-body's origin and then, by rows, its rotation; points are in the first body's axes. Surfaces within
-`tolerance`, a length at the level of round-off, touch.
+Both searches open the box with the least bound first, until none can beat the best pair so far by
+more than the slack, and return a lower bound with that pair. `pose` is the second body's origin
+and then, by rows, its rotation; points are in the first body's axes. Surfaces within `tolerance`,
+a length at the level of round-off, touch.
 """
 
 import math
@@ -28,8 +28,38 @@ from f2bp.geometry.vectors import (
     transpose,
 )
 
-# A waiting entry is three numbers: its lower bound and a node of each tree.
+# A waiting entry is its lower bound and a node of each tree. The queue is a binary heap, and what
+# does not fit is stacked on top of it: the search then goes depth first, in bounded memory.
 STACK_SIZE = 3 * (2 * MAX_DEPTH + 2)
+QUEUE_SIZE = 3 * 4096 + STACK_SIZE
+
+
+@routine
+def _push(queue: Floats, count: int, entry: Vector) -> int:
+    at = count
+    while 0 < 3 * at < len(queue) - STACK_SIZE and entry[0] < queue[3 * ((at - 1) // 2)]:
+        store(queue, 3 * at, load(queue, 3 * ((at - 1) // 2)))
+        at = (at - 1) // 2
+    store(queue, 3 * at, entry)
+    return count + 1
+
+
+@routine
+def _pop(queue: Floats, count: int) -> tuple[Vector, int]:
+    count -= 1
+    last = load(queue, 3 * count)
+    if 3 * count >= len(queue) - STACK_SIZE:
+        return last, count
+    least, at = load(queue, 0), 0
+    while 2 * at + 1 < count:
+        child = 2 * at + 1
+        child += queue[3 * child + 3] < queue[3 * child]
+        if last[0] <= queue[3 * child]:
+            break
+        store(queue, 3 * at, load(queue, 3 * child))
+        at = child
+    store(queue, 3 * at, last)
+    return least, count
 
 
 @routine
@@ -80,6 +110,14 @@ def _box_bound(first: Box, second: Box) -> float:
     return max(bound, length - reach / length)
 
 
+@inlined
+def _triangle_bound(first: Triangle, second: Triangle) -> float:
+    """A lower bound on the distance, from the line of centroids; NaN if they coincide."""
+    (a, b, c), (d, e, f) = first, second
+    line = add(add(subtract(d, a), subtract(e, b)), subtract(f, c))
+    return (min(apply(second, line)) - max(apply(first, line))) / norm(line)
+
+
 @routine
 def _ellipsoid_bound(semi_axes: Vector, box: Box, normal: Vector) -> float:
     """A lower bound on the distance, from the box's axes and from one unit normal."""
@@ -99,14 +137,6 @@ def _cutoff(best: float, slack: float, tolerance: float) -> float:
     return min((1 - slack) * best, best - tolerance)
 
 
-@routine
-def _nearer_on_top(stack: Floats, top: int) -> None:
-    under, over = load(stack, top - 6), load(stack, top - 3)
-    if under[0] < over[0]:
-        store(stack, top - 6, over)
-        store(stack, top - 3, under)
-
-
 @bare_kernel
 def between_trees(
     corners: Floats,
@@ -118,15 +148,15 @@ def between_trees(
     pose: Floats,
     slack: float,
     tolerance: float,
-    stack: Floats,
+    queue: Floats,
 ) -> Pair:
     X, R = load(pose, 0), load_matrix(pose, 3)
     best, skipped = (math.inf, X, X), math.inf
-    store(stack, 0, (-math.inf, 0.0, 0.0))
-    top = 3
-    while top > 0 and best[0] > tolerance:
-        top -= 3
-        bound, i, j = stack[top], int(stack[top + 1]), int(stack[top + 2])
+    store(queue, 0, (-math.inf, 0.0, 0.0))
+    count = 1
+    while count > 0 and best[0] > tolerance:
+        entry, count = _pop(queue, count)
+        bound, i, j = entry[0], int(entry[1]), int(entry[2])
         if not bound < _cutoff(best[0], slack, tolerance):
             skipped = min(skipped, bound)
             continue
@@ -136,7 +166,10 @@ def between_trees(
             for other_face in range(other_start, other_end):
                 other = _moved_triangle(triangle_at(other_corners, other_face), X, R)
                 for face in range(start, end):
-                    pair = between_triangles(triangle_at(corners, face), other)
+                    triangle = triangle_at(corners, face)
+                    if _triangle_bound(triangle, other) >= best[0]:
+                        continue
+                    pair = between_triangles(triangle, other)
                     if pair[0] < best[0]:
                         best = pair
             continue
@@ -148,9 +181,11 @@ def between_trees(
             distance = norm(subtract(other_box[3], box[3]))
             if distance < best[0]:
                 best = (distance, box[3], other_box[3])
-            store(stack, top, (_box_bound(box, other_box), float(i), float(j)))
-            top += 3
-        _nearer_on_top(stack, top)
+            bound = _box_bound(box, other_box)
+            if bound < _cutoff(best[0], slack, tolerance):
+                count = _push(queue, count, (bound, float(i), float(j)))
+            else:
+                skipped = min(skipped, bound)
     return min(best[0], skipped), best[1], best[2]
 
 
@@ -163,15 +198,15 @@ def ellipsoid_to_tree(
     pose: Floats,
     slack: float,
     tolerance: float,
-    stack: Floats,
+    queue: Floats,
 ) -> Pair:
     semi_axes, X, R = load(ellipsoid_semi_axes, 0), load(pose, 0), load_matrix(pose, 3)
     best, skipped = (math.inf, X, X), math.inf
-    store(stack, 0, (-math.inf, 0.0, 0.0))
-    top = 3
-    while top > 0 and best[0] > tolerance:
-        top -= 3
-        bound, node = stack[top], int(stack[top + 2])
+    store(queue, 0, (-math.inf, 0.0, 0.0))
+    count = 1
+    while count > 0 and best[0] > tolerance:
+        entry, count = _pop(queue, count)
+        bound, node = entry[0], int(entry[2])
         if not bound < _cutoff(best[0], slack, tolerance):
             skipped = min(skipped, bound)
             continue
@@ -189,7 +224,6 @@ def ellipsoid_to_tree(
             distance = norm(subtract(box[3], point)) + 4 * tolerance
             if distance < best[0]:
                 best = (distance, point, box[3])
-            store(stack, top, (_ellipsoid_bound(semi_axes, box, normal), 0.0, float(node)))
-            top += 3
-        _nearer_on_top(stack, top)
+            bound = _ellipsoid_bound(semi_axes, box, normal)
+            count = _push(queue, count, (bound, 0.0, float(node)))
     return min(best[0], skipped), best[1], best[2]
