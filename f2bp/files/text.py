@@ -74,7 +74,9 @@ def decode(data: bytes, path: Path) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
-            raise InputError(f"{path}: is binary, or damaged {encoding}; save it as UTF-8") from None
+            raise InputError(
+                f"{path}: is binary, or damaged {encoding}; save it as UTF-8"
+            ) from None
         # Numbers and keywords are ASCII in every code page, so a wrong guess alters only prose.
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     # DOS programs end a file with Ctrl-Z.

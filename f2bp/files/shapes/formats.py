@@ -1,0 +1,91 @@
+"""Telling the formats apart by their content."""
+
+import re
+from pathlib import Path
+
+from f2bp.errors import InputError
+from f2bp.files.shapes import body_file, obj, off, pairs, plates, ply, stl
+from f2bp.files.shapes.listing import Listing
+from f2bp.files.shapes.rows import Rows, split_rows
+from f2bp.files.shapes.tables import numeric_rows
+from f2bp.files.text import decode, read_bytes
+from f2bp.limits import MAX_SHAPE_BYTES
+
+_HEADER_BYTES = 2**16
+_LABEL_END = re.compile(r"(?m)^END[\t ]*$")
+
+
+def read_listing(path: Path, faces_path: Path | None) -> tuple[Listing, str]:
+    """The mesh as listed, and the text in which the file may state its unit."""
+    data = read_bytes(path, MAX_SHAPE_BYTES)
+    if ply.is_binary_ply(data):
+        listing, header = ply.read_binary_ply(data, path)
+    elif stl.is_binary_stl(data):
+        listing, header = stl.read_binary_stl(data, path), ""
+    else:
+        try:
+            text = decode(data, path)
+        except InputError as error:
+            raise (b"\0" in data and stl.damaged_stl(data, path)) or error from None
+        del data
+        return _read_text_listing(text, path, faces_path)
+    _check_no_faces_file(path, faces_path)
+    return listing, header
+
+
+def _read_text_listing(text: str, path: Path, faces_path: Path | None) -> tuple[Listing, str]:
+    header = text[:_HEADER_BYTES]
+    if re.match(r"(?i)\s*<(!doctype|html|\?xml)", header):
+        raise InputError(f"{path}: is a web page or XML, not a mesh; download the data file itself")
+    rows = split_rows(text, path)
+    if header.startswith("PDS_VERSION_ID") and (end := _LABEL_END.search(header)):
+        rows = rows[rows.lines > header.count("\n", 0, end.end()) + 1]
+    if ply.is_ply(rows.source):
+        listing = ply.read_ascii_ply(rows)
+    elif stl.is_ascii_stl(rows):
+        listing = stl.read_ascii_stl(rows)
+    elif obj.is_obj(rows):
+        listing = obj.read_obj(rows)
+    elif off.is_off(rows):
+        listing = off.read_off(rows)
+    elif body_file.is_body_file(rows) and not faces_path:
+        # Here a comment that names a unit is a setting that has been switched off.
+        listing, header = body_file.read_body_file(rows), ""
+    else:
+        listing, faces_path = _read_tables(rows, faces_path), None
+    _check_no_faces_file(path, faces_path)
+    listing.notes[:0] = rows.notes
+    return listing, header
+
+
+def _read_tables(rows: Rows, faces_path: Path | None) -> Listing:
+    table = _table(rows)
+    listing = None
+    if faces_path is None and not pairs.is_half(table):
+        listing = plates.read_plates(table)
+    if listing is None:
+        other = faces_path or pairs.find_companion(rows.path)
+        if other is None:
+            raise pairs.missing_companion(table)
+        other_rows = split_rows(decode(read_bytes(other, MAX_SHAPE_BYTES), other), other)
+        listing = pairs.read_pair(table, _table(other_rows))
+        if faces_path is None:
+            listing.notes.insert(0, f"read together with {other.name}")
+    listing.units, listing.density = body_file.read_settings(rows)
+    return listing
+
+
+def _table(rows: Rows) -> Rows:
+    if not len(table := numeric_rows(rows)):
+        raise InputError(
+            f"{rows.path}: holds no vertices and faces; give a body file, OBJ, PLY, STL, OFF or "
+            "a plate table"
+        )
+    return table
+
+
+def _check_no_faces_file(path: Path, faces_path: Path | None) -> None:
+    if faces_path is not None:
+        raise InputError(
+            f"{path}: its format holds its own faces; remove faces = {faces_path.name!r}"
+        )

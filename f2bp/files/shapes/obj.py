@@ -1,0 +1,34 @@
+"""Wavefront OBJ, and the PDS tables that share its `v` and `f` records."""
+
+import numpy as np
+
+from f2bp.files.shapes.body_file import read_settings
+from f2bp.files.shapes.listing import Listing
+from f2bp.files.shapes.rows import Rows
+from f2bp.files.shapes.tables import is_numbered
+
+
+def is_obj(rows: Rows) -> bool:
+    return np.count_nonzero(rows.keyed("v")) > 2
+
+
+def read_obj(rows: Rows) -> Listing:
+    points, faces = rows[rows.keyed("v")], rows[rows.keyed("f")]
+    width = points.common_width()
+    numbered = width == 4 and is_numbered(points)
+    if width == 4 and not numbered:
+        points.require(points.columns(3, 1)[:, 0] == 1, "a vertex has three coordinates, not four")
+    # Any further values are a colour or a normal.
+    vertices = points.columns(int(numbered), 3)
+    if numbered and is_numbered(faces):
+        faces = faces.trimmed(1)
+    indices = faces.numbers()
+    relative = indices < 0
+    if relative.any():
+        # -1 is the last vertex before the face's own line.
+        so_far = np.repeat(np.searchsorted(points.lines, faces.lines), faces.widths)
+        indices = np.where(relative & (indices >= -so_far), indices + so_far + 1, indices)
+    base = 1 if relative.any() else None
+    listing = Listing(rows.path, vertices, indices, faces.widths, faces.lines, base, usual_base=1)
+    listing.units, listing.density = read_settings(rows)
+    return listing

@@ -1,0 +1,81 @@
+"""Blocks of bare numbers: counts, vertices and faces, with or without row numbers."""
+
+import numpy as np
+
+from f2bp.arrays import Floats
+from f2bp.files.shapes.rows import Rows
+
+
+def numeric_rows(rows: Rows) -> Rows:
+    """The rows of numbers, without titles, column names and footers."""
+    words = np.concatenate([[0], np.cumsum(np.isnan(rows.values), dtype=np.int32)])
+    word_counts = words[rows.starts + rows.widths] - words[rows.starts]
+    bare = rows.keyed("")
+    clean = bare & (word_counts == 0)
+    if not clean.any():
+        return rows[:0]
+    # One bad value among numbers is a damaged row, which must not pass for a title.
+    damaged = (word_counts + ~bare == 1) & (rows.widths - word_counts > 1)
+    damaged[: clean.argmax()] &= bare[: clean.argmax()]
+    rows.require(~damaged, "a value is not a number; correct it")
+    return rows[clean]
+
+
+def count_at(rows: Rows, column: int) -> int:
+    """A count in the first row."""
+    count = rows[:1].columns(column, 1)[0, 0]
+    if count % 1 or not 0 <= count < 1e15:
+        raise rows.error(0, "expected a count of vertices or faces; correct it")
+    return int(count)
+
+
+def check_length(rows: Rows, count: int) -> None:
+    """The first row promises `count` more."""
+    if len(rows) - 1 != count:
+        raise rows.error(
+            0,
+            f"this promises {count:,} rows but {len(rows) - 1:,} follow; correct the count, or "
+            "copy the file again if it is cut short",
+        )
+
+
+def is_numbered(rows: Rows) -> bool:
+    """Whether each row starts with its own number, before at least three more values."""
+    if len(rows) < 2 or rows.widths.min() < 4:
+        return False
+    return bool((np.diff(rows.values[rows.starts]) == 1).all())
+
+
+def first_number(rows: Rows) -> int | None:
+    """The number that a block of vertices gives its first one, if it counts from 0 or 1."""
+    return int(rows.row(0)[0]) if is_numbered(rows) and rows.row(0)[0] in (0, 1) else None
+
+
+def vertex_table(rows: Rows) -> Floats:
+    """x y z, after either a row number or a constant, as in GUBAS's files."""
+    width = rows.common_width()
+    if width == 3 or not len(rows):
+        return rows.columns(0, 3)
+    if width == 4:
+        labels = rows.columns(0, 1)[:, 0]
+        steps = np.diff(labels, prepend=labels[0] - 1)
+        if not steps[1:].any() or first_number(rows) is not None:
+            return rows.columns(1, 3)
+        rows.require(steps == 1, "of a vertex's four values, the first must count 1, 2, 3, ...")
+    raise rows.error(0, "expected a vertex: x y z, after an optional row number from 0 or 1")
+
+
+def face_table(rows: Rows) -> Rows:
+    """The corners of each face, without a row number or a count of corners before them."""
+    if len(rows) < 2:
+        return rows
+    # The light-curve inversion codes put each count of corners on a line of its own.
+    if len(rows) % 2 == 0 and (rows.widths[::2] == 1).all():
+        counts, rows = rows[::2], rows[1::2]
+        counts.require(
+            counts.numbers() == rows.widths, "the next line has another number of corners"
+        )
+        return rows
+    if rows.widths.min() > 3 and (rows.values[rows.starts] == rows.widths - 1).all():
+        return rows.trimmed(1)
+    return rows.trimmed(1) if is_numbered(rows) else rows
