@@ -10,6 +10,7 @@ from f2bp.geometry.body import Body
 from f2bp.geometry.box_tree import BoxTree, build_tree
 from f2bp.geometry.ellipsoid_distance import between_ellipsoids
 from f2bp.geometry.tree_search import QUEUE_SIZE, between_trees, ellipsoid_to_tree
+from f2bp.geometry.winding import winding_number
 
 # Surfaces nearer than this fraction of the two bounding radii touch, for all round-off can tell.
 _TOUCHING = 2.0**-50
@@ -118,8 +119,6 @@ class _Surface:
         return self._body.surface[np.unique(shells, return_index=True)[1], 0]
 
     def encloses_any(self, points: Floats) -> bool:
-        from f2bp.geometry.winding import winding_number
-
         if self.ellipsoid:
             return False  # The gap to anything inside would have been 0.
         points = points[np.linalg.norm(points, axis=1) <= self._body.bounding_radius]
