@@ -82,7 +82,7 @@ class _Surface:
         self._keep(faces, _distinct_corners(faces))
 
     def weld(self) -> None:
-        """Only vertices on open edges move, so closed detail and touching lobes stay as they are."""
+        """Only vertices on open edges move, so fine detail and touching lobes are safe."""
         if not len(rim := self._rim()):
             return
         self._merge(_identical(self.vertices, rim))

@@ -13,6 +13,7 @@ _TOUCH = 1e-6
 _LEAF_PAIRS = 2**14
 _FACE_PROBES = 16
 _CONTACT_PROBES = 128
+_PROBE_STEPS = (0.1, 1e-3)
 
 
 class Overlap(Enum):
@@ -21,11 +22,34 @@ class Overlap(Enum):
     CROSSING = auto()
 
 
-def overlap(small: Floats, large: Floats) -> tuple[Overlap, Ints]:
-    """Where the outward triangles `small` lie against `large`, and faces of `small` to show it."""
-    origin, size = small[0, 0], np.ptp(small, axis=(0, 1)).max()
-    small, large = (small - origin) / size, (large - origin) / size
-    small_probes, large_probes = [], [np.zeros((0, 3))]
+class Shell:
+    """A closed surface of outward triangles, and their boxes."""
+
+    def __init__(self, triangles: Floats) -> None:
+        self.triangles = triangles
+        a, b, c = triangles.transpose(1, 2, 0)
+        self._lows = np.ascontiguousarray(np.minimum(np.minimum(a, b), c))
+        self._highs = np.ascontiguousarray(np.maximum(np.maximum(a, b), c))
+        self.low, self.high = self._lows.min(axis=1), self._highs.max(axis=1)
+
+    def reaching(self, low: Floats, high: Floats) -> Floats:
+        """The triangles whose boxes meet this one."""
+        meet = (self._lows <= high[:, None]) & (self._highs >= low[:, None])
+        return self.triangles[meet.all(axis=0)]
+
+    def holds(self, points: Floats) -> np.ndarray:
+        return winding_number(self.triangles, points) > 0.5
+
+
+def overlap(smaller: Shell, larger: Shell) -> tuple[Overlap, Ints]:
+    """Where `smaller` lies against `larger`, and some faces of `smaller` that show it."""
+    origin, size = smaller.low, (smaller.high - smaller.low).max()
+    nearby = larger.reaching(smaller.low - _TOUCH * size, smaller.high + _TOUCH * size)
+    if not len(nearby):
+        inside = larger.holds(smaller.triangles[0, :1])[0]
+        return (Overlap.INSIDE if inside else Overlap.OUTSIDE), np.zeros(1, dtype=np.int64)
+    small, large = (smaller.triangles - origin) / size, (nearby - origin) / size
+    small_probes, large_probes = [np.zeros((0, 3))], [np.zeros((0, 3))]
     for ours, theirs in _near_faces(small, large):
         ours_pierce, our_probes = _contacts(small[ours], large[theirs])
         theirs_pierce, their_probes = _contacts(large[theirs], small[ours])
@@ -37,13 +61,13 @@ def overlap(small: Floats, large: Floats) -> tuple[Overlap, Ints]:
     areas = np.linalg.norm(_normals(small), axis=1)
     faces = _spread(np.flatnonzero(areas > 1e-3 * areas.max()), _FACE_PROBES)
     probes = _just_inside(small[faces], small[faces].mean(axis=1))
-    if small_probes:
-        probes = np.concatenate([probes, _spread(np.concatenate(small_probes), _CONTACT_PROBES)])
-    inside = winding_number(large, probes)[winding_number(small, probes) > 0.5] > 0.5
+    probes = np.concatenate([probes, _spread(np.concatenate(small_probes), _CONTACT_PROBES)])
+    probes = origin + size * probes
+    inside = larger.holds(probes[smaller.holds(probes)])
     if inside.any():
         return (Overlap.INSIDE if inside.all() else Overlap.CROSSING), faces
-    probes = _spread(np.concatenate(large_probes), _CONTACT_PROBES)
-    shared = (winding_number(small, probes) > 0.5) & (winding_number(large, probes) > 0.5)
+    probes = origin + size * _spread(np.concatenate(large_probes), _CONTACT_PROBES)
+    shared = smaller.holds(probes) & larger.holds(probes)
     return (Overlap.CROSSING if shared.any() else Overlap.OUTSIDE), faces
 
 
@@ -94,13 +118,16 @@ def _contacts(own: Floats, other: Floats) -> tuple[np.ndarray, Floats]:
     pierced = np.zeros(len(own), dtype=bool)
     pierced[pairs[margins > _TOUCH]] = True
     rim = np.abs(margins) <= _TOUCH
-    beside = [0.9 * hits[rim] + 0.1 * tip[rim] for tip in (start, end)]
-    return pierced, np.concatenate([_just_inside(own[pairs[rim]], points) for points in beside])
+    triangles, hits = own[pairs[rim]], hits[rim]
+    # Along the edge, and a little towards the middle of the face.
+    aims = [0.9 * tip[rim] + 0.1 * triangles.mean(axis=1) for tip in (start, end)]
+    beside = [hits + step * (aim - hits) for aim in aims for step in _PROBE_STEPS]
+    return pierced, np.concatenate([_just_inside(triangles, points) for points in beside])
 
 
 def _just_inside(triangles: Floats, points: Floats) -> Floats:
-    """Points of these triangles, moved off their edges and a little under the surface."""
-    return 0.99 * points + 0.01 * triangles.mean(axis=1) - 2 * _TOUCH * _unit(_normals(triangles))
+    """Points of these triangles, moved a little under the surface."""
+    return points - 2 * _TOUCH * _unit(_normals(triangles))
 
 
 def _normals(triangles: Floats) -> Floats:

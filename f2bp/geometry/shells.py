@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from f2bp.arrays import Floats, Ints
 from f2bp.geometry.mesh_edges import Edges, HiddenShellError, MeshError, components
-from f2bp.geometry.shell_overlap import Overlap, overlap
+from f2bp.geometry.shell_overlap import Overlap, Shell, overlap
 
 Mask = NDArray[np.bool_]
 
@@ -33,7 +33,7 @@ def orient(
     sizes = np.bincount(shells)
     members = np.split(np.argsort(shells, kind="stable"), np.cumsum(sizes)[:-1])
     outward = np.where(flipped[:, None], faces[:, ::-1], faces)
-    parents = _parents([vertices[outward[member]] for member in members], members, volumes)
+    parents = _parents([Shell(vertices[outward[member]]) for member in members], members, volumes)
     inward_share = np.bincount(shells, flipped) / sizes
     inward, clear = inward_share > 0.5, np.abs(inward_share - 0.5) >= 0.5 - _MOST_DISSENT
     cavity, kept = np.zeros(len(volumes), dtype=bool), np.ones(len(volumes), dtype=bool)
@@ -45,9 +45,9 @@ def orient(
         cavity[shell] = not cavity[parent]
         kept[shell] = kept[parent] and certain and inward[shell] != inward[parent]
         if not kept[shell] and not drop_hidden:
-            cause = "is wound the same way" if certain else "their winding is mixed"
+            cause = "both are wound the same way" if certain else "their winding is mixed"
             raise HiddenShellError(
-                f"this closed shell is hidden inside another, and {cause}, so it is no cavity",
+                f"this closed shell is hidden inside another, and is no cavity: {cause}",
                 members[shell],
             )
     volume = np.where(cavity, -volumes, volumes)[kept].sum()
@@ -87,14 +87,14 @@ def _volumes(vertices: Floats, faces: Ints, apexes: Floats, shells: Ints, flippe
             "this shell encloses zero volume; remove it, or correct its vertices",
             np.flatnonzero(flat[shells]),
         )
-    return volumes
+    return volumes.astype(float)
 
 
-def _parents(triangles: list[Floats], members: list[Ints], volumes: Floats) -> Ints:
+def _parents(surfaces: list[Shell], members: list[Ints], volumes: Floats) -> Ints:
     """The smallest shell around each shell, or -1."""
     order = np.argsort(-volumes)
-    lows = np.array([triangles[shell].min(axis=(0, 1)) for shell in order])
-    highs = np.array([triangles[shell].max(axis=(0, 1)) for shell in order])
+    lows = np.array([surfaces[shell].low for shell in order])
+    highs = np.array([surfaces[shell].high for shell in order])
     pairs: list[tuple[int, int]] = []
     for rank, shell in enumerate(order):
         near = ((lows[:rank] < highs[rank]) & (highs[:rank] > lows[rank])).all(axis=1)
@@ -106,7 +106,7 @@ def _parents(triangles: list[Floats], members: list[Ints], volumes: Floats) -> I
             )
     parents = np.full(len(volumes), -1)
     for shell, larger in pairs:
-        relation, where = overlap(triangles[shell], triangles[larger])
+        relation, where = overlap(surfaces[shell], surfaces[larger])
         same_size = volumes[shell] > (1 - 1e-9) * volumes[larger]
         if relation is Overlap.CROSSING or (relation is Overlap.INSIDE and same_size):
             raise MeshError(

@@ -12,11 +12,13 @@ from f2bp.files.shapes.tables import check_length, count_at, vertex_table
 from f2bp.files.shapes.units import LENGTH_UNITS, unit_name
 
 _KEYWORDS = ("units", "density", "vertices", "faces")
+_MAX_TITLE_LINES = 100
 _DENSITY_UNITS = {"": 1.0, "kg/m3": 1.0, "kgm-3": 1.0, "g/cm3": 1e3, "gcm-3": 1e3, "g/cc": 1e3}
 
 
 def is_body_file(rows: Rows) -> bool:
-    return bool(((rows.keyed("vertices") | rows.keyed("faces")) & (rows.widths < 2)).any())
+    headings = rows[(rows.keyed("vertices") | rows.keyed("faces")) & (rows.widths < 2)]
+    return bool((headings.widths == 0).any() or np.isfinite(headings.unchecked()).any())
 
 
 def read_body_file(rows: Rows) -> Listing:
@@ -54,7 +56,7 @@ def read_settings(rows: Rows) -> tuple[str | None, float | None]:
     if len(line := _at_most_one(rows, "density")):
         unit = re.sub(r"[\^*()\[\]]", "", "".join(_words(line)[1:])).replace("\xb3", "3")
         value = line.row(0)[:1].sum()
-        if "," in line.text(0) and re.search(r"[0-9],[0-9]{3}\b", line.text(0)):
+        if re.search(r"[0-9],[0-9]{3}\b", line.text(0)):
             raise line.error(0, "the comma may mark decimals or thousands; write it without one")
         if unit not in _DENSITY_UNITS or not 0 < value < 1e100:
             raise line.error(0, "expected one positive number, in kg/m^3, with a decimal point")
@@ -77,6 +79,8 @@ def _without_titles(rows: Rows) -> Rows:
     """The rows from the first keyword on, less any column names under a section's heading."""
     known = np.logical_or.reduce([rows.keyed(keyword) for keyword in _KEYWORDS])
     first = int(known.argmax())
+    if first > _MAX_TITLE_LINES:
+        raise rows.error(0, "expected a keyword; add `vertices`, or start comments with #")
     for index in range(first):
         values = rows.row(index)
         if rows.keyed("")[index] and not np.isnan(values).any():

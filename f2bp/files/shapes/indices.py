@@ -6,7 +6,7 @@ from f2bp.arrays import Ints
 from f2bp.files.shapes.listing import Listing
 from f2bp.geometry.mesh_edges import next_corners
 
-# A fine mesh read with the wrong base joins vertices that are far apart. A coarse one tells nothing.
+# A fine mesh read with the wrong base joins vertices far apart. A coarse one tells nothing.
 _FINE_CORNERS = 300
 _CLEARLY_SHORTER = 0.8
 

@@ -9,7 +9,7 @@ from f2bp.files.shapes.tables import is_numbered
 
 
 def is_obj(rows: Rows) -> bool:
-    return np.count_nonzero(rows.keyed("v")) > 2
+    return bool(np.count_nonzero(rows.keyed("v")) > 2)
 
 
 def read_obj(rows: Rows) -> Listing:

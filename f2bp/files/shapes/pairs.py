@@ -38,7 +38,7 @@ def find_companion(path: Path) -> Path | None:
 
 
 def missing_companion(rows: Rows) -> InputError:
-    if holds_only_faces(rows):
+    if _holds_only_faces(rows):
         return InputError(
             f"{rows.path}: lists faces, but no vertex file is beside it; {_NAME_BOTH}"
         )
@@ -49,10 +49,14 @@ def missing_companion(rows: Rows) -> InputError:
 
 
 def is_half(rows: Rows) -> bool:
-    return _is_node_file(rows) or holds_only_faces(rows)
+    if _is_node_file(rows) or _holds_only_faces(rows):
+        return True
+    # Whole-numbered coordinates could pass for faces, were the table read alone.
+    role = _role(rows.path)
+    return bool(role and role[0] and rows.widths[0] > 2 and find_companion(rows.path))
 
 
-def holds_only_faces(rows: Rows) -> bool:
+def _holds_only_faces(rows: Rows) -> bool:
     if _is_face_file(rows):
         return True
     if rows.widths[0] == 1:
@@ -68,7 +72,7 @@ def read_pair(first: Rows, second: Rows) -> Listing:
     """The mesh in two tables, given in either order."""
     role = _role(first.path)
     by_name = role is not None and not role[0]
-    swap = _is_node_file(second) or holds_only_faces(first) or (by_name and _all_indices(first))
+    swap = _is_node_file(second) or _holds_only_faces(first) or (by_name and _all_indices(first))
     points, faces = (second, first) if swap else (first, second)
     if _is_node_file(points):
         check_length(points, count_at(points, 0))

@@ -33,7 +33,7 @@ def damaged_stl(data: bytes, path: Path) -> InputError | None:
         return None
     return InputError(
         f"{path}: as binary STL it states {_stated_count(data):,} faces but has room for "
-        f"{(len(data) - _HEADER) / _RECORD.itemsize:,.2f}; it is cut short or damaged: copy it again"
+        f"{(len(data) - _HEADER) / _RECORD.itemsize:,.2f}; it is cut short: copy it again"
     )
 
 
