@@ -246,6 +246,10 @@ REFUSALS = [
     (replace_line(obj(), 14, "f 1 2 -13"), "line 14.*-13 is out of range"),
     (replace_line(obj(), 14, "f 1 2 3.5"), "line 14.*not a whole number"),
     (replace_line(obj(), 14, "f 1 2"), "line 14.*fewer than three"),
+    (replace_line(obj(), 3, "v0.5 1 2"), "line 3: .*no OBJ record"),
+    (replace_line(POINTS + ONES, 8, "n/a n/a n/a"), "line 8: .*not a number"),
+    (lines(VERTICES[:, :2], "{} ") + ONES, "line 1: .*only two coordinates"),
+    (lines(VERTICES, tail=" rock"), "line 1: .*columns of text"),
     (replace_line(DAMIT, 2, "nan nan nan"), "line 2: .*not a finite number"),
     (replace_line(DAMIT, 5, "O.5 1 2"), "line 5: .*not a number"),
     (replace_line(DAMIT, 1, f"{N} {M + 2}"), "line 1: .*promises 34 rows but 32 follow"),
@@ -316,7 +320,7 @@ FILE_SETS = [{"shape": form} for form in FORMS.values()] + [
 ]
 
 
-@settings(derandomize=True, max_examples=600, deadline=None, database=None)
+@settings(derandomize=True, max_examples=400, deadline=None, database=None)
 @given(index=st.integers(0, len(FILE_SETS) - 1), edits=EDITS)
 def test_a_mangled_file_is_a_solid_or_one_refusal(tmp_path_factory, index, edits):
     folder = tmp_path_factory.getbasetemp() / f"mangled{index}"

@@ -120,8 +120,11 @@ def _contacts(own: Floats, other: Floats) -> tuple[np.ndarray, Floats]:
     rim = np.abs(margins) <= _TOUCH
     triangles, hits = own[pairs[rim]], hits[rim]
     # Along the edge, and a little towards the middle of the face.
-    aims = [0.9 * tip[rim] + 0.1 * triangles.mean(axis=1) for tip in (start, end)]
-    beside = [hits + step * (aim - hits) for aim in aims for step in _PROBE_STEPS]
+    sideways = _unit(triangles.mean(axis=1) - hits)
+    beside = []
+    for along in (start[rim] - hits, end[rim] - hits):
+        aim = along + 0.1 * np.linalg.norm(along, axis=1, keepdims=True) * sideways
+        beside += [hits + step * aim for step in _PROBE_STEPS]
     return pierced, np.concatenate([_just_inside(triangles, points) for points in beside])
 
 

@@ -44,7 +44,9 @@ def read_shape(
     inner_shells: Literal["refuse", "drop"] = "refuse",
 ) -> Shape:
     """Read, repair and check a mesh. `faces_path` is the other file of a two-file form."""
-    listing, header = read_listing(path, faces_path)
+    # Telling formats apart does arithmetic on values that are checked only afterwards.
+    with np.errstate(over="ignore", invalid="ignore"):
+        listing, header = read_listing(path, faces_path)
     _check_sizes(listing)
     mesh, owners = _repaired(listing, inner_shells == "drop")
     notes = [*listing.notes, *mesh.notes]

@@ -14,6 +14,9 @@ def is_obj(rows: Rows) -> bool:
 
 def read_obj(rows: Rows) -> Listing:
     points, faces = rows[rows.keyed("v")], rows[rows.keyed("f")]
+    # A vertex whose `v` is damaged would renumber all that follow it.
+    among = rows[rows.keyed("?") & (rows.lines > points.lines[0]) & (rows.lines < points.lines[-1])]
+    among.require(among.widths < 2, "this is no OBJ record; correct it, or start it with #")
     width = points.common_width()
     numbered = width == 4 and is_numbered(points)
     if width == 4 and not numbered:

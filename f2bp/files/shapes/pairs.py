@@ -121,7 +121,7 @@ def _is_face_file(rows: Rows) -> bool:
 
 
 def _without_count(rows: Rows) -> Rows:
-    if rows.widths[0] > 2:
+    if rows.widths[0] > 2 or rows.row(0)[0] < 4:
         return rows
     check_length(rows, count_at(rows, 0))
     return rows[1:]

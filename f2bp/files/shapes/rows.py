@@ -18,14 +18,17 @@ from f2bp.limits import MAX_FACES
 Mask = NDArray[np.bool_]
 
 _KEYWORDS = (
-    *("", "?", "v", "f", "off", "vertex", "endloop", "endsolid"),
+    *("", "?", "v", "f", "vt", "off", "vertex", "endloop", "endsolid"),
     *("units", "density", "vertices", "faces"),
 )
-_CODES = {word.encode(): code for code, word in enumerate(_KEYWORDS)} | {
-    word: _KEYWORDS.index("off") for word in (b"coff", b"noff", b"cnoff")
+# Words that count as another keyword. "vt" stands for every OBJ record that adds no surface.
+_SYNONYMS = {"": "nan inf infinity", "off": "coff noff cnoff", "vt": "vn vp g o s l p usemtl"}
+_CODES = {
+    word.encode(): code
+    for code, keyword in enumerate(_KEYWORDS)
+    for word in (keyword, *_SYNONYMS.get(keyword, "").split())
 }
 _NOT_FINITE = re.compile(rb"[-+]?(nan|inf|infinity|[0-9.]+[ed]\+?[0-9]+)")
-_CODES |= dict.fromkeys((b"nan", b"inf", b"infinity"), 0)
 _UNICODE = {
     "\N{MINUS SIGN}": "-",
     "\N{EN DASH}": "-",

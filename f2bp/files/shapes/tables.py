@@ -13,10 +13,16 @@ def numeric_rows(rows: Rows) -> Rows:
     bare = rows.keyed("")
     clean = bare & (word_counts == 0)
     if not clean.any():
+        rows.require(~bare | (rows.widths - word_counts < 3), "remove the columns of text")
         return rows[:0]
     # One bad value among numbers is a damaged row, which must not pass for a title.
     damaged = (word_counts + ~bare == 1) & (rows.widths - word_counts > 1)
     damaged[: clean.argmax()] &= bare[: clean.argmax()]
+    # Nor may words stand among the vertices: dropping one would renumber all that follow.
+    gaps = np.flatnonzero(clean[:-2] & ~clean[1:-1] & clean[2:]) + 1
+    gaps = gaps[rows.widths[gaps - 1] > 2]
+    following = rows.values[rows.starts[gaps + 1] + rows.widths[gaps + 1] - 1]
+    damaged[gaps[np.floor(following) != following]] = True
     rows.require(~damaged, "a value is not a number; correct it")
     return rows[clean]
 
@@ -25,7 +31,7 @@ def count_at(rows: Rows, column: int) -> int:
     """A count in the first row."""
     count = rows[:1].columns(column, 1)[0, 0]
     if count % 1 or not 0 <= count < 1e15:
-        raise rows.error(0, "expected a count of vertices or faces; correct it")
+        raise rows.error(0, "expected whole counts, or a vertex with three coordinates; correct it")
     return int(count)
 
 
@@ -54,6 +60,8 @@ def first_number(rows: Rows) -> int | None:
 def vertex_table(rows: Rows) -> Floats:
     """x y z, after either a row number or a constant, as in GUBAS's files."""
     width = rows.common_width()
+    if width == 3 and len(rows) > 8 and (np.diff(rows.values[rows.starts]) == 1).all():
+        raise rows.error(0, "these rows are numbered but have only two coordinates; add the third")
     if width == 3 or not len(rows):
         return rows.columns(0, 3)
     if width == 4:
