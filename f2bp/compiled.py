@@ -23,7 +23,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from f2bp([\w.]*) import ([\w, ]*)", re.MULTILINE)
 # Fused multiply-add only: the other fast-math flags would remove NaN checks and compensated sums.
-_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: Any = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INTERNAL: Any = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
 
 log = logging.getLogger(__name__)
 
@@ -110,11 +111,9 @@ def bare_kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """Compile a function that allocates nothing and that only compiled code calls."""
-    compile_ = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
-    return cast(Function, compile_(function))
+    return cast(Function, numba.njit(**_INTERNAL)(function))
 
 
 def inlined(function: Function) -> Function:
     """A small `routine` that is always merged into its caller."""
-    compile_ = numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)
-    return cast(Function, compile_(function))
+    return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))

@@ -1,0 +1,63 @@
+"""Keplerian elements. Angles are in radians; a hyperbola has a negative semi-major axis."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from f2bp.arrays import Floats
+from f2bp.geometry.rotations import from_euler313
+
+
+class Elements(NamedTuple):
+    """Arrays, one entry a state."""
+
+    a: Floats
+    e: Floats
+    i: Floats
+    raan: Floats
+    argp: Floats
+    nu: Floats
+
+
+def state_from_elements(
+    mu: float, a: float, e: float, i: float, raan: float, argp: float, nu: float
+) -> tuple[Floats, Floats]:
+    p = a * (1 - e * e)
+    frame = from_euler313(raan, i, argp)
+    position = p / (1 + e * math.cos(nu)) * np.array([math.cos(nu), math.sin(nu), 0])
+    velocity = math.sqrt(mu / p) * np.array([-math.sin(nu), e + math.cos(nu), 0])
+    return frame @ position, frame @ velocity
+
+
+def eccentricity_vector(mu: float, position: Floats, velocity: Floats) -> Floats:
+    radial = position / np.linalg.norm(position, axis=-1, keepdims=True)
+    return np.cross(velocity, np.cross(position, velocity)) / mu - radial
+
+
+def elements_from_state(mu: float, position: Floats, velocity: Floats) -> Elements:
+    """An equatorial orbit has its node on x, and a circular one its periapsis at the node."""
+    normal = np.cross(position, velocity)
+    size, tilt = np.linalg.norm(normal, axis=-1), np.hypot(normal[..., 0], normal[..., 1])
+    raan = np.where(tilt > 1e-12 * size, np.arctan2(normal[..., 0], -normal[..., 1]), 0.0)
+    node = np.stack([np.cos(raan), np.sin(raan), np.zeros_like(raan)], axis=-1)
+    ahead = np.cross(normal, node)
+
+    def from_node(vector: Floats) -> Floats:
+        return np.arctan2(np.vecdot(vector, ahead), size * np.vecdot(vector, node))
+
+    apse = eccentricity_vector(mu, position, velocity)
+    e = np.linalg.norm(apse, axis=-1)
+    argp = np.where(e > 1e-12, from_node(apse), 0.0)
+    with np.errstate(divide="ignore"):
+        a = 1 / (2 / np.linalg.norm(position, axis=-1) - np.vecdot(velocity, velocity) / mu)
+    i = np.arctan2(tilt, normal[..., 2])
+    return Elements(
+        a, e, i, raan % math.tau, argp % math.tau, (from_node(position) - argp) % math.tau
+    )
+
+
+def periapsis_distance(mu: float, position: Floats, velocity: Floats) -> float:
+    normal = np.cross(position, velocity)
+    e = np.linalg.norm(eccentricity_vector(mu, position, velocity))
+    return float(normal @ normal / (mu * (1 + e)))

@@ -1,0 +1,54 @@
+"""A gravity model by name."""
+
+from f2bp import cluster
+from f2bp.errors import InputError
+from f2bp.geometry.body import Body
+from f2bp.gravity.model import Gravity
+from f2bp.limits import MAX_PAIRS_ORDER
+
+
+def make_gravity(
+    name: str,
+    G: float,
+    primary: Body,
+    secondary: Body,
+    *,
+    order: int | None,
+    accuracy: float | None = None,
+    threads: int | None = None,
+    world: object = None,
+) -> Gravity:
+    """`order` is for series and pairs; `accuracy` and `threads` are for exact.
+
+    `world` is an MPI communicator whose ranks share the pairs or the exact sum.
+    """
+    if name == "series":
+        from f2bp.gravity.series import series_gravity
+
+        assert order is not None
+        return series_gravity(G, primary, secondary, order)
+
+    from f2bp.gravity.sharing import SharedGravity
+
+    if primary.max_degree is not None or secondary.max_degree is not None:
+        raise InputError(
+            f"gravity {name!r} cannot honour a body's max_degree; remove that key, or use series"
+        )
+    if name == "pairs":
+        from f2bp.gravity.pairs import PairsGravity
+
+        assert order is not None
+        if primary.ellipsoid or secondary.ellipsoid:
+            raise InputError("gravity 'pairs' needs two polyhedra, not an ellipsoid; use series")
+        if order > MAX_PAIRS_ORDER:
+            raise InputError(
+                f"gravity 'pairs' goes to order {MAX_PAIRS_ORDER}, not {order}; "
+                "series gives the same terms to a higher order"
+            )
+        return SharedGravity(PairsGravity(G, primary, secondary, order), 1, world)
+
+    from f2bp.gravity.exact import ExactGravity
+
+    assert accuracy is not None
+    model = ExactGravity(G, primary, secondary, accuracy)
+    return SharedGravity(model, threads or cluster.available_cores(), world)
