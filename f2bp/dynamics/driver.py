@@ -1,0 +1,243 @@
+"""One integration, from its first state to its outcome, in chunks of bounded size and time."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from f2bp.arrays import Floats
+from f2bp.dynamics import layout, loop, schedule
+from f2bp.dynamics.events import ContactSearch, locate_escape
+from f2bp.dynamics.impulses import apply_impulse, impulses_met
+from f2bp.dynamics.layout import POINT_SIZE, TIME
+from f2bp.dynamics.methods import METHODS
+from f2bp.dynamics.settings import Settings
+from f2bp.dynamics.step_size import default_step
+from f2bp.dynamics.stepper import Stepper
+from f2bp.dynamics.system import State, System
+from f2bp.errors import InputError
+from f2bp.gravity.model import POTENTIAL
+from f2bp.limits import MAX_ROWS
+
+CHUNK_SECONDS = 0.2
+CHUNK_ROWS = 8192
+
+Snapshot = dict[str, Any]
+
+
+class Chunk(NamedTuple):
+    """Newly logged rows, and what continues the run after them.
+
+    There is no snapshot once the last step has begun. That step may be a shortened one, which a
+    run with a later end must not take.
+    """
+
+    rows: Floats
+    snapshot: Snapshot | None
+
+
+class Integration:
+    """Iterate over `chunks()`; `status` then tells how it ended."""
+
+    def __init__(
+        self,
+        system: System,
+        state: State,
+        settings: Settings,
+        *,
+        threads: int | None = None,
+        world: object = None,
+    ) -> None:
+        self.system, self.settings, self._state = system, settings, state
+        self.stepper = Stepper(system, settings, threads, world)
+        self.status = "interrupted"
+        self.failure: str | None = None
+        self.contact: dict[str, Any] | None = None
+        self.point, self._previous = np.zeros((2, POINT_SIZE))
+        self._search = ContactSearch(self.stepper)
+        self._impulses = impulses_met(system, settings)
+        self._ending: str | None = None
+        self._fresh = True
+        self._rows = np.empty((CHUNK_ROWS, POINT_SIZE))
+        self._progress = np.zeros(1, layout.PROGRESS)
+        self._orders = np.zeros(1, layout.ORDERS)
+        self.progress, orders = self._progress[0], self._orders[0]
+        orders["t0"], orders["tf"], orders["tol"] = settings.t0, settings.tf, settings.tol or 0
+        step = settings.h or default_step(system, state, settings.method)
+        orders["h"] = settings.direction * step
+        orders["every"], orders["interval"] = schedule.stride(settings), schedule.interval(settings)
+        orders["escape_distance"] = (settings.escape_distance or math.inf) / system.scale.length
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stepper.gravity.close()
+
+    @property
+    def t(self) -> float:
+        return float(self.point[TIME])
+
+    @property
+    def state(self) -> State:
+        return self.stepper.state(self.point)
+
+    @property
+    def closest_approach(self) -> float:
+        """Between the centres of mass, in metres."""
+        return math.sqrt(self.progress["closest_squared"]) * self.system.scale.length
+
+    @property
+    def energy_error(self) -> float:
+        """The largest so far, over the orbit's energy; with a floor for the total's round-off."""
+        p = self.progress
+        size = p["orbit_energy"] + 1e-8 * abs(p["initial_energy"])
+        return float(p["energy_error"] / size) if size else 0.0
+
+    def run(self) -> Floats:
+        """All of it at once, for logs that fit in memory."""
+        self.start()
+        return np.concatenate([chunk.rows for chunk in self.chunks()])
+
+    def start(self) -> None:
+        """Take up the first state. Raises InputError if not even one step can be taken."""
+        self.point[:] = self._previous[:] = self.stepper.point(self._state, self.settings.t0)
+        p = self.progress
+        p["evaluations"] = p["on_grid"] = 1
+        p["next_h"] = self._orders[0]["h"]
+        p["logged_time"] = p["closest_time"] = self.t
+        p["closest_squared"] = np.sum(self.stepper.pose(self.point)[0] ** 2)
+        p["initial_energy"] = self.stepper.kinetic_energy(self.point) + self.point[POTENTIAL]
+        if not np.isfinite(p["initial_energy"]):
+            raise InputError("the initial energy overflows; check the sizes, masses and speeds")
+        if self.settings.h:
+            step = min(self.settings.h, self.settings.duration)
+            longest = max(map(abs, METHODS[self.settings.method].weights)) * step
+            spins = self._state.primary_spin, self._state.secondary_spin
+            if longest * max(np.linalg.norm(spins, axis=1)) > 0.5:  # Else it surely has a root.
+                trial = self.stepper.side_step(self.point, self.t + self.settings.direction * step)
+                if np.isnan(trial).any():
+                    raise InputError(self._unsolved())
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.point[:], self._previous[:] = snapshot["point"], snapshot["previous"]
+        for name in layout.PROGRESS.names or ():
+            self.progress[name] = snapshot["progress"][name]
+        self._fresh = False
+
+    def load_kernels(self) -> None:
+        """Compile the loop or read it from the cache, so that no timing includes that."""
+        idle = np.zeros(1, layout.PROGRESS)
+        self._call_loop(idle, np.empty(0), attempts=0)
+
+    def chunks(self) -> Iterator[Chunk]:
+        orders = self._orders[0]
+        points = [self.point[None].copy()] if self._fresh else []
+        last_step, attempts, count, began = False, 1, 0, time.perf_counter()
+        self.progress["logged_rows"] += len(points)
+        while self.status == "interrupted":
+            if self._ending is None:
+                impulse = self._impulses[self.progress["impulses_done"] :][:1]
+                orders["stop"] = impulse[0].t if impulse else self.settings.tf
+                orders["hold"] = not (impulse or last_step)
+            called = time.perf_counter()
+            code, filled = self._advance(attempts)
+            points.append(self._rows[:filled].copy())
+            now = time.perf_counter()
+            if code == loop.PAUSED:
+                hurry = CHUNK_SECONDS / 2 / (now - called + 1e-9)
+                attempts = max(1, min(int(attempts * min(hurry, 30)), 10**7))
+            self._handle(code)
+            count += filled
+            if self.status != "interrupted":
+                points += self._last_row()
+            elif code != loop.HELD and now - began < CHUNK_SECONDS and count < CHUNK_ROWS:
+                continue
+            resumable = not (last_step or self._ending) and self.status == "interrupted"
+            last_step = last_step or code == loop.HELD
+            rows = self.stepper.rows(np.concatenate(points))
+            yield Chunk(rows, self._snapshot() if resumable else None)
+            points, count, began = [], 0, time.perf_counter()
+
+    def _advance(self, attempts: int) -> tuple[int, int]:
+        done = int(self.progress["times_done"])
+        times = schedule.next_times(self.settings, done, min(CHUNK_ROWS, max(attempts, 16)))
+        self._orders[0]["more_times"] = done + len(times) < schedule.time_count(self.settings)
+        code, filled = self._call_loop(self._progress, times, attempts)
+        self.stepper.gravity.raise_pending()
+        self.progress["logged_rows"] += filled
+        return code, filled
+
+    def _call_loop(self, progress: np.ndarray, times: Floats, attempts: int) -> tuple[int, int]:
+        records = self.stepper.constants, self._orders, progress
+        points = self.point, self._previous, self.stepper.work
+        return loop.advance(*records, *points, times, self._rows, attempts)
+
+    def _handle(self, code: int) -> None:
+        if code in (loop.NEAR, loop.FAR):
+            self._check_step(near=code == loop.NEAR)
+        elif code == loop.REACHED:
+            self._arrive()
+        elif code == loop.UNSOLVED:
+            self._fail(self._unsolved())
+        elif code == loop.NON_FINITE:
+            self._fail(
+                f"the state is no longer finite after t = {self.t:g} s; "
+                "check the forces for absurd values, or try a smaller step"
+            )
+        elif code == loop.COLLAPSED:
+            self._fail(
+                f"the adaptive step shrank to {abs(self.progress['next_h']):.3g} s at "
+                f"t = {self.t:g} s, so the solution has broken down; try a tighter --tol, or lgvi8"
+            )
+        elif self.progress["logged_rows"] > MAX_ROWS:
+            self._fail(f"the logs passed {MAX_ROWS:,} rows; log less, with --every or --dt-out")
+
+    def _check_step(self, near: bool) -> None:
+        """Cut the step just taken short, if the bodies touch or part within it."""
+        end, far = None, self._orders[0]["escape_distance"]
+        if near:
+            gap = self.progress["clearance"] = self._search.gap(self.point)
+            end = self._search.first_contact(self._previous, self.point, gap)
+        if end is not None:
+            self._ending, self.contact = "contact", self._search.describe(end)
+        elif np.linalg.norm(self.stepper.pose(self.point)[0]) >= far:
+            self._ending = "escape"
+            end = locate_escape(self.stepper, self._previous, self.point, far)
+        if end is not None:
+            self.point[:] = end
+            self._orders[0]["stop"] = self.t
+
+    def _arrive(self) -> None:
+        done = self.progress["impulses_done"]
+        if self._ending or done == len(self._impulses):
+            self.status = self._ending or "complete"
+        else:
+            apply_impulse(self.stepper, self.point, self._impulses[done], self.settings.direction)
+            self.progress["impulses_done"] += 1
+
+    def _last_row(self) -> list[Floats]:
+        if self.progress["logged_time"] == self.t:
+            return []
+        self.progress["logged_rows"] += 1
+        return [self.point[None]]
+
+    def _fail(self, reason: str) -> None:
+        self.status, self.failure = "failed", reason
+
+    def _unsolved(self) -> str:
+        assert self.settings.h is not None
+        step = default_step(self.system, self.state, self.settings.method)
+        return (
+            f"the step h = {self.settings.h:g} s is too large for the LGVI's implicit equation "
+            f"at t = {self.t:g} s; use --h {min(step, self.settings.h / 10):g}"
+        )
+
+    def _snapshot(self) -> Snapshot:
+        return {
+            "point": self.point.tolist(),
+            "previous": self._previous.tolist(),
+            "progress": dict(zip(layout.PROGRESS.names or (), self.progress.item(), strict=True)),
+        }

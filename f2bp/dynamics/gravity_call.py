@@ -1,0 +1,29 @@
+"""Calling a gravity model by address, so that one compiled loop serves all models and orders."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from f2bp.arrays import Floats
+from f2bp.compiled import inlined
+from f2bp.dynamics.layout import Record
+
+
+@intrinsic
+def _call(_typing: Any, address: Any, table: Any, pose: Any) -> Any:
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
+        doubles = context.make_array(signature.args[2])(context, builder, arguments[2]).data
+        function_type = ir.FunctionType(ir.VoidType(), [doubles.type] * 2)
+        function = builder.inttoptr(arguments[0], function_type.as_pointer())
+        builder.call(function, [builder.inttoptr(arguments[1], doubles.type), doubles])
+        return context.get_dummy_value()
+
+    return types.void(address, table, pose), emit
+
+
+@inlined
+def evaluate_gravity(c: Record, point: Floats) -> None:
+    """Fill in the point's U, dU/dX and M from its X and R."""
+    _call(c.gravity, c.gravity_table, point)  # type: ignore[call-arg]

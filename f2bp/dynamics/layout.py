@@ -1,0 +1,96 @@
+"""The memory that Python and the compiled loop share.
+
+Everything is in the units of the system's `Scale`, except times and steps, which stay in seconds.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from f2bp.dynamics.methods import METHODS
+from f2bp.gravity.model import POSE_SIZE
+from f2bp.limits import MAX_THIRD_BODIES
+
+Record = Any  # an element of a structured array
+
+# A point of the trajectory starts with the gravity function's pose and results, and goes on:
+VELOCITY = POSE_SIZE  # V
+SPIN2 = VELOCITY + 3  # Omega2
+SPIN1 = SPIN2 + 3  # Omega1
+ATTITUDE2 = SPIN1 + 3  # R2 by rows
+MOMENTUM1 = ATTITUDE2 + 9  # R J1 Omega1, which RKF7(8) integrates in place of Omega1
+WORK = MOMENTUM1 + 3  # done by outside forces
+ANGULAR_IMPULSE = WORK + 1  # given by outside forces, inertial frame
+TIME = ANGULAR_IMPULSE + 3
+POINT_SIZE = TIME + 1
+
+# A third body's row. P and Q point to its periapsis and 90 degrees on, with lengths a and b.
+THIRD_GM, THIRD_MOTION, THIRD_E, THIRD_EPOCH, THIRD_P, THIRD_Q, THIRD_SIZE = 0, 1, 2, 3, 4, 7, 10
+
+# In these names 2 is the primary and 1 the secondary, as in the paper.
+CONSTANTS = np.dtype(
+    [
+        ("gravity", "i8"),  # the function's address
+        ("gravity_table", "i8"),
+        ("per_second", "f8"),  # time units in a second
+        ("mu", "f8"),
+        ("m", "f8"),
+        ("inverse_m", "f8"),
+        ("m1", "f8"),
+        ("m2", "f8"),
+        ("J1", "f8", 3),
+        ("J2", "f8", 3),
+        ("inverse_J1", "f8", 3),
+        ("inverse_J2", "f8", 3),
+        ("euler1", "f8", 3),  # (Jz - Jy) / Jx and its cyclic shifts
+        ("euler2", "f8", 3),
+        ("radius1", "f8"),
+        ("bounding_distance", "f8"),
+        ("stages", "i8"),  # 0 for the adaptive method
+        ("weights", "f8", max(len(method.weights) for method in METHODS.values())),
+        ("forced", "i8"),  # whether third bodies or tides act
+        ("tide1", "f8"),  # the tidal torque times r^6
+        ("tide2", "f8"),
+        ("third_count", "i8"),
+        ("third_bodies", "f8", MAX_THIRD_BODIES * THIRD_SIZE),
+    ]
+)
+
+# What the driver tells the loop.
+ORDERS = np.dtype(
+    [
+        ("t0", "f8"),
+        ("tf", "f8"),
+        ("h", "f8"),  # signed; the adaptive method's first trial step
+        ("tol", "f8"),
+        ("stop", "f8"),  # tf, or an impulse or event before it
+        ("hold", "i8"),  # return before the step that would reach `stop`
+        ("every", "i8"),  # log every so many steps, or 0
+        ("interval", "f8"),  # log the first step past each multiple of this, or 0
+        ("more_times", "i8"),  # whether output times follow the ones given
+        ("escape_distance", "f8"),
+    ]
+)
+
+# What the loop keeps. With the last two points, it is all that a run needs to go on.
+PROGRESS = np.dtype(
+    [
+        ("phase", "i8"),
+        ("steps", "i8"),
+        ("evaluations", "i8"),
+        ("grid", "i8"),  # whole steps; a step that an impulse splits counts once
+        ("on_grid", "i8"),
+        ("next_h", "f8"),
+        ("logged_grid", "i8"),
+        ("logged_time", "f8"),
+        ("logged_rows", "i8"),
+        ("times_done", "i8"),
+        ("impulses_done", "i8"),
+        ("clearance", "f8"),  # the surfaces are known to be at least this far apart
+        ("closest_squared", "f8"),
+        ("closest_time", "f8"),
+        ("initial_energy", "f8"),
+        ("energy_error", "f8"),  # the largest so far
+        ("orbit_energy", "f8"),  # the largest |U| + m V^2 / 2 so far
+    ]
+)

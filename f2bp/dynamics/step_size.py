@@ -1,0 +1,44 @@
+"""A step that resolves the fastest motion of a system."""
+
+import math
+
+import numpy as np
+
+from f2bp.dynamics import schedule
+from f2bp.dynamics.methods import METHODS
+from f2bp.dynamics.settings import Settings
+from f2bp.dynamics.system import State, System
+from f2bp.geometry.orbits import periapsis_distance
+
+
+def fastest_rate(system: System, state: State) -> float:
+    """The fastest, in rad/s, of the two spins and of every periapsis passage."""
+    X, V = state.position, state.velocity
+    r = float(np.linalg.norm(X))
+    # A plunging orbit ends in contact long before its periapsis.
+    contact = system.primary.equivalent_radius + system.secondary.equivalent_radius
+    nearest = min(r, max(periapsis_distance(system.mu, X, V), contact))
+    speed_squared = float(V @ V) + 2 * system.mu * (1 / nearest - 1 / r)
+    rates = [math.sqrt(max(speed_squared, system.mu / nearest)) / nearest]
+    rates += [float(np.linalg.norm(spin)) for spin in (state.primary_spin, state.secondary_spin)]
+    for third in system.third_bodies:
+        periapsis = third.a * (1 - third.e)
+        rates.append(math.sqrt(system.G * third.mass * (1 + third.e) / periapsis**3))
+    return max(rates)
+
+
+def default_step(system: System, state: State, method: str) -> float:
+    """In seconds, rounded down to 1, 2 or 5 times a power of ten."""
+    step = METHODS[method].step_angle / fastest_rate(system, state)
+    exponent = math.floor(math.log10(step))
+    leading = next((digit for digit in (5, 2) if digit * 10.0**exponent <= step), 1)
+    return float(f"{leading}e{exponent}")
+
+
+def expected_evaluations(system: System, state: State, settings: Settings, t: float) -> float:
+    """Of gravity, from this state at the time t to the end; a rough figure if the step adapts."""
+    if settings.h:
+        step, stages = settings.h, len(METHODS[settings.method].weights)
+    else:
+        step, stages = 4 * (settings.tol or 1) ** 0.125 / fastest_rate(system, state), 13
+    return stages * (abs(settings.tf - t) / step + schedule.side_step_count(settings, t))

@@ -1,0 +1,161 @@
+"""A system, a method and a gravity model in the compiled loop's own units and layout."""
+
+import math
+
+import numpy as np
+
+from f2bp.arrays import Floats
+from f2bp.dynamics import layout, loop
+from f2bp.dynamics.layout import (
+    ANGULAR_IMPULSE,
+    ATTITUDE2,
+    MOMENTUM1,
+    POINT_SIZE,
+    SPIN1,
+    SPIN2,
+    TIME,
+    VELOCITY,
+    WORK,
+)
+from f2bp.dynamics.methods import METHODS
+from f2bp.dynamics.rkf78 import WORK_ROWS
+from f2bp.dynamics.settings import Settings
+from f2bp.dynamics.system import State, System, ThirdBody
+from f2bp.geometry.rotations import from_euler313
+from f2bp.gravity.choice import make_gravity
+from f2bp.gravity.model import ATTITUDE, GRADIENT, MOMENT, POSE_SIZE, POSITION, POTENTIAL
+
+# For each of `columns.COLUMNS`: where it lies, how many, and its powers of length, mass and time.
+_LOGGED = [
+    (TIME, 1, (0, 0, 0)),
+    (POSITION, 3, (1, 0, 0)),
+    (VELOCITY, 3, (1, 0, -1)),
+    (SPIN2, 3, (0, 0, -1)),
+    (SPIN1, 3, (0, 0, -1)),
+    (ATTITUDE, 9, (0, 0, 0)),
+    (ATTITUDE2, 9, (0, 0, 0)),
+    (POTENTIAL, 1, (2, 1, -2)),
+    (GRADIENT, 3, (1, 1, -2)),
+    (MOMENT, 3, (2, 1, -2)),
+    (WORK, 1, (2, 1, -2)),
+    (ANGULAR_IMPULSE, 3, (2, 1, -1)),
+]
+_SLOTS = np.concatenate([np.arange(at, at + count) for at, count, _ in _LOGGED])
+_DIMENSIONS = np.array([powers for _, count, powers in _LOGGED for _ in range(count)])
+
+
+def vector_at(point: Floats, at: int) -> Floats:
+    """A view of three of a point's numbers."""
+    return point[at : at + 3]
+
+
+def matrix_at(point: Floats, at: int) -> Floats:
+    return point[at : at + 9].reshape(3, 3)
+
+
+class Stepper:
+    def __init__(
+        self, system: System, settings: Settings, threads: int | None = None, world: object = None
+    ) -> None:
+        self.system = system
+        units = system.scale
+        self.primary, self.secondary = (
+            body.rescaled(1 / units.length, units.length**3 / units.mass)
+            for body in (system.primary, system.secondary)
+        )
+        self._G = system.G * units.mass * units.time**2 / units.length**3
+        self._column_units = np.prod([units.length, units.mass, units.time] ** _DIMENSIONS, axis=1)
+        self.gravity = make_gravity(
+            settings.gravity,
+            self._G,
+            self.primary,
+            self.secondary,
+            order=settings.order,
+            accuracy=settings.accuracy,
+            threads=threads,
+            world=world,
+        )
+        self.work = np.zeros((WORK_ROWS, POINT_SIZE))
+        self.constants = np.zeros(1, layout.CONSTANTS)
+        self._fill_constants(METHODS[settings.method].weights)
+
+    def point(self, state: State, t: float) -> Floats:
+        """The state as a point of the trajectory, with its gravity evaluated."""
+        vectors = state.position, state.velocity, state.primary_spin, state.secondary_spin
+        matrices = state.relative_attitude.ravel(), state.primary_attitude.ravel()
+        row = np.zeros(len(_SLOTS))
+        row[:31] = np.concatenate([[t], *vectors, *matrices])
+        point = np.zeros(POINT_SIZE)
+        point[_SLOTS] = row / self._column_units
+        point[POTENTIAL:POSE_SIZE] = np.hstack(self.gravity(*self.pose(point)))
+        self.refresh_momentum(point)
+        return point
+
+    def rows(self, points: Floats) -> Floats:
+        """Points as logged rows."""
+        return points.take(_SLOTS, axis=-1) * self._column_units
+
+    def state(self, point: Floats) -> State:
+        return state_from_row(self.rows(point))
+
+    def pose(self, point: Floats) -> tuple[Floats, Floats]:
+        return vector_at(point, POSITION), matrix_at(point, ATTITUDE)
+
+    def refresh_momentum(self, point: Floats) -> None:
+        own = self.secondary.inertia * vector_at(point, SPIN1)
+        vector_at(point, MOMENTUM1)[:] = matrix_at(point, ATTITUDE) @ own
+
+    def kinetic_energy(self, point: Floats) -> float:
+        orbit = self.constants[0]["m"] * np.sum(vector_at(point, VELOCITY) ** 2)
+        primary = self.primary.inertia @ vector_at(point, SPIN2) ** 2
+        return float(orbit + primary + self.secondary.inertia @ vector_at(point, SPIN1) ** 2) / 2
+
+    def side_step(self, start: Floats, t: float) -> Floats:
+        """The point one step of the method on from `start`, at the time t."""
+        end = np.empty(POINT_SIZE)
+        loop.side_step(self.constants, start, float(t), self.work, end)
+        self.gravity.raise_pending()
+        return end
+
+    def _fill_constants(self, weights: tuple[float, ...]) -> None:
+        c, system = self.constants[0], self.system
+        m1, m2 = self.secondary.mass, self.primary.mass
+        c["gravity"], c["gravity_table"] = self.gravity.address, self.gravity.table.ctypes.data
+        c["per_second"] = 1 / system.scale.time
+        c["mu"], c["m"] = self._G * (m1 + m2), m1 * m2 / (m1 + m2)
+        c["inverse_m"] = 1 / c["m"]
+        for label, body, other_mass, tide in (
+            ("1", self.secondary, m2, system.secondary_tide),
+            ("2", self.primary, m1, system.primary_tide),
+        ):
+            J = body.inertia
+            c[f"m{label}"], c[f"J{label}"], c[f"inverse_J{label}"] = body.mass, J, 1 / J
+            c[f"euler{label}"] = (J[[2, 0, 1]] - J[[1, 2, 0]]) / J
+            if tide:
+                radius = tide.radius / system.scale.length
+                c[f"tide{label}"] = 1.5 * tide.k2_over_Q * self._G * other_mass**2 * radius**5
+        c["radius1"] = self.secondary.bounding_radius
+        c["bounding_distance"] = c["radius1"] + self.primary.bounding_radius
+        c["stages"], c["weights"][: len(weights)] = len(weights), weights
+        c["third_count"] = len(system.third_bodies)
+        rows = c["third_bodies"].reshape(-1, layout.THIRD_SIZE)
+        for row, third in zip(rows, system.third_bodies, strict=False):
+            self._fill_third_body(row, third)
+        c["forced"] = bool(c["third_count"] or c["tide1"] or c["tide2"])
+
+    def _fill_third_body(self, row: Floats, third: ThirdBody) -> None:
+        system = self.system
+        mu = system.G * third.mass + system.mu
+        frame = from_euler313(third.raan, third.i, third.argp) / system.scale.length
+        row[layout.THIRD_GM] = self._G * third.mass / system.scale.mass
+        row[layout.THIRD_MOTION] = math.sqrt(mu / abs(third.a) ** 3)
+        row[layout.THIRD_E], row[layout.THIRD_EPOCH] = third.e, third.t_periapsis
+        semi_minor = abs(third.a) * math.sqrt(abs(1 - third.e**2))
+        vector_at(row, layout.THIRD_P)[:] = third.a * frame[:, 0]
+        vector_at(row, layout.THIRD_Q)[:] = semi_minor * frame[:, 1]
+
+
+def state_from_row(row: Floats) -> State:
+    X, V, spin2, spin1 = row[1:13].reshape(4, 3)
+    R, R2 = row[13:31].reshape(2, 3, 3)
+    return State(X, V, spin2, spin1, R, R2)

@@ -1,0 +1,98 @@
+"""The physical system and its state, in SI units."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from f2bp.arrays import Floats
+from f2bp.geometry.body import Body
+
+Role = Literal["primary", "secondary"]
+ROLES: tuple[Role, Role] = ("primary", "secondary")
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The paper's reduced variables. Each spin is in its body's own axes."""
+
+    position: Floats  # X, the secondary from the primary, in the primary's axes
+    velocity: Floats  # V, its inertial velocity, in the primary's axes
+    primary_spin: Floats  # Omega2
+    secondary_spin: Floats  # Omega1
+    relative_attitude: Floats  # R, secondary to primary
+    primary_attitude: Floats  # R2, primary to inertial
+
+
+@dataclass(frozen=True)
+class ThirdBody:
+    """A point mass on a conic about the pair's barycentre. Inertial frame, radians."""
+
+    mass: float
+    a: float
+    e: float
+    i: float
+    raan: float
+    argp: float
+    t_periapsis: float
+
+
+@dataclass(frozen=True)
+class Tide:
+    """The tide raised on one body by the other."""
+
+    k2_over_Q: float
+    radius: float
+
+
+@dataclass(frozen=True, eq=False)
+class Impulse:
+    """Momentum given to one body at time t, at `point` in its own axes."""
+
+    t: float
+    body: Role
+    momentum: Floats
+    frame: Literal["inertial", "orbit", "body"]
+    point: Floats
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The units, in metres, kilograms and seconds, in which the equations are integrated."""
+
+    length: float = 1.0
+    mass: float = 1.0
+    time: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    G: float
+    primary: Body
+    secondary: Body
+    third_bodies: tuple[ThirdBody, ...] = ()
+    primary_tide: Tide | None = None
+    secondary_tide: Tide | None = None
+    impulses: tuple[Impulse, ...] = ()
+    scale: Scale = Scale()
+
+    @property
+    def total_mass(self) -> float:
+        return self.primary.mass + self.secondary.mass
+
+    @property
+    def reduced_mass(self) -> float:
+        return self.primary.mass * self.secondary.mass / self.total_mass
+
+    @property
+    def mu(self) -> float:
+        return self.G * self.total_mass
+
+    @property
+    def bounding_distance(self) -> float:
+        """Beyond this separation the bodies cannot touch, and the series converges."""
+        return self.primary.bounding_radius + self.secondary.bounding_radius
+
+    @property
+    def forced(self) -> bool:
+        """Whether anything but mutual gravity acts."""
+        tides = self.primary_tide or self.secondary_tide
+        return bool(self.third_bodies or tides or self.impulses)

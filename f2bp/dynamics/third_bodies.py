@@ -1,0 +1,93 @@
+"""The pull of distant point masses on the mutual orbit, and their torque on each body."""
+
+import math
+
+from f2bp.arrays import Floats
+from f2bp.compiled import inlined, routine
+from f2bp.dynamics.layout import (
+    ATTITUDE2,
+    THIRD_E,
+    THIRD_EPOCH,
+    THIRD_GM,
+    THIRD_MOTION,
+    THIRD_P,
+    THIRD_Q,
+    THIRD_SIZE,
+    TIME,
+    Record,
+)
+from f2bp.geometry.vectors import (
+    Matrix,
+    Vector,
+    add,
+    add_scaled,
+    apply,
+    apply_transpose,
+    cross,
+    dot,
+    load,
+    load_matrix,
+    multiply,
+    norm,
+    scale,
+    subtract,
+)
+from f2bp.gravity.model import ATTITUDE, POSITION
+
+
+@routine
+def third_body_load(c: Record, point: Floats) -> Matrix:
+    """The acceleration of X and the torque on the primary, in the primary's axes, and the torque
+    on the secondary in its own."""
+    X, R = load(point, POSITION), load_matrix(point, ATTITUDE)
+    acceleration = torque2 = torque1 = (0.0, 0.0, 0.0)
+    for at in range(0, c.third_count * THIRD_SIZE, THIRD_SIZE):
+        GM = c.third_bodies[at + THIRD_GM]
+        inertial = _conic_position(c.third_bodies, at, point[TIME])
+        from_barycentre = apply_transpose(load_matrix(point, ATTITUDE2), inertial)
+        from_primary = add_scaled(from_barycentre, c.m / c.m2, X)
+        from_secondary = apply_transpose(R, subtract(from_primary, X))
+        force2, pull2 = _figure_pull(from_primary, load(c.J2, 0))
+        force1, pull1 = _figure_pull(from_secondary, load(c.J1, 0))
+        figures = add_scaled(scale(1 / c.m1, apply(R, force1)), -1 / c.m2, force2)
+        acceleration = add_scaled(acceleration, GM, add(_tide(from_primary, X), figures))
+        torque2, torque1 = add_scaled(torque2, GM, pull2), add_scaled(torque1, GM, pull1)
+    return acceleration, torque2, torque1
+
+
+@inlined
+def _tide(d: Vector, X: Vector) -> Vector:
+    """(d - X) / |d - X|^3 - d / |d|^3, without the cancellation when d is far (Battin's form)."""
+    q = dot(X, add_scaled(X, -2.0, d)) / dot(d, d)
+    growth = q * (3 + q * (3 + q)) / (1 + (1 + q) * math.sqrt(1 + q))
+    return scale(-1 / norm(subtract(d, X)) ** 3, add_scaled(X, growth, d))
+
+
+@inlined
+def _figure_pull(d: Vector, J: Vector) -> tuple[Vector, Vector]:
+    """Force and torque per unit GM at d on a body's second moments (MacCullagh's formula)."""
+    Jd, d_squared = multiply(J, d), dot(d, d)
+    size = 3 / (d_squared**2 * math.sqrt(d_squared))
+    radial = (J[0] + J[1] + J[2] - 5 * dot(d, Jd) / d_squared) / 2
+    return scale(size, add_scaled(Jd, radial, d)), scale(size, cross(d, Jd))
+
+
+@inlined
+def _conic_position(rows: Floats, at: int, t: float) -> Vector:
+    """Kepler's equation by Newton's method, from Danby's starting values."""
+    e, M = rows[at + THIRD_E], rows[at + THIRD_MOTION] * (t - rows[at + THIRD_EPOCH])
+    if e < 1:
+        M -= math.tau * math.floor(M / math.tau + 0.5)
+        E = M + math.copysign(0.85 * e, M)
+    else:
+        E = math.copysign(math.log(2 * abs(M) / e + 1.8), M)
+    sign = 1.0 if e < 1 else -1.0
+    cos = sin = change = 0.0
+    for _ in range(100):
+        cos, sin = (math.cos(E), math.sin(E)) if e < 1 else (math.cosh(E), math.sinh(E))
+        change = (E - e * sin - sign * M) / (1 - e * cos)
+        E -= change
+        if abs(change) < 1e-9:
+            break
+    cos, sin = cos + sign * sin * change, sin - cos * change
+    return add_scaled(scale(cos - e, load(rows, at + THIRD_P)), sin, load(rows, at + THIRD_Q))
