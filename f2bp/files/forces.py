@@ -1,0 +1,145 @@
+"""The tables of outside forces, which read the same in a scenario and in physical.toml."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, model_validator
+
+from f2bp.dynamics.system import Impulse, Role, Scale, System, ThirdBody, Tide
+from f2bp.files.values import (
+    AnyCase,
+    NotNegative,
+    Positive,
+    Real,
+    Table,
+    Time,
+    Vector,
+    Whole,
+    not_negative,
+)
+from f2bp.geometry.body import Body
+from f2bp.limits import MAX_THIRD_BODIES
+
+
+class Conic(Table):
+    """The elements that the mutual orbit and a third body's orbit have in common."""
+
+    a: Real | None = None
+    periapsis: Positive | None = None
+    e: NotNegative = 0.0
+    i_deg: Real = 0.0
+    raan_deg: Real = 0.0
+    argp_deg: Real = 0.0
+
+    def check_conic(self) -> None:
+        self.exactly_one("a", "periapsis")
+        if self.e == 1:
+            raise ValueError("e = 1 is a parabola, which has no a; use an e just above or below 1")
+        if self.a is not None and not self.a * (1 - self.e) > 1e-30:
+            raise ValueError(
+                f"a = {self.a:g} does not go with e = {self.e:g}: a is positive for an ellipse "
+                "and negative for a hyperbola; change its sign, or give periapsis instead"
+            )
+
+    @property
+    def elements(self) -> tuple[float, float, float, float, float]:
+        """a, e, i, raan and argp, in radians."""
+        a = self.periapsis / (1 - self.e) if self.periapsis else self.a
+        assert a is not None
+        i, raan, argp = map(math.radians, (self.i_deg, self.raan_deg, self.argp_deg))
+        return a, self.e, i, raan, argp
+
+
+class ThirdBodyTable(Conic):
+    name: str | None = None
+    mass: Positive
+    t_periapsis: Time = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.check_conic()
+        return self
+
+
+class ImpulseTable(Table):
+    t: Time
+    body: Annotated[Role, AnyCase] = "secondary"
+    frame: Annotated[Literal["inertial", "orbit", "body"], AnyCase] = "inertial"
+    delta_v: Vector | None = None
+    momentum: Vector | None = None
+    beta: Positive = 1.0
+    point: Vector = (0.0, 0.0, 0.0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.exactly_one("delta_v", "momentum")
+        if self.delta_v is not None:
+            self.refuse("goes with an impactor's momentum, not with delta_v", "beta", "point")
+        return self
+
+    def impulse(self, body: Body) -> Impulse:
+        if self.delta_v is None:
+            momentum = self.beta * np.array(self.momentum)
+        else:
+            momentum = body.mass * np.array(self.delta_v)
+        return Impulse(self.t, self.body, momentum, self.frame, np.array(self.point))
+
+
+class ScaleTable(Table):
+    length: Positive = 1.0
+    mass: Positive = 1.0
+    time: Positive = 1.0
+
+
+class BodyPhysics(Table):
+    """The keys of a body that pass unchanged from a scenario to physical.toml."""
+
+    max_degree: Annotated[Whole, AfterValidator(not_negative)] | None = None
+    love_number: NotNegative | None = None
+    quality_factor: Positive | None = None
+    tidal_radius: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check_tide(self) -> Self:
+        if self.given("love_number", "quality_factor", "tidal_radius") and (
+            self.love_number is None or self.quality_factor is None
+        ):
+            raise ValueError("tides need both love_number and quality_factor; add the missing one")
+        return self
+
+    def tide(self, body: Body) -> Tide | None:
+        if not (self.love_number and self.quality_factor):
+            return None
+        radius = self.tidal_radius or body.equivalent_radius
+        return Tide(self.love_number / self.quality_factor, radius)
+
+
+class Physics(Table):
+    """The top-level keys that pass unchanged from a scenario to physical.toml."""
+
+    G: Positive = 6.6743e-11
+    primary: BodyPhysics
+    secondary: BodyPhysics
+    third_bodies: tuple[ThirdBodyTable, ...] = ()
+    impulses: tuple[ImpulseTable, ...] = ()
+    scale: ScaleTable = ScaleTable.model_construct()
+
+    @model_validator(mode="after")
+    def _check_count(self) -> Self:
+        if len(self.third_bodies) > MAX_THIRD_BODIES:
+            raise ValueError(f"third_bodies: the limit is {MAX_THIRD_BODIES}; remove some")
+        return self
+
+    def system(self, primary: Body, secondary: Body) -> System:
+        bodies = {"primary": primary, "secondary": secondary}
+        return System(
+            self.G,
+            primary,
+            secondary,
+            tuple(ThirdBody(t.mass, *t.elements, t.t_periapsis) for t in self.third_bodies),
+            self.primary.tide(primary),
+            self.secondary.tide(secondary),
+            tuple(table.impulse(bodies[table.body]) for table in self.impulses),
+            Scale(self.scale.length, self.scale.mass, self.scale.time),
+        )

@@ -1,0 +1,207 @@
+"""The five input files of a run folder: all that `integrate` reads."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import tomli_w
+from pydantic import model_validator
+
+from f2bp.dynamics.system import ROLES, Role, State, System
+from f2bp.errors import InputError
+from f2bp.files.forces import BodyPhysics, Physics
+from f2bp.files.options import Options, OptionsFile
+from f2bp.files.tables import BLOCK_ROWS, format_rows, header, read_blocks, replacing
+from f2bp.files.text import read_text
+from f2bp.files.toml import read_toml
+from f2bp.files.values import FORMAT, Format, Positive, Rotation, Sizes, Table, Vector, validate
+from f2bp.geometry.body import Body, Ellipsoid
+from f2bp.limits import MAX_FACES
+
+PHYSICAL, INITIAL_STATE, INTEGRATION = "physical.toml", "initial_state.toml", "integration.toml"
+SIMPLICES = {role: f"{role}_simplices.csv" for role in ROLES}
+INPUT_FILES = (*SIMPLICES.values(), INITIAL_STATE, PHYSICAL, INTEGRATION)
+
+_SIMPLEX_COLUMNS = [*(f"{axis}{corner}" for corner in "123" for axis in "xyz"), "density", "part"]
+_PROPERTIES = ("mass", "volume", "area", "equivalent_radius", "inertia")
+_AGREEMENT = 1e-9
+_COMMENTS = {
+    PHYSICAL: "SI units. Each body's properties must agree with its simplices or its ellipsoid.",
+    INITIAL_STATE: (
+        "SI units. Position and velocity: the secondary from the primary, in the primary's axes.\n"
+        "# Spins: each in its own axes.\n"
+        "# Attitudes, by rows: secondary to primary, and primary to inertial."
+    ),
+    INTEGRATION: "Times are in seconds. A flag of `f2bp integrate` overrides its key here.",
+}
+
+
+class _BodyProperties(BodyPhysics):
+    mass: Positive
+    volume: Positive
+    area: Positive
+    equivalent_radius: Positive
+    inertia: tuple[float, float, float]
+    ellipsoid: Sizes | None = None
+    density: Positive | None = None
+    ellipsoid_centre: Vector = (0.0, 0.0, 0.0)
+    ellipsoid_axes: Rotation = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.ellipsoid is None:
+            self.refuse("goes with ellipsoid", "density", "ellipsoid_centre", "ellipsoid_axes")
+        elif self.density is None:
+            raise ValueError("an ellipsoid needs its density; add it")
+        return self
+
+
+class _PhysicalFile(Physics):
+    format: Format
+    primary: _BodyProperties
+    secondary: _BodyProperties
+
+
+class _StateFile(Table):
+    format: Format
+    position: Vector
+    velocity: Vector
+    primary_spin: Vector
+    secondary_spin: Vector
+    relative_attitude: Rotation
+    primary_attitude: Rotation
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    physics: Physics
+    primary: Body
+    secondary: Body
+    state: State
+    options: Options
+
+    @cached_property
+    def system(self) -> System:
+        return self.physics.system(self.primary, self.secondary)
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the problem itself, however its files are laid out; the options are not part of it."""
+        numbers: list[Any] = [getattr(self.state, field.name) for field in fields(State)]
+        for body in (self.primary, self.secondary):
+            numbers += [body.corners, body.densities, body.parts]
+            if shape := body.ellipsoid:
+                numbers += [shape.semi_axes, shape.density, shape.centre, shape.axes]
+        digest = hashlib.sha256(repr(sorted(_flattened(_physics_keys(self.physics)))).encode())
+        for values in numbers:
+            digest.update(np.ascontiguousarray(values, dtype="<f8").data)
+        return digest.hexdigest()[:20]
+
+
+def write_inputs(folder: Path, inputs: Inputs) -> None:
+    physical = _physics_keys(inputs.physics)
+    for role in ROLES:
+        body = getattr(inputs, role)
+        physical[role] = _describe(body) | physical[role]
+        table = np.column_stack([body.corners.reshape(-1, 9), body.densities, body.parts])
+        with replacing(folder / SIMPLICES[role]) as file:
+            file.write(header(_SIMPLEX_COLUMNS))
+            for start in range(0, len(table), BLOCK_ROWS):
+                file.write(format_rows(table[start : start + BLOCK_ROWS]).replace(b".0\n", b"\n"))
+    state = {field.name: getattr(inputs.state, field.name).tolist() for field in fields(State)}
+    tables = {INITIAL_STATE: state, PHYSICAL: physical, INTEGRATION: inputs.options.stated()}
+    for name, content in tables.items():
+        with replacing(folder / name) as file:
+            text = f"# {_COMMENTS[name]}\n" + tomli_w.dumps({"format": FORMAT} | content)
+            file.write(text.encode())
+
+
+def read_inputs(folder: Path) -> Inputs:
+    for name in INPUT_FILES:
+        if not (folder / name).is_file():
+            raise InputError(f"{folder / name}: no such file; make the folder with `f2bp prep`")
+    physical = validate(_PhysicalFile, read_toml(folder / PHYSICAL), folder / PHYSICAL)
+    stated = validate(_StateFile, read_toml(folder / INITIAL_STATE), folder / INITIAL_STATE)
+    options = validate(OptionsFile, read_toml(folder / INTEGRATION), folder / INTEGRATION)
+    state = State(*(np.array(getattr(stated, field.name)) for field in fields(State)))
+    primary, secondary = (_read_body(folder, role, getattr(physical, role)) for role in ROLES)
+    return Inputs(physical, primary, secondary, state, options)
+
+
+def _physics_keys(physics: Physics) -> dict[str, Any]:
+    """What was stated, and no defaults but G: a key added in a later release changes no digest."""
+    keys: dict[str, Any] = {"G": physics.G}
+    keys |= physics.model_dump(include={"third_bodies", "impulses", "scale"}, exclude_defaults=True)
+    for role in ROLES:
+        table = getattr(physics, role)
+        keys[role] = {key: getattr(table, key) for key in table.given(*BodyPhysics.model_fields)}
+    return keys
+
+
+def _flattened(value: Any, place: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict | tuple | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _flattened(item, f"{place}.{key}")
+    else:
+        yield place, value
+
+
+def _describe(body: Body) -> dict[str, Any]:
+    keys = {name: np.array(getattr(body, name)).tolist() for name in _PROPERTIES}
+    if shape := body.ellipsoid:
+        keys |= {"ellipsoid": shape.semi_axes.tolist(), "density": float(shape.density)}
+        if len(body.corners):
+            keys |= {
+                "ellipsoid_centre": shape.centre.tolist(),
+                "ellipsoid_axes": shape.axes.tolist(),
+            }
+    return keys
+
+
+def _read_body(folder: Path, role: Role, stated: _BodyProperties) -> Body:
+    path = folder / SIMPLICES[role]
+    lines = read_text(path, limit=300 * MAX_FACES).split("\n")
+    blocks = read_blocks(path, lines, _SIMPLEX_COLUMNS, "mend it, or run `f2bp prep` again")
+    table = np.concatenate([np.empty((0, len(_SIMPLEX_COLUMNS))), *blocks])
+    parts = table[:, 10].clip(-1, MAX_FACES).astype(np.int64)
+    if (wrong := (parts != table[:, 10]) | (parts < 0) | (parts == 0) & (table[:, 9] < 0)).any():
+        raise InputError(
+            f"{path}: row {wrong.argmax() + 1}: part must be 0, 1, 2, ... and "
+            "the density of part 0 cannot be negative; mend it"
+        )
+    if (parts == 0).any() == (stated.ellipsoid is not None):
+        raise InputError(
+            f"{path} and {folder / PHYSICAL} contradict each other: the {role} needs either "
+            "simplices of part 0 or an ellipsoid; run `f2bp prep` again"
+        )
+    ellipsoid = None
+    if stated.ellipsoid and stated.density:
+        placing = np.array(stated.ellipsoid_centre), np.array(stated.ellipsoid_axes)
+        ellipsoid = Ellipsoid(np.array(stated.ellipsoid), stated.density, *placing)
+    corners = np.ascontiguousarray(table[:, :9]).reshape(-1, 3, 3)
+    body = Body(corners, table[:, 9].copy(), parts, ellipsoid, stated.max_degree)
+    shape = f"{role}.ellipsoid, {role}.density and {path}" if ellipsoid else str(path)
+    with np.errstate(all="ignore"):
+        _check_agreement(body, stated, f"{folder / PHYSICAL}: {role}", shape)
+    return body
+
+
+def _check_agreement(body: Body, stated: _BodyProperties, place: str, shape: str) -> None:
+    for name in _PROPERTIES:
+        value, given = np.array(getattr(body, name)), np.array(getattr(stated, name))
+        if not (np.isfinite(value).all() and np.allclose(given, value, rtol=_AGREEMENT, atol=0)):
+            raise InputError(
+                f"{place}.{name} = {given.tolist()} contradicts {shape}, where it comes to "
+                f"{value.tolist()}; make them agree, or edit the scenario and run `f2bp prep` again"
+            )
+    offset = np.linalg.norm(body.centre_of_mass) / body.bounding_radius
+    products = np.abs(body.inertia_tensor - np.diag(body.inertia)).max() / body.inertia.max()
+    if not (max(offset, products) <= _AGREEMENT and body.inertia.min() > 0):
+        raise InputError(
+            f"{place}.inertia is in principal axes about the centre of mass, which {shape} "
+            "contradicts; edit the scenario and run `f2bp prep` again"
+        )

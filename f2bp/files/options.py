@@ -1,0 +1,89 @@
+"""A scenario's [integration] table, which is also integration.toml and the flags of `integrate`."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, model_validator
+
+from f2bp.dynamics.methods import METHODS
+from f2bp.files.values import (
+    AnyCase,
+    Format,
+    Interval,
+    Positive,
+    Table,
+    Time,
+    Whole,
+    lowered,
+    positive,
+    whole,
+)
+from f2bp.limits import MAX_ORDER
+
+OUTPUT_KEYS = ("every", "dt_out", "times")
+# Below this the error estimate is itself round-off, and the steps would shrink without end.
+SMALLEST_TOLERANCE = 1e-17
+
+
+def _method(value: Any) -> Any:
+    if not isinstance(value, str) or lowered(value) not in METHODS:
+        raise ValueError(f"{value!r} is no method; use one of {', '.join(METHODS)}")
+    return lowered(value)
+
+
+def _order(value: Any) -> int | str:
+    if lowered(value) == "auto":
+        return "auto"
+    if not 0 <= whole(value) <= MAX_ORDER:
+        raise ValueError(f"expected auto or an order from 0 to the limit {MAX_ORDER}, not {value}")
+    return whole(value)
+
+
+def _tolerance(value: float) -> float:
+    if value < SMALLEST_TOLERANCE:
+        raise ValueError(f"{value:g} is below what doubles can give; use 1e-16 or more")
+    if value >= 1:
+        raise ValueError(f"{value:g} is a relative error; use far less than 1, such as 1e-12")
+    return value
+
+
+def _step(value: float) -> float:
+    if value < 0:
+        raise ValueError("the step is a positive size; to run backwards, put tf before t0")
+    return positive(value)
+
+
+Tolerance = Annotated[Positive, AfterValidator(_tolerance)]
+
+
+class Options(Table):
+    """What is left as None is chosen when the run starts."""
+
+    method: Annotated[str, BeforeValidator(_method)] = "lgvi"
+    h: Annotated[Time, AfterValidator(_step)] | None = None
+    tol: Tolerance | None = None
+    t0: Time = 0.0
+    tf: Time | None = None
+    gravity: Annotated[Literal["series", "pairs", "exact"], AnyCase] = "series"
+    order: Annotated[Any, PlainValidator(_order)] = 4
+    order_tol: Tolerance | None = None
+    accuracy: Tolerance | None = None
+    every: Annotated[Whole, AfterValidator(positive)] | None = None
+    dt_out: Interval | None = None
+    times: tuple[Time, ...] | None = None
+    escape_distance: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_schedule(self) -> Self:
+        self.at_most_one(*OUTPUT_KEYS)
+        if self.times == ():
+            raise ValueError("times is empty; list at least one time, or remove it")
+        return self
+
+    def stated(self) -> dict[str, Any]:
+        """The options that have a value."""
+        values = {key: getattr(self, key) for key in Options.model_fields}
+        return {key: value for key, value in values.items() if value is not None}
+
+
+class OptionsFile(Options):
+    format: Format

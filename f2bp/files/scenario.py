@@ -1,0 +1,151 @@
+"""What a scenario file may hold. docs/scenarios.md explains each key."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, StrictBool, WrapValidator, model_validator
+
+from f2bp.files.forces import BodyPhysics, Conic, Physics
+from f2bp.files.options import Options
+from f2bp.files.shapes import LENGTH_UNITS, unit_name
+from f2bp.files.values import (
+    FORMAT,
+    AnyCase,
+    Format,
+    Interval,
+    Positive,
+    Real,
+    Rotation,
+    Sizes,
+    Table,
+    Vector,
+    listed,
+    lowered,
+)
+
+SYNCHRONOUS = "synchronous"
+SHAPE_KEYS = ("shape", "ellipsoid", "axis_ratios")
+SIZE_KEYS = ("units", "volume", "equivalent_radius")
+MASS_KEYS = ("density", "mass")
+_ELEMENT_KEYS = ("a", "periapsis", "e", "i_deg", "raan_deg", "argp_deg", "nu_deg")
+
+
+def _units(value: Any) -> str:
+    name = unit_name(value) if isinstance(value, str) else None
+    if name is None:
+        raise ValueError(f"{value!r} is no unit of length; use {', '.join(LENGTH_UNITS)}")
+    return name
+
+
+def _or_synchronous(value: Any, as_vector: Any) -> Any:
+    is_word = isinstance(value, str) and lowered(value) == SYNCHRONOUS
+    return SYNCHRONOUS if is_word else as_vector(value)
+
+
+class PartTable(Table):
+    shape: str
+    faces: str | None = None
+    added_density: Real
+
+
+class BodyTable(BodyPhysics):
+    shape: str | None = None
+    faces: str | None = None
+    inner_shells: Annotated[Literal["refuse", "drop"], AnyCase] = "refuse"
+    ellipsoid: Sizes | None = None
+    axis_ratios: Annotated[tuple[Positive, Positive], listed(2)] | None = None
+    units: Annotated[str, BeforeValidator(_units)] | None = None
+    volume: Positive | None = None
+    equivalent_radius: Positive | None = None
+    density: Positive | None = None
+    mass: Positive | None = None
+    parts: tuple[PartTable, ...] = ()
+    axes: Annotated[Literal["principal", "file"], AnyCase] = "principal"
+    euler313_deg: Vector | None = None
+    attitude: Rotation | None = None
+    spin: Annotated[Vector, WrapValidator(_or_synchronous)] | None = None
+    spin_period: Interval | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.exactly_one(*SHAPE_KEYS)
+        self.at_most_one(*SIZE_KEYS)
+        self.at_most_one(*MASS_KEYS)
+        self.at_most_one("euler313_deg", "attitude")
+        self.at_most_one("spin", "spin_period")
+        if self.shape is None:
+            self.refuse("goes with a shape file", "faces", "inner_shells")
+        if self.axis_ratios and self.target_volume is None:
+            raise ValueError("axis_ratios give no size; add equivalent_radius or volume")
+        return self
+
+    @property
+    def target_volume(self) -> float | None:
+        if self.equivalent_radius:
+            return 4 / 3 * math.pi * self.equivalent_radius**3
+        return self.volume
+
+    @property
+    def synchronous(self) -> bool:
+        return isinstance(self.spin, str)
+
+
+class OrbitTable(Conic):
+    nu_deg: Real = 0.0
+    position: Vector | None = None
+    velocity: Vector | None = None
+    frame: Annotated[Literal["inertial", "primary"], AnyCase] = "inertial"
+    relaxed: StrictBool = False
+    period: Interval | None = None
+    fit: Annotated[Literal["density", "separation"], AnyCase] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.relaxed:
+            self._check_relaxed()
+            return self
+        self.refuse("goes with relaxed = true", "period", "fit")
+        if self.position is None and self.velocity is None:
+            self.check_conic()
+            if self.frame != "inertial":
+                raise ValueError("elements are inertial; remove frame, or give a state vector")
+            if 1 + self.e * math.cos(math.radians(self.nu_deg)) < 1e-12:
+                limit = math.degrees(math.acos(max(-1 / self.e, -1)))
+                raise ValueError(f"nu_deg is off the orbit; keep it within +/-{limit:.6g}")
+        elif self.position is None or self.velocity is None:
+            raise ValueError("a state vector needs both position and velocity; add the other")
+        else:
+            self.refuse("does not go with position and velocity", *_ELEMENT_KEYS)
+        return self
+
+    def _check_relaxed(self) -> None:
+        fixed = ("periapsis", "e", "i_deg", "raan_deg", "argp_deg", "position", "velocity", "frame")
+        self.refuse("cannot be set in a relaxed orbit, which is circular and equatorial", *fixed)
+        if (self.period is None) != (self.fit is None):
+            raise ValueError('period and fit ("density" or "separation") go together; give both')
+        if self.fit == "separation":
+            self.refuse('is what fit = "separation" finds', "a")
+        elif self.a is None or self.a < 1e-30:
+            raise ValueError("a relaxed orbit needs its mean separation; give a positive a")
+
+
+class Scenario(Physics):
+    format: Format = FORMAT
+    primary: BodyTable
+    secondary: BodyTable
+    orbit: OrbitTable
+    integration: Options = Options.model_construct()
+
+    @model_validator(mode="after")
+    def _check_spins(self) -> Self:
+        if self.orbit.relaxed:
+            settled = self.secondary.given("euler313_deg", "attitude", "spin_period", "spin")
+            if settled and not (settled == ["spin"] and self.secondary.synchronous):
+                raise ValueError(f"secondary.{settled[0]}: a relaxed orbit sets this; remove it")
+        for role in ("primary",) if self.orbit.relaxed else ("primary", "secondary"):
+            if not getattr(self, role).given("spin", "spin_period"):
+                raise ValueError(
+                    f"{role}.spin: this is missing; give [x, y, z] in rad/s ([0, 0, 0] for none) "
+                    f'or "{SYNCHRONOUS}", or give spin_period'
+                )
+        return self

@@ -1,0 +1,99 @@
+"""CSV with one header row, in which every float survives the round trip exactly."""
+
+import csv
+import io
+import math
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import orjson
+
+from f2bp.arrays import Floats
+from f2bp.errors import InputError
+
+BLOCK_ROWS = 50_000
+
+
+def header(columns: Iterable[str]) -> bytes:
+    return (",".join(columns) + "\n").encode()
+
+
+def format_rows(rows: Floats) -> bytes:
+    """orjson prints the shortest exact digits ten times faster than repr. NaN is an empty cell."""
+    if not len(rows):
+        return b""
+    text = orjson.dumps(np.ascontiguousarray(rows), option=orjson.OPT_SERIALIZE_NUMPY)
+    text = text[2:-2].replace(b"],[", b"\n") + b"\n"
+    return text if np.isfinite(rows).all() else text.replace(b"null", b"")
+
+
+def format_record(values: Iterable[Any]) -> bytes:
+    """One line of mixed values. What a spreadsheet would run as a formula is marked as text."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            value = " ".join(value.splitlines())
+            return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
+        if isinstance(value, float):
+            return float(value) if math.isfinite(value) else None
+        return value
+
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(map(cell, values))
+    return line.getvalue().encode(errors="backslashreplace")
+
+
+def write_records(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
+    columns = list(dict.fromkeys(key for record in records for key in record))
+    with replacing(path) as file:
+        file.write(format_record(columns))
+        file.writelines(format_record(map(record.get, columns)) for record in records)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is whole."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with draft.open("wb") as file:
+            yield file
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read_blocks(
+    path: Path, lines: Iterable[str], columns: Sequence[str], remedy: str, most: int | None = None
+) -> Iterator[Floats]:
+    """Finite numbers under the expected header, a bounded number of rows at a time."""
+    lines = iter(lines)
+    if [name.strip(' "\t\n') for name in next(lines, "").split(",")] != list(columns):
+        raise InputError(f"{path}: line 1: expected the header {','.join(columns)}; {remedy}")
+    lines, first = islice(lines, most), 2
+    while block := list(islice(lines, BLOCK_ROWS)):
+        rows = _parse(block, len(columns))
+        if rows is None:
+            bad = next(i for i, line in enumerate(block) if _parse([line], len(columns)) is None)
+            raise InputError(
+                f"{path}: line {first + bad}: expected {len(columns)} finite numbers "
+                f"with commas between them; {remedy}"
+            )
+        yield rows
+        first += len(block)
+
+
+def _parse(lines: list[str], width: int) -> Floats | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # It warns of lines that are all blank.
+            rows = np.loadtxt(lines, delimiter=",", ndmin=2, quotechar='"')
+    except ValueError:
+        return None
+    if not rows.size:
+        return np.empty((0, width))
+    return rows if rows.shape[1] == width and np.isfinite(rows).all() else None

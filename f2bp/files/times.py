@@ -1,0 +1,46 @@
+"""Lists of output times: one column or one row, in seconds unless a value carries its unit."""
+
+import re
+from pathlib import Path
+
+from f2bp.errors import InputError
+from f2bp.files.text import read_text
+from f2bp.files.values import SECONDS, duration
+
+_UNITS = "|".join(SECONDS)
+_OTHER_UNIT = re.compile(
+    r"(?<![a-z])(h|hrs?|hours?|d|days?|min|minutes?|yrs?|years?|m?jd)(?![a-z])"
+)
+
+
+def read_times(path: Path) -> list[float]:
+    rows = []
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
+        line = re.sub(rf"(?i)(?<=[\d.])\s+({_UNITS})\b", r"\1", line.partition("#")[0])
+        if words := [word for word in re.split(r"""[\s,;"']+""", line) if word]:
+            rows.append((number, line, words))
+    while rows and _is_title(rows[0][2]):
+        number, line, _ = rows.pop(0)
+        if unit := _OTHER_UNIT.search(line.lower()):
+            raise InputError(
+                f"{path}: line {number}: the title mentions {unit[0]!r}, but bare times are "
+                "seconds; give each time its unit (12h, 3d) and remove the title"
+            )
+    if not rows:
+        raise InputError(f"{path}: holds no times; list them one a line, in seconds")
+    times: list[float] = []
+    for number, line, words in rows:
+        if len(words) > 1 and len(rows) > 1:
+            raise InputError(
+                f"{path}: line {number}: {line.strip()[:60]!r} is more than one value; put one "
+                "time on each line or all on one, with a point for decimals and no digit groups"
+            )
+        try:
+            times += map(duration, words)
+        except ValueError as error:
+            raise InputError(f"{path}: line {number}: {error}") from None
+    return times
+
+
+def _is_title(words: list[str]) -> bool:
+    return words[0][0].isalpha() and words[0].lower() not in ("nan", "inf", "infinity")

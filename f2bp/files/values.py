@@ -1,0 +1,189 @@
+"""The kinds of value that users' TOML files hold, and one clear message when a file is wrong."""
+
+import difflib
+import math
+import re
+import typing
+from collections.abc import Iterator
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from f2bp.errors import InputError
+from f2bp.files.text import parse_number
+from f2bp.geometry.rotations import nearest_rotation, orthogonality_error
+
+FORMAT = 1  # of scenarios and run folders
+SECONDS = {"s": 1, "sec": 1, "min": 60, "h": 3600, "hr": 3600, "d": 86400, "yr": 31557600}
+SECONDS |= {"y": SECONDS["yr"], "day": 86400, "days": 86400, "hour": 3600, "hours": 3600}
+# Wide enough for any real system, and narrow enough that products of inputs stay finite.
+LARGEST, SMALLEST = 1e40, 1e-30
+
+
+def real(value: Any) -> float:
+    try:
+        if isinstance(value, bool):
+            raise TypeError
+        number = parse_number(value.strip()) if isinstance(value, str) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"expected a finite number, not {_shown(value)}") from None
+    if not abs(number) <= LARGEST:
+        raise ValueError(f"expected a finite number below {LARGEST:g}, not {number:g}")
+    return number
+
+
+def duration(value: Any) -> float:
+    """Seconds, from a bare number or from text such as 200h."""
+    parts = isinstance(value, str) and re.fullmatch(r"(.*[\d.])\s*([A-Za-z]+)", value.strip())
+    if not parts:
+        return real(value)
+    if parts[2].lower() not in SECONDS:
+        raise ValueError(f"{value!r} has no known unit of time; use s, min, h, d or yr")
+    return real(real(parts[1]) * SECONDS[parts[2].lower()])
+
+
+def whole(value: Any) -> int:
+    number = real(value)
+    if number != math.floor(number) or abs(number) > 2**53:
+        raise ValueError(f"expected a whole number, not {_shown(value)}")
+    return int(number)
+
+
+def positive(number: float) -> float:
+    if number < SMALLEST:
+        raise ValueError(f"expected a number above zero (at least {SMALLEST:g}), not {number:g}")
+    return number
+
+
+def not_negative(number: float) -> float:
+    if number < 0:
+        raise ValueError(f"expected zero or more, not {number:g}")
+    return number
+
+
+def listed(count: int) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        value = value.tolist() if isinstance(value, np.ndarray) else value
+        if not isinstance(value, list | tuple) or len(value) != count:
+            raise ValueError(f"expected a list of {count} entries, not {_shown(value)}")
+        return value
+
+    return BeforeValidator(check)
+
+
+def _rotation(rows: Any) -> Any:
+    """A matrix typed to a few digits is replaced by the rotation nearest to it."""
+    matrix = np.array(rows)
+    error = orthogonality_error(matrix)
+    if error > 1e-3 or np.linalg.det(matrix) < 0:
+        raise ValueError(
+            f"this is no rotation matrix (|I - R^T R| = {error:.2g}, determinant "
+            f"{np.linalg.det(matrix):.4g}); give its rows to at least four digits"
+        )
+    return rows if error < 1e-14 else tuple(map(tuple, nearest_rotation(matrix).tolist()))
+
+
+def _known_format(value: int) -> int:
+    if value != FORMAT:
+        raise ValueError(f"this f2bp reads format {FORMAT}, not {value}; upgrade f2bp")
+    return value
+
+
+def lowered(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _shown(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+Real = Annotated[float, BeforeValidator(real)]
+Positive = Annotated[Real, AfterValidator(positive)]
+NotNegative = Annotated[Real, AfterValidator(not_negative)]
+Time = Annotated[float, BeforeValidator(duration)]
+Interval = Annotated[Time, AfterValidator(positive)]
+Whole = Annotated[int, BeforeValidator(whole)]
+Vector = Annotated[tuple[Real, Real, Real], listed(3)]
+Sizes = Annotated[tuple[Positive, Positive, Positive], listed(3)]
+Rotation = Annotated[tuple[Vector, Vector, Vector], listed(3), AfterValidator(_rotation)]
+Format = Annotated[Whole, AfterValidator(_known_format)]
+AnyCase = BeforeValidator(lowered)
+
+
+class Table(BaseModel):
+    """A TOML table with no keys but the declared ones."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    def given(self, *keys: str) -> list[str]:
+        return [
+            key for key in keys if key in self.model_fields_set and getattr(self, key) is not None
+        ]
+
+    def at_most_one(self, *keys: str) -> None:
+        if len(given := self.given(*keys)) > 1:
+            raise ValueError(f"{given[0]} and {given[1]} exclude each other; remove one")
+
+    def exactly_one(self, *keys: str) -> None:
+        self.at_most_one(*keys)
+        if not self.given(*keys):
+            raise ValueError(f"give {' or '.join(keys)}")
+
+    def refuse(self, reason: str, *keys: str) -> None:
+        if given := self.given(*keys):
+            raise ValueError(f"{given[0]} {reason}; remove it")
+
+
+AnyTable = TypeVar("AnyTable", bound=Table)
+
+
+def validate(model: type[AnyTable], data: Any, source: object) -> AnyTable:
+    """`data` as a `model`, or an InputError that names the source and the key."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        place, problem = _first_problem(model, error)
+        raise InputError(": ".join(filter(None, (str(source), place, problem)))) from None
+
+
+def _first_problem(model: type[Table], error: ValidationError) -> tuple[str, str]:
+    # A misspelt key is also a missing one, and the misspelling is the better thing to report.
+    problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    place, kind = problem["loc"], problem["type"]
+    if kind == "extra_forbidden":
+        text = unknown_key(str(place[-1]), _table_at(model, place[:-1]))
+    elif kind == "missing":
+        text = "this is missing; add it"
+    elif kind == "value_error":
+        text = str(problem["ctx"]["error"])
+    elif kind == "model_type":
+        text = f"expected a table, not {_shown(problem['input'])}"
+    elif kind == "tuple_type":
+        text = f"expected a list; for tables, write [[{'.'.join(map(str, place))}]]"
+    else:
+        expected = problem["msg"].replace("Input should be", "expected")
+        text = f"{expected}, not {_shown(problem['input'])}"
+    return ".".join(map(str, place)), text
+
+
+def unknown_key(key: str, table: type[Table]) -> str:
+    known = list(table.model_fields)
+    nearest = difflib.get_close_matches(key, known, n=1, cutoff=0.5)
+    hint = f"did you mean {nearest[0]}?" if nearest else f"the known keys are {', '.join(known)}"
+    return f"unknown key; {hint}"
+
+
+def _table_at(model: type[Table], place: tuple[str | int, ...]) -> type[Table]:
+    for key in place:
+        if isinstance(key, str):
+            model = next(_tables_in(model.model_fields[key].annotation))
+    return model
+
+
+def _tables_in(annotation: Any) -> Iterator[type[Table]]:
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        yield annotation
+    for inner in typing.get_args(annotation):
+        yield from _tables_in(inner)
