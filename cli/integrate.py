@@ -1,0 +1,54 @@
+"""f2bp integrate"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from f2bp.errors import RunError
+
+from . import signals
+from .options import PATH, force_option, given_flags, integration_options
+from .report import progress_bar, shown_vector
+
+
+@click.command()
+@click.argument("run", type=PATH, default="run")
+@integration_options
+@click.option("--name", help="The integration's folder. Default: from its settings.")
+@click.option("--resume", is_flag=True, help="Go on with an interrupted run, or to a later --tf.")
+@click.option(
+    "--jobs", type=click.IntRange(1, 4096), metavar="N", help="Threads for exact gravity."
+)
+@force_option
+def integrate(
+    run: Path, name: str | None, resume: bool, jobs: int | None, force: bool, **options: Any
+) -> None:
+    """Integrate the five input files in RUN. A flag overrides integration.toml."""
+    integrate_and_report(
+        run, given_flags(options), name=name, resume=resume, force=force, threads=jobs
+    )
+
+
+def integrate_and_report(run: Path, flags: dict[str, Any], **choices: Any) -> None:
+    from f2bp.pipeline.integrate import integrate as job
+
+    signals.on_interrupt_say(f"Go on with: f2bp integrate {run} --resume")
+    with progress_bar() as show:
+        folder, summary = job(
+            run, flags, progress=lambda s: show((s.t_end - s.t0) / (s.tf - s.t0 or 1)), **choices
+        )
+    if summary.status == "failed":
+        raise RunError(f"{folder}: {summary.message}. The logs so far are kept.")
+    click.echo(
+        f"{folder}: {summary.status} at t = {summary.t_end:.12g} s, after {summary.steps:,} steps "
+        f"and {summary.N_u:,} evaluations in {summary.t_wall:.3g} s"
+    )
+    closest = f"Closest approach {summary.closest_approach:.6g} m"
+    if summary.truncation_error is not None:
+        error = summary.truncation_error
+        closest += f", where order {summary.order} leaves out up to about {error:.1e} of the force"
+    click.echo(closest)
+    if contact := summary.contact:
+        point = shown_vector(contact["point_on_primary"])
+        click.echo(f"Contact at {point} m in the primary's axes, at {contact['speed']:.6g} m/s")

@@ -1,0 +1,92 @@
+"""The f2bp command. Subcommands import the numerics only when they run."""
+
+import os
+import sys
+
+import click
+
+import f2bp
+from f2bp import cluster
+from f2bp.errors import InputError, RunError
+
+from . import signals
+from .integrate import integrate
+from .post import post
+from .prep import prep
+from .report import library_messages
+from .run import run
+from .sweep import sweep
+
+
+@click.group(
+    commands=[prep, integrate, post, run, sweep],
+    context_settings={"max_content_width": 100, "help_option_names": ["-h", "--help"]},
+)
+@click.version_option(f2bp.__version__, prog_name="f2bp")
+def cli() -> None:
+    """Simulate the coupled orbit and spin of two irregular rigid bodies.
+
+    \b
+    Try, in any folder:
+      f2bp prep octa_big.txt octa_small.txt
+      f2bp integrate --method lgvi --h 0.4
+      f2bp post run/ --plots
+
+    Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted.
+    """
+    click.get_current_context().with_resource(library_messages())
+
+
+def main() -> None:
+    # The matrices here are tiny: BLAS threads would only slow the start and crowd a sweep.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    signals.exit_on_interrupt()
+    if cluster.launched() and cluster.launch_rank() > 0:
+        sys.exit(_serve())
+    status = 1
+    try:
+        status = _execute()
+    finally:
+        if cluster.world():
+            cluster.leave(status)
+    sys.exit(status)
+
+
+def _execute() -> int:
+    try:
+        if cluster.launched():
+            cluster.join()
+        return int(cli.main(standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except InputError as error:
+        return _refuse(str(error), 2)
+    except RunError as error:
+        return _refuse(str(error), 1)
+    except (PermissionError, NotADirectoryError, IsADirectoryError, FileExistsError) as error:
+        return _refuse(f"{error.filename}: {error.strerror}; choose another path", 2)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _refuse(f"{place}{error.strerror or error}; check the disk, and run this again", 1)
+    except MemoryError:
+        return _refuse("out of memory; use a coarser mesh, or log fewer rows", 1)
+
+
+def _serve() -> int:
+    try:
+        cluster.join()
+    except InputError:
+        return 2  # Rank 0 says why.
+    try:
+        cluster.serve()
+    except Exception as error:
+        _refuse(f"rank {cluster.launch_rank()}: {error}", 1)
+        cluster.world().Abort(1)
+    return 0
+
+
+def _refuse(message: str, status: int) -> int:
+    click.echo(f"Error: {message}", err=True)
+    return status

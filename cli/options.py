@@ -1,0 +1,59 @@
+"""Options that several subcommands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from f2bp.dynamics.methods import METHODS
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+PATH = click.Path(path_type=Path, readable=False)
+
+# The library checks these, as it does the same keys in a file.
+_INTEGRATION = (
+    ("--method", "|".join(METHODS), "The integrator."),
+    ("--h", "TIME", "The fixed step. Default: chosen from the fastest motion."),
+    ("--tol", "E", "The relative error of each step of rkf78. Default: 1e-12."),
+    ("--tf", "TIME", "The end: seconds, or with a unit (200h, 30d). Negative runs backwards."),
+    ("--gravity", "series|pairs|exact", "The gravity model."),
+    ("--order", "N|auto", "The order of the series."),
+    ("--order-tol", "E", "The relative force error that --order auto must meet. Default: 1e-6."),
+    ("--accuracy", "E", "The relative error that --gravity exact aims for."),
+    ("--every", "N", "Log every N steps. Default: about 10,000 rows."),
+    ("--dt-out", "TIME", "Log at multiples of this time."),
+    ("--times", "FILE", "Log at the times in this file."),
+    ("--escape-distance", "METRES", "End the run when the centres are this far apart."),
+)
+
+
+def integration_options(command: Command) -> Command:
+    for flag, metavar, text in reversed(_INTEGRATION):
+        command = click.option(flag, metavar=metavar, help=text)(command)
+    return command
+
+
+def given_flags(values: dict[str, Any]) -> dict[str, Any]:
+    """The integration options that were given, with a file of times read."""
+    from f2bp.files.times import read_times
+
+    flags = {key: value for key, value in values.items() if value is not None}
+    if "times" in flags:
+        flags["times"] = read_times(Path(flags["times"]))
+    return flags
+
+
+def output_option(default: str) -> Callable[[Command], Command]:
+    return click.option(
+        "-o", "--output", type=PATH, default=default, show_default=True, help="The folder to write."
+    )
+
+
+def picture_options(command: Command) -> Command:
+    animate = "Animate each integration: a GIF, and an MP4 where ffmpeg exists."
+    command = click.option("--animate", is_flag=True, help=animate)(command)
+    return click.option("--plots", is_flag=True, help="Draw the plots.")(command)
+
+
+force_option = click.option("--force", is_flag=True, help="Replace results of other inputs.")

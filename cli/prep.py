@@ -1,0 +1,132 @@
+"""f2bp prep"""
+
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .options import PATH, force_option, output_option
+from .report import print_table, shown_vector
+
+if TYPE_CHECKING:
+    from f2bp.pipeline.prepare import Prepared
+
+_PER_BODY = {
+    "--units": ("units", "m|km|cm|mm", "The shape files' length unit."),
+    "--density": ("density", "KG/M3", "The density."),
+    "--radius": ("equivalent_radius", "METRES", "Resize to this equivalent radius."),
+    "--volume": ("volume", "M3", "Resize to this volume."),
+    "--inner-shells": ("inner_shells", "refuse|drop", "What to do with a shell hidden in another."),
+}
+_SECOND_VALUE = re.compile(r"[\d.]+([eEdD][+-]?\d+)?|[kcm]?m|-")
+_ROWS = {
+    "area": "m^2",
+    "volume": "m^3",
+    "equivalent_radius": "m",
+    "mass": "kg",
+    "density": "kg/m^3",
+    **{f"inertia_{axis}": "kg m^2" for axis in "xyz"},
+}
+
+
+class _Prep(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Take `--density 1970 2810` as `--density 1970,2810`."""
+        joined: list[str] = []
+        for word in args:
+            if len(joined) > 1 and joined[-2] in _PER_BODY and _SECOND_VALUE.fullmatch(word):
+                joined[-1] += f",{word}"
+            else:
+                joined.append(word)
+        return super().parse_args(ctx, joined)
+
+
+def _per_body_options(command: Any) -> Any:
+    for flag, (key, metavar, text) in reversed(_PER_BODY.items()):
+        command = click.option(flag, key, multiple=True, metavar=metavar, help=text)(command)
+    return command
+
+
+@click.command(cls=_Prep)
+@click.argument("shapes", nargs=-1, metavar="[PRIMARY SECONDARY]")
+@click.option("--scenario", metavar="FILE_OR_NAME", help="A scenario file, or a bundled one.")
+@click.option("--gubas", type=PATH, metavar="FILE", help="Take a GUBAS case: its hou_config.cfg.")
+@output_option("run")
+@_per_body_options
+@click.option("--plot", is_flag=True, help="Draw each body with its axes.")
+@force_option
+def prep(
+    shapes: tuple[str, ...],
+    scenario: str | None,
+    gubas: Path | None,
+    output: Path,
+    plot: bool,
+    force: bool,
+    **per_body: tuple[str, ...],
+) -> None:
+    """Turn two bodies and a scenario into a run folder's five input files.
+
+    PRIMARY and SECONDARY are shape files, or bundled bodies; they replace a scenario's shapes.
+    With no scenario, the pair starts on a circular orbit with synchronous spins.
+
+    A body's option takes one value for both, or the primary's and the secondary's
+    (--density 1970,2810), where - leaves that body as it is.
+    """
+    if len(shapes) not in (0, 2) or not (shapes or scenario or gubas) or (scenario and gubas):
+        raise click.UsageError("give two shape files, or one of --scenario and --gubas")
+    from f2bp.files.draft import Draft
+    from f2bp.files.gubas_case import read_gubas
+    from f2bp.pipeline.prepare import prepare, prepare_default_orbit, save
+
+    draft = Draft.load(scenario) if scenario else read_gubas(gubas) if gubas else Draft({}, "prep")
+    for role, shape in zip(("primary", "secondary"), shapes, strict=False):
+        draft.set_shape(role, shape)
+    for flag, (key, _, _) in _PER_BODY.items():
+        for role, value in _by_role(flag, per_body[key]).items():
+            draft.set_body_key(role, key, value)
+    prepared = prepare(draft) if scenario or gubas else prepare_default_orbit(draft)
+    save(prepared.inputs, output, force)
+    report(prepared, output)
+    if plot:
+        from f2bp.analysis.body_plot import plot_body
+        from f2bp.analysis.figure import BODIES
+
+        (output / "plots").mkdir(exist_ok=True)
+        for role, colour in BODIES:
+            body = getattr(prepared.inputs, role)
+            plot_body(body, role, output / "plots" / f"{role}.png", colour)
+        click.echo(f"Drew the bodies in {output / 'plots'}")
+
+
+def _by_role(flag: str, given: tuple[str, ...]) -> dict[str, str]:
+    values = [value.strip() for text in given for value in text.split(",")]
+    if len(values) > 2:
+        raise click.UsageError(f"{flag} takes one value, or one for each of the two bodies")
+    both = zip(("primary", "secondary"), values * 2, strict=False)
+    return {role: value for role, value in both if value != "-"}
+
+
+def report(prepared: "Prepared", output: Path) -> None:
+    from f2bp.pipeline.prepare import body_properties
+
+    found = {role: body_properties(getattr(prepared.inputs, role)) for role in prepared.bodies}
+    rows = [
+        {"": f"{key.replace('_', ' ')} ({unit})"} | {role: found[role][key] for role in found}
+        for key, unit in _ROWS.items()
+    ]
+    print_table(rows, ["", *found], digits=7)
+    for role, body in prepared.bodies.items():
+        (_, xy, xz), (yx, _, yz), (zx, zy, _) = body.axes
+        angle = math.atan2(math.hypot(zy - yz, xz - zx, yx - xy), body.axes.trace() - 1)
+        shift = body.shift * (abs(body.shift) > 1e-13 * body.body.bounding_radius)
+        turn = f"turned by {math.degrees(angle):.6g} deg"
+        if angle:
+            turn += "; in the file, its axes x, y, z are " + ", ".join(
+                map(shown_vector, body.axes.T)
+            )
+        click.echo(f"{role}: shifted by {shown_vector(-shift)} m, {turn}")
+    for note in prepared.notes:
+        click.echo(note)
+    click.echo(f"Wrote the five input files to {output}")

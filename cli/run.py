@@ -1,0 +1,33 @@
+"""f2bp run"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .integrate import integrate_and_report
+from .options import force_option, given_flags, integration_options, output_option, picture_options
+from .post import post_and_report
+from .prep import report
+
+
+@click.command()
+@click.argument("scenario")
+@output_option("run")
+@integration_options
+@picture_options
+@force_option
+def run(
+    scenario: str, output: Path, plots: bool, animate: bool, force: bool, **options: Any
+) -> None:
+    """prep, integrate and post in a row. SCENARIO is a file, or a bundled name."""
+    from f2bp.files.draft import Draft
+    from f2bp.pipeline.prepare import prepare, save
+    from f2bp.pipeline.resolve import overridden
+
+    flags, prepared = given_flags(options), prepare(Draft.load(scenario))
+    overridden(prepared.inputs.options, flags)  # Refuse a bad flag before anything is replaced.
+    save(prepared.inputs, output, force)
+    report(prepared, output)
+    integrate_and_report(output, flags, force=force)
+    post_and_report(output, plots=plots, animate=animate)

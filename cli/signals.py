@@ -1,0 +1,40 @@
+"""Ctrl-C and SIGTERM end the process at once, even inside compiled code or the compiler.
+
+That loses nothing: results are committed several times a second, in an order that survives a kill.
+"""
+
+import os
+import signal
+import socket
+import sys
+import threading
+
+from f2bp import cluster
+
+_farewell = "Interrupted."
+
+
+def on_interrupt_say(advice: str) -> None:
+    global _farewell
+    _farewell = f"Interrupted. {advice}"
+
+
+def exit_on_interrupt() -> None:
+    # Python's handlers wait for the main thread, but the wake-up byte is written at once.
+    receiver, sender = socket.socketpair()
+    sender.setblocking(False)
+    signal.set_wakeup_fd(sender.fileno())
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: None)
+    threading.Thread(target=_watch, args=(receiver, sender), daemon=True).start()
+
+
+def _watch(receiver: socket.socket, _kept_open: socket.socket) -> None:
+    receiver.recv(1)
+    try:
+        if writing := getattr(sys.modules.get("f2bp.files.results"), "writing", None):
+            writing.acquire(timeout=0.5)  # Let a commit finish, so that no line is left torn.
+        if cluster.launch_rank() == 0:
+            os.write(2, f"\n{_farewell}\n".encode())
+    finally:
+        os._exit(130)

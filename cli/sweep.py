@@ -1,0 +1,96 @@
+"""f2bp sweep"""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import signals
+from .options import PATH, force_option, given_flags, integration_options, output_option
+from .report import progress_bar
+
+
+@click.command()
+@click.argument("scenario")
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="KEY=FROM:TO:COUNT",
+    help="A dotted key: orbit.e, secondary.ellipsoid.1 (lists count from 0). Several make a grid.",
+)
+@click.option(
+    "--samples",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Draw N members at random, from --vary KEY=FROM:TO.",
+)
+@click.option("--seed", type=click.IntRange(0), metavar="N", help="Of --samples. Default: 0.")
+@click.option(
+    "--cases", type=PATH, metavar="FILE", help="A CSV file: one column a key, one row a member."
+)
+@output_option("sweep")
+@click.option(
+    "--jobs", type=click.IntRange(1, 4096), metavar="N", help="Workers. Default: all cores."
+)
+@click.option(
+    "--map",
+    "map_columns",
+    multiple=True,
+    metavar="COLUMN",
+    help="A column to draw on the map of a two-key grid.",
+)
+@integration_options
+@click.option("--resume", is_flag=True, help="Go on with an interrupted sweep, as is the default.")
+@force_option
+def sweep(
+    scenario: str,
+    vary: tuple[str, ...],
+    samples: int | None,
+    seed: int | None,
+    cases: Path | None,
+    output: Path,
+    jobs: int | None,
+    map_columns: tuple[str, ...],
+    resume: bool,
+    force: bool,
+    **options: Any,
+) -> None:
+    """Run SCENARIO for many values of its numeric keys, into sweep.csv.
+
+    Under mpiexec, the members spread over the ranks.
+    """
+    if bool(vary) == bool(cases) or (cases and samples):
+        raise click.UsageError("give --vary (with --samples, to draw at random), or else --cases")
+    if seed is not None and not samples:
+        raise click.UsageError("--seed has no effect without --samples")
+    if resume and force:
+        raise click.UsageError("--resume and --force exclude each other")
+    from f2bp.files.cases import grid_cases, listed_cases, random_cases
+    from f2bp.files.draft import Draft
+    from f2bp.pipeline import sweep as job
+    from f2bp.pipeline.member import Members
+
+    if cases:
+        chosen = listed_cases(cases)
+    else:
+        chosen = random_cases(vary, samples, seed or 0) if samples else grid_cases(vary)
+    members = Members(Draft.load(scenario), given_flags(options), chosen)
+    signals.on_interrupt_say("Run the same command, without --force, to go on.")
+    with progress_bar() as show:
+        rows = job.sweep(
+            members,
+            output,
+            jobs=jobs,
+            force=force,
+            map_columns=map_columns,
+            progress=lambda done: show(done / len(chosen.values)),
+        )
+    counts = Counter(row["status"] for row in rows)
+    click.echo(
+        f"{output / job.TABLE}: " + ", ".join(f"{n} {status}" for status, n in counts.items())
+    )
+    if warned := sum(bool(row.get("warnings")) for row in rows):
+        click.echo(f"Warning: {warned} members have warnings; see that column", err=True)
+    if (output / job.MAP).exists():
+        click.echo(f"Drew {output / job.MAP}")

@@ -1,0 +1,50 @@
+"""The differences between two integrations at the same times, normalised as in the paper."""
+
+import math
+
+import numpy as np
+
+from f2bp.analysis.trajectory import Trajectory
+from f2bp.arrays import Floats, Ints
+from f2bp.dynamics.columns import vector
+from f2bp.geometry.rotations import to_euler313
+
+
+def common_rows(first: Floats, second: Floats) -> tuple[Ints, Ints]:
+    """The indices at which two lists of times agree to round-off."""
+    order = np.argsort(second)
+    rising = second[order]
+    nearest = np.searchsorted((rising[1:] + rising[:-1]) / 2, first)
+    same = np.abs(rising[nearest] - first) <= 1e-15 * np.abs(first).max()
+    return np.flatnonzero(same), order[nearest[same]]
+
+
+def difference_columns(
+    first: Trajectory, second: Trajectory, start: Trajectory
+) -> dict[str, Floats]:
+    """First minus second, row by row; 2 is the primary and 1 the secondary.
+
+    Positions are over the size of the initial orbit, a; velocities over sqrt(mu / a); and spins
+    over sqrt(mu / a^3).
+    """
+    a = abs(float(start[:1].elements.a[0]))
+    if not math.isfinite(a):
+        a = float(np.linalg.norm(start.position[0]))
+    n = math.sqrt(start.mu / a**3)
+    table = {"t": first.t}
+    for body, label in enumerate("21"):
+        ours, theirs = (
+            (
+                path.about_barycentre(path.position)[body] / a,
+                path.about_barycentre(path.velocity)[body] / (a * n),
+                path.spins[body] / n,
+                np.degrees(to_euler313(path.attitudes[body])),
+            )
+            for path in (first, second)
+        )
+        *vectors, turn = (one - other for one, other in zip(ours, theirs, strict=True))
+        for name, values in zip(("dx", "dv", "dOmega"), vectors, strict=True):
+            table.update(zip(vector(name + label), values.T, strict=True))
+        names = (f"d{angle}{label}_deg" for angle in ("phi", "theta", "psi"))
+        table.update(zip(names, (turn - 360 * np.round(turn / 360)).T, strict=True))
+    return table

@@ -1,0 +1,106 @@
+"""From a scenario to a DataFrame, without writing a file.
+
+A scenario is a path, the name of a bundled one, or the same tables as nested dictionaries.
+"""
+
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from f2bp.analysis.derived import derived_columns
+from f2bp.analysis.metrics import Survey
+from f2bp.analysis.trajectory import Trajectory
+from f2bp.dynamics import columns
+from f2bp.dynamics.driver import Integration
+from f2bp.dynamics.system import ROLES
+from f2bp.errors import InputError, RunError
+from f2bp.files.draft import Draft, ScenarioSource
+from f2bp.files.values import Rotation, Table, Vector, validate
+from f2bp.gravity.choice import make_gravity
+from f2bp.pipeline.outcome import summarise
+from f2bp.pipeline.prepare import body_properties, check_apart, prepare
+from f2bp.pipeline.resolve import gravity_options, overridden, resolve
+
+
+def simulate(scenario: ScenarioSource, *, derived: bool = False, **options: Any) -> pd.DataFrame:
+    """Integrate a scenario. One row a logged state, in SI units.
+
+    The columns are those of state.csv and potential.csv, of forcing.csv if outside forces act, and
+    with `derived` of derived.csv. `options` override the keys of the [integration] table.
+    The frame's `attrs` hold "summary" and "metrics", as in summary.json and metrics.csv.
+    Raises InputError for bad input and RunError if the run fails; its warnings are RuntimeWarnings.
+    """
+    draft = Draft.load(scenario)
+    inputs = prepare(draft).inputs
+    flags = {key: np.asarray(v).tolist() if key == "times" else v for key, v in options.items()}
+    chosen = overridden(inputs.options, {key: v for key, v in flags.items() if v is not None})
+    settings = resolve(inputs.system, inputs.state, chosen, draft.source)
+    with Integration(inputs.system, inputs.state, settings) as integration:
+        integration.load_kernels()
+        began = time.perf_counter()
+        rows = integration.run()
+        summary = summarise(integration, inputs, time.perf_counter() - began)
+    if summary.status == "failed":
+        raise RunError(summary.message)
+    for warning in summary.warnings:
+        warnings.warn(warning, RuntimeWarning, stacklevel=2)
+
+    unused = [] if summary.forced else columns.FORCING
+    table = {
+        name: row for name, row in zip(columns.COLUMNS, rows.T, strict=True) if name not in unused
+    }
+    survey, path = Survey(summary.masses), Trajectory(rows, summary.masses)
+    with np.errstate(all="ignore"):
+        survey.add(rows)
+        frame = pd.DataFrame(table | (derived_columns(path, path) if derived else {}))
+        frame.attrs = {"summary": summary.model_dump(), "metrics": survey.metrics(summary)}
+    return frame
+
+
+def mass_properties(scenario: ScenarioSource) -> pd.DataFrame:
+    """One row a body: area, volume, equivalent radius, mass, density and principal moments."""
+    inputs = prepare(Draft.load(scenario)).inputs
+    rows = {role: body_properties(getattr(inputs, role)) for role in ROLES}
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+class _Pose(Table):
+    position: Vector
+    attitude: Rotation
+
+
+def mutual_gravity(
+    scenario: ScenarioSource,
+    position: ArrayLike,
+    attitude: ArrayLike,
+    *,
+    gravity: str | None = None,
+    order: int | None = None,
+    accuracy: float | None = None,
+) -> pd.Series:
+    """U, dU/dX and M of a scenario's bodies at one pose, named as in potential.csv.
+
+    `position` is X, the secondary from the primary in the primary's axes (m), and `attitude` is R,
+    secondary to primary. The keywords override the keys of the [integration] table.
+    """
+    pose = validate(_Pose, {"position": position, "attitude": attitude}, "mutual_gravity")
+    X, R = np.array(pose.position), np.array(pose.attitude)
+    inputs = prepare(Draft.load(scenario)).inputs
+    given = {"gravity": gravity, "order": order, "accuracy": accuracy}
+    options = overridden(inputs.options, {key: v for key, v in given.items() if v is not None})
+    system, chosen = inputs.system, gravity_options(options)
+    if chosen["order"] == "auto":
+        raise InputError("mutual_gravity: order auto needs a trajectory; give a number")
+    check_apart(system, X, R, "mutual_gravity: position")
+    if options.gravity != "exact" and np.linalg.norm(X) < system.bounding_distance:
+        message = 'the bounding spheres overlap, so the series may diverge; use gravity="exact"'
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    model = make_gravity(options.gravity, system.G, system.primary, system.secondary, **chosen)
+    try:
+        return pd.Series(np.hstack(model(X, R)), index=columns.POTENTIAL)
+    finally:
+        model.close()

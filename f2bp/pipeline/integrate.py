@@ -1,0 +1,248 @@
+"""integrate: from a run folder's five files to one integration's logs."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from f2bp import cluster
+from f2bp.dynamics.driver import Integration
+from f2bp.dynamics.impulses import impulses_met
+from f2bp.dynamics.methods import METHODS
+from f2bp.dynamics.settings import Settings
+from f2bp.dynamics.step_size import expected_evaluations
+from f2bp.errors import InputError, RunError
+from f2bp.files import results
+from f2bp.files.inputs import INITIAL_STATE, INTEGRATION, Inputs, read_inputs
+from f2bp.files.options import Options
+from f2bp.files.summary import Summary
+from f2bp.pipeline import outcome
+from f2bp.pipeline.prepare import check_apart
+from f2bp.pipeline.resolve import check_settings, flag_name, overridden, resolve, why_unused
+
+Progress = Callable[[Summary], None]
+# The options that a folder's name shows.
+_NAMING = {"method", "h", "tol", "order", "gravity"}
+
+log = logging.getLogger(__name__)
+
+
+def integrate(
+    run: Path,
+    flags: Mapping[str, Any],
+    *,
+    name: str | None = None,
+    resume: bool = False,
+    force: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> tuple[Path, Summary]:
+    """`flags` override integration.toml. Returns the integration's folder and its summary."""
+    if resume and force:
+        raise InputError("--resume and --force exclude each other; choose one")
+    inputs, place = read_inputs(run), str(run / INTEGRATION)
+    pose = inputs.state.position, inputs.state.relative_attitude
+    check_apart(inputs.system, *pose, f"{run / INITIAL_STATE}: position")
+    folder = run / results.check_name(name) if name is not None else None
+    if resume and folder is None:
+        folder = _folder_to_resume(run, inputs, flags)
+    settings = None
+    if not (resume and folder and (folder / results.SUMMARY).exists()):
+        options = overridden(inputs.options, flags)
+        settings = resolve(inputs.system, inputs.state, options, place)
+        folder = folder or run / folder_name(settings, inputs.options, flags)
+    assert folder is not None
+
+    with results.exclusive(folder):
+        checkpoint, t_wall = None, 0.0
+        if settings is None:
+            stored = results.read_summary(folder)
+            settings = _continued_settings(folder, stored, inputs, flags)
+            if stored.finished and (stored.status != "complete" or settings.tf == stored.tf):
+                log.info("%s has already ended, so there is nothing to resume", folder)
+                return folder, stored
+            checkpoint, t_wall = results.read_checkpoint(folder), stored.t_wall
+        elif not force:
+            _check_replaceable(folder, inputs, settings)
+        _check_workers(settings, threads)
+        with Integration(
+            inputs.system, inputs.state, settings, threads=threads, world=cluster.world()
+        ) as integration:
+            try:
+                return folder, _write(integration, inputs, folder, checkpoint, t_wall, progress)
+            except OSError as error:
+                raise RunError(
+                    f"{folder}: cannot write ({error.strerror}). Nothing is lost: "
+                    "make room, then run the same command with --resume"
+                ) from None
+
+
+def folder_name(settings: Settings, in_file: Options, flags: Mapping[str, Any]) -> str:
+    """Such as lgvi_h0.4; with the order and the gravity where flags changed them."""
+    label, value = ("tol", settings.tol) if settings.adaptive else ("h", settings.h)
+    parts = [settings.method, f"{label}{value:.12g}"]
+    if settings.gravity != in_file.gravity:
+        parts.append(settings.gravity)
+    if "order" in flags and (order := overridden(in_file, flags).order) != in_file.order:
+        parts.append(f"order{order}")
+    return "_".join(parts)
+
+
+def _folder_to_resume(run: Path, inputs: Inputs, flags: Mapping[str, Any]) -> Path | None:
+    """The one integration that agrees with the flags, an unfinished one before a finished."""
+    found = {folder: results.read_summary(folder) for folder in results.integration_folders(run)}
+    given = (
+        outcome.stated_options(overridden(inputs.options, flags)) if set(flags) & _NAMING else {}
+    )
+    wanted = {key: given[key] for key in _NAMING if key in flags}
+    matches = [path for path, summary in found.items() if not _differences(summary, wanted)]
+    if len(matches) > 1:
+        if given:  # The same flags as at first lead to the same name.
+            options = overridden(inputs.options, flags)
+            settings = resolve(inputs.system, inputs.state, options, str(run / INTEGRATION))
+            if (named := run / folder_name(settings, inputs.options, flags)) in matches:
+                return named
+        matches = [path for path in matches if not found[path].finished] or matches
+    if len(matches) > 1:
+        names = ", ".join(path.name for path in matches)
+        raise InputError(f"{run}: --resume could mean any of {names}; choose with --name")
+    if not matches:
+        log.info("%s holds no such integration to resume, so it starts from the beginning", run)
+    return matches[0] if matches else None
+
+
+def _differences(stored: Summary, wanted: Mapping[str, Any]) -> list[str]:
+    values = stored.model_dump()
+    if wanted.get("order") == "auto" and stored.order_tol:
+        values["order"] = "auto"
+    return [key for key, value in wanted.items() if value != values[key]]
+
+
+def _continued_settings(
+    folder: Path, stored: Summary, inputs: Inputs, flags: Mapping[str, Any]
+) -> Settings:
+    """The stored settings. Flags, and edits to integration.toml, may change only the end."""
+    if stored.inputs != inputs.digest:
+        raise InputError(
+            f"{folder}: it was computed from other inputs than those now in {folder.parent}; "
+            "restore them, or start again with --force in place of --resume"
+        )
+    if stored.method not in METHODS or not (
+        stored.tol if METHODS[stored.method].adaptive else stored.h
+    ):
+        raise InputError(f"{folder / results.SUMMARY}: its method is damaged; use --force")
+    values = {field.name: getattr(stored, field.name) for field in fields(Settings)}
+    if stored.times:
+        values["times"] = results.read_output_times(folder)
+    used = {"method": stored.method, "gravity": stored.gravity}
+    used |= {"order": "auto"} if stored.order_tol else {}
+    options = overridden(inputs.options.model_copy(update=used), flags)
+    now, asked = outcome.stated_options(inputs.options), outcome.stated_options(options)
+    edits = {key: value for key, value in now.items() if value != stored.file_options.get(key)}
+    wanted = {key: value for key, value in edits.items() if not why_unused(options, key)}
+    wanted |= {key: asked[key] for key in flags}
+    settings = replace(Settings(**values), tf=wanted.pop("tf", stored.tf))
+    if changed := _differences(stored, wanted):
+        source = flag_name(changed[0]) if changed[0] in flags else folder.parent / INTEGRATION
+        raise InputError(
+            f"{folder}: it was started with {changed[0]} = {getattr(stored, changed[0])}, and "
+            f"{source} now says {wanted[changed[0]]}; --resume can change only tf"
+        )
+    if (settings.tf - stored.tf) * (stored.tf - stored.t0) < 0:
+        raise InputError(f"{folder}: it runs to {stored.tf:g} s, and --resume can only extend that")
+    if stored.tf == stored.t0 and settings.direction < 0:
+        raise InputError(f"{folder}: it has no length to extend backwards; use --force")
+    check_settings(inputs.system, inputs.state, settings, str(folder))
+    return settings
+
+
+def _check_replaceable(folder: Path, inputs: Inputs, settings: Settings) -> None:
+    """Only what would be computed again, to the same result, is replaced unasked."""
+    if not (folder / results.SUMMARY).exists():
+        if folder.exists() and (folder.is_file() or any(folder.glob("[!.]*"))):
+            raise InputError(f"{folder}: it exists and is no integration; use --name or --force")
+        return
+    stored = results.read_summary(folder)
+    changed = _differences(stored, outcome.stated_settings(settings))
+    if stored.inputs != inputs.digest or changed:
+        other = f"{changed[0]} = {getattr(stored, changed[0])}" if changed else "other inputs"
+        extend = ", extend it with --resume" if changed == ["tf"] else ""
+        raise InputError(
+            f"{folder}: it holds results computed with {other}; "
+            f"keep both with --name{extend}, or replace it with --force"
+        )
+    if stored.status == "interrupted" and stored.steps:
+        raise InputError(
+            f"{folder}: it was interrupted at t = {stored.t_end:g} s; "
+            "go on with --resume, or start again with --force"
+        )
+
+
+def _check_workers(settings: Settings, threads: int | None) -> None:
+    if threads and (settings.gravity != "exact" or cluster.world()):
+        raise InputError("--jobs has no effect: it sets the threads of --gravity exact without MPI")
+    if cluster.world() and settings.gravity == "series":
+        log.info("The series is too cheap to share among ranks, so rank 0 computes it alone")
+
+
+def _write(
+    integration: Integration,
+    inputs: Inputs,
+    folder: Path,
+    checkpoint: dict[str, Any] | None,
+    t_wall: float,
+    progress: Progress | None,
+) -> Summary:
+    settings = integration.settings
+    writer = results.LogWriter(folder, inputs.system.forced, checkpoint)
+    if checkpoint:
+        integration.restore(checkpoint)
+        log.info("Resuming %s from t = %g s", folder, integration.t)
+    else:
+        integration.start()
+    _announce(integration)
+    integration.load_kernels()
+    summary, warned = outcome.summarise(integration, inputs, t_wall), set()
+    try:
+        with results.writing:
+            folder.mkdir(exist_ok=True)
+            if settings.times is not None:
+                results.write_output_times(folder, settings.times)
+            writer.open(summary)
+        began = time.perf_counter() - t_wall
+        for chunk in integration.chunks():
+            summary = outcome.summarise(integration, inputs, time.perf_counter() - began)
+            writer.commit(chunk.rows, chunk.snapshot, summary)
+            for kind, warning in outcome.warnings(integration).items():
+                if kind not in warned:
+                    log.warning(warning)
+                    warned.add(kind)
+            if progress:
+                progress(summary)
+    finally:
+        writer.close()
+    return summary
+
+
+def _announce(integration: Integration) -> None:
+    system, settings = integration.system, integration.settings
+    if missed := len(system.impulses) - len(impulses_met(system, settings)):
+        log.info("%d of the impulses fall outside this run's span", missed)
+    pose = integration.stepper.pose(integration.point)
+    seconds = integration.stepper.gravity.seconds_per_evaluation(*pose)
+    if seconds is not None:
+        total = seconds * expected_evaluations(system, integration.state, settings, integration.t)
+        log.info(
+            "One evaluation takes %.3g ms; estimated time for this run: %s",
+            1e3 * seconds,
+            _spoken(total),
+        )
+
+
+def _spoken(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds > 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"

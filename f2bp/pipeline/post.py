@@ -1,0 +1,172 @@
+"""post: metrics, tables, plots and animations of every integration in a run folder."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from f2bp.analysis.derived import derived_columns
+from f2bp.analysis.differences import difference_columns
+from f2bp.analysis.metrics import Survey
+from f2bp.analysis.trajectory import Trajectory
+from f2bp.dynamics.system import ROLES
+from f2bp.errors import InputError
+from f2bp.files import gubas_output, results
+from f2bp.files.inputs import Inputs, read_inputs
+from f2bp.files.published import beside_published
+from f2bp.files.summary import Summary
+from f2bp.files.tables import format_rows, header, replacing, write_records
+from f2bp.pipeline.compare import Logged, at_common_times
+from f2bp.pipeline.prepare import body_properties
+
+DERIVED = "derived.csv"
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Post:
+    run: Path
+    plots: bool = False
+    animate: bool = False
+    gubas: bool = False
+    compare: tuple[str, str] | None = None
+    against: Sequence[Path] = ()
+
+    metrics: list[dict[str, Any]] = field(default_factory=list, init=False)
+    # By published file: its values beside the computed ones.
+    tables: dict[Path, list[dict[str, Any]]] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def _inputs(self) -> Inputs:
+        return read_inputs(self.run)
+
+    def execute(self) -> None:
+        folders = results.integration_folders(self.run)
+        if not folders:
+            raise InputError(f"{self.run}: it holds no integration; run `f2bp integrate` first")
+        summaries = {folder.name: results.read_summary(folder) for folder in folders}
+        pair = self._pair(summaries)
+        if len({summary.inputs for summary in summaries.values()}) > 1:
+            log.warning(
+                "the integrations in %s were not all computed from the same inputs", self.run
+            )
+        if self.plots or self.animate or pair:
+            (self.run / results.PLOTS).mkdir(exist_ok=True)
+        kept = {}
+        # A run that blew up is still reported, with empty cells where nothing is finite.
+        with np.errstate(all="ignore"):
+            for name, summary in summaries.items():
+                if (logged := self._process(self.run / name, summary)) and name in pair:
+                    kept[name] = logged
+            if len(kept) == 2:
+                self._compare(kept[pair[0]], kept[pair[1]])
+        write_records(self.run / results.METRICS, self.metrics)
+        measured = [row for row in self.metrics if "mean_dE" in row]
+        if self.plots and len(measured) > 1:
+            from f2bp.analysis.comparison_plots import plot_performance
+
+            plot_performance(measured, self.run / results.PLOTS / "performance.png")
+        for path in self.against:
+            self.tables[path] = beside_published(path, self._computed_records())
+            write_records(self.run / f"against_{path.stem}.csv", self.tables[path])
+
+    def _pair(self, summaries: dict[str, Summary]) -> tuple[str, ...]:
+        """The two to compare: those asked for, or with plots the only two of one problem."""
+        for name in self.compare or ():
+            if name not in summaries or not summaries[name].rows:
+                names = ", ".join(summaries)
+                raise InputError(f"--compare: {self.run} has no logs of {name!r}; it holds {names}")
+        if self.compare:
+            if self.compare[0] == self.compare[1]:
+                raise InputError("--compare: name two different integrations")
+            return self.compare
+        problems = {(s.inputs, s.t0, s.t_end > s.t0, s.t_end < s.t0) for s in summaries.values()}
+        alike = len(problems) == 1 and all(s.t_end != s.t0 for s in summaries.values())
+        return tuple(summaries) if self.plots and len(summaries) == 2 and alike else ()
+
+    def _process(self, folder: Path, summary: Summary) -> Logged | None:
+        title = folder.name
+        if not summary.finished:
+            title += f" (partial: {summary.status})"
+            log.warning(
+                "%s is partial: %s at t = %g of %g s",
+                folder,
+                summary.status,
+                summary.t_end,
+                summary.tf,
+            )
+        if not summary.rows:
+            self.metrics.append(
+                {"name": folder.name, "method": summary.method, "status": summary.status}
+            )
+            return None
+        survey = self._write_tables(folder, summary)
+        self.metrics.append({"name": folder.name} | survey.metrics(summary))
+        path = survey.path()
+        if self.plots:
+            from f2bp.analysis.run_plots import plot_integration
+
+            plot_integration(path, folder.name, title, self.run / results.PLOTS)
+        if self.animate:
+            self._animate(Logged(folder, summary, path), title)
+        return Logged(folder, summary, path)
+
+    def _write_tables(self, folder: Path, summary: Summary) -> Survey:
+        survey = Survey(summary.masses)
+        layouts = gubas_output.LAYOUTS if self.gubas else ()
+        names = [gubas_output.file_name(layout, summary, folder.name) for layout in layouts]
+        with ExitStack() as stack:
+            derived, *exports = (
+                stack.enter_context(replacing(folder / n)) for n in (DERIVED, *names)
+            )
+            for rows in results.read_rows(folder, summary):
+                survey.add(rows)
+                table = derived_columns(Trajectory(rows, summary.masses), survey.start)
+                if not derived.tell():
+                    derived.write(header(table))
+                derived.write(format_rows(np.column_stack(list(table.values()))))
+                if exports:
+                    for file, values in zip(
+                        exports, gubas_output.layouts(rows, summary.masses), strict=True
+                    ):
+                        file.write(format_rows(values))
+        return survey
+
+    def _animate(self, run: Logged, title: str) -> None:
+        from f2bp.analysis.animation import animate
+
+        if run.summary.inputs != self._inputs.digest or len(run.path) < 2:
+            reason = "it has one row" if len(run.path) < 2 else "the inputs have changed since"
+            log.warning("%s is not animated: %s", run.folder, reason)
+            return
+        inputs, path = self._inputs, run.path
+        motion = path.t, path.about_barycentre(path.position), path.attitudes, path.spins
+        stem = self.run / results.PLOTS / run.folder.name
+        made = animate(inputs.primary, inputs.secondary, *motion, stem, title)
+        for note in made.notes:
+            log.info("%s: %s", run.folder.name, note)
+
+    def _compare(self, first: Logged, second: Logged) -> None:
+        from f2bp.analysis.comparison_plots import plot_differences, plot_error_histories
+
+        names = first.folder.name, second.folder.name
+        table = difference_columns(*at_common_times(first, second, self._inputs), first.path)
+        stem = "_vs_".join(name[:100] for name in names)
+        folder = self.run / results.PLOTS
+        with replacing(folder / f"{stem}.csv") as file:
+            file.write(header(table) + format_rows(np.column_stack(list(table.values()))))
+        for role, label in zip(ROLES, "21", strict=True):
+            title = f"{names[0]} minus {names[1]}: the {role}"
+            plot_differences(table, label, title, folder / f"{stem}_{role}.png")
+        paths = dict(zip(names, (first.path, second.path), strict=True))
+        plot_error_histories(paths, folder / f"{stem}_errors.png")
+
+    def _computed_records(self) -> dict[str, dict[str, Any]]:
+        bodies = {role: body_properties(getattr(self._inputs, role)) for role in ROLES}
+        return bodies | {row["name"]: row for row in self.metrics}

@@ -1,0 +1,119 @@
+"""prep: from a scenario to the five input files."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from f2bp.arrays import Floats
+from f2bp.dynamics.columns import vector
+from f2bp.dynamics.system import ROLES, Role, System
+from f2bp.errors import InputError
+from f2bp.files.bodies import BodyBuilder, PreparedBody
+from f2bp.files.draft import Draft
+from f2bp.files.inputs import Inputs, read_inputs, write_inputs
+from f2bp.files.placement import initial_state
+from f2bp.files.results import integration_folders, remove_results
+from f2bp.files.scenario import SYNCHRONOUS
+from f2bp.geometry.body import Body
+from f2bp.geometry.orbits import elements_from_state
+
+DEFAULT_ORBITS = 3
+DEFAULT_CLEARANCE = 3  # in sums of bounding radii
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    inputs: Inputs
+    bodies: dict[Role, PreparedBody]
+    notes: list[str]  # one line on each thing done or chosen
+
+
+def prepare(draft: Draft, builder: BodyBuilder | None = None) -> Prepared:
+    builder, scenario, source = builder or BodyBuilder(), draft.check(), draft.source
+    bodies = {
+        role: builder.build(getattr(scenario, role), draft.folder, f"{source}: {role}")
+        for role in ROLES
+    }
+    notes = [*draft.notes, *bodies["primary"].notes, *bodies["secondary"].notes]
+    primary, secondary = bodies["primary"].body, bodies["secondary"].body
+    if scenario.orbit.relaxed:
+        from f2bp.pipeline.relax import relax
+
+        relaxed = relax(scenario, bodies["primary"], bodies["secondary"], source)
+        state, notes = relaxed.state, notes + relaxed.notes
+        primary, secondary = (b.rescaled(1, relaxed.density_factor) for b in (primary, secondary))
+    else:
+        state = initial_state(scenario, bodies["primary"], bodies["secondary"], source)
+    system = scenario.system(primary, secondary)
+    check_apart(system, state.position, state.relative_attitude, f"{source}: orbit")
+    options = scenario.integration
+    a = float(elements_from_state(system.mu, state.position, state.velocity).a)
+    if options.tf is None and 0 < a < 1e30:
+        duration = float(f"{DEFAULT_ORBITS * math.tau * math.sqrt(a**3 / system.mu):.3g}")
+        options = options.model_copy(update={"tf": options.t0 + duration})
+        notes.append(f"chose tf = {options.tf:g} s, about {DEFAULT_ORBITS} orbits")
+    return Prepared(Inputs(scenario, primary, secondary, state, options), bodies, notes)
+
+
+def prepare_default_orbit(draft: Draft) -> Prepared:
+    """For a draft with two bodies and nothing else."""
+    builder = BodyBuilder()
+    draft = draft.changed({f"{role}.spin": SYNCHRONOUS for role in ROLES} | {"orbit.a": 1.0})
+    scenario = draft.check()
+    reach = sum(
+        builder.build(getattr(scenario, role), draft.folder, role).body.bounding_radius
+        for role in ROLES
+    )
+    a = float(f"{DEFAULT_CLEARANCE * reach:.3g}")
+    prepared = prepare(draft.changed({"orbit.a": a}), builder)
+    rate = np.linalg.norm(prepared.inputs.state.secondary_spin)
+    prepared.notes.append(
+        f"chose a circular orbit with a = {a:g} m (period {math.tau / rate:.6g} s), and "
+        f"synchronous spins of {rate:.4g} rad/s with the long axes in line"
+    )
+    return prepared
+
+
+def body_properties(body: Body) -> dict[str, float]:
+    found = {key: getattr(body, key) for key in ("area", "volume", "equivalent_radius", "mass")}
+    moments = zip(vector("inertia"), body.inertia.tolist(), strict=True)
+    return found | {"density": body.mass / body.volume} | dict(moments)
+
+
+def check_apart(system: System, X: Floats, R: Floats, place: str) -> None:
+    distance = np.linalg.norm(X)
+    if distance > system.bounding_distance:
+        return
+    from f2bp.geometry.proximity import Proximity
+
+    surfaces = Proximity(system.primary, system.secondary)
+    if distance == 0 or surfaces.overlap(X, R):
+        raise InputError(
+            f"{place}: the bodies overlap, {distance:.6g} m apart with bounding radii "
+            f"of {system.primary.bounding_radius:.6g} and {system.secondary.bounding_radius:.6g} "
+            "m; move them apart, and check that the orbit is in metres"
+        )
+
+
+def save(inputs: Inputs, run: Path, force: bool = False) -> None:
+    """Write the five files. Results of another problem stop that, or with `force` are deleted."""
+    if run.exists() and not run.is_dir():
+        raise InputError(f"{run}: this is a file; choose another folder with -o")
+    if integration_folders(run) and _stored_digest(run) != inputs.digest:
+        if not force:
+            raise InputError(
+                f"{run}: it holds results computed from other inputs; "
+                "choose another folder with -o, or delete those results with --force"
+            )
+        remove_results(run)
+    run.mkdir(parents=True, exist_ok=True)
+    write_inputs(run, inputs)
+
+
+def _stored_digest(run: Path) -> str | None:
+    try:
+        return read_inputs(run).digest
+    except InputError:
+        return None
