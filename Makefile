@@ -1,0 +1,81 @@
+# Every target sets up what it needs, in $(VENV), and writes under $(OUT).
+PYTHON ?= python3
+VENV ?= .venv
+OUT ?= out
+EXTRAS ?= test
+BIN := $(VENV)/bin
+F2BP := $(BIN)/f2bp
+READY := $(VENV)/.f2bp-$(EXTRAS)
+PUBLISHED := docs/published
+
+.PHONY: demo install test lint bench paper scenario1 scenario2 scenario3 scenario4 dart stability clean
+
+demo: $(READY)
+	$(F2BP) run kw4 -o $(OUT)/demo --plots --animate --force
+
+install: $(READY)
+
+$(READY): pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]'
+	touch $@
+
+test: $(READY)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint:
+	$(MAKE) install EXTRAS=dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# make bench [GUBAS=path/to/hou_cpp_final] [ONLY="step startup"]
+bench: $(READY)
+	$(BIN)/python -m benchmarks $(if $(GUBAS),--gubas $(GUBAS)) --output $(OUT)/bench $(ONLY)
+
+paper: scenario1 scenario2 scenario3 scenario4
+
+scenario1: $(READY)
+	$(F2BP) prep --scenario $@ -o $(OUT)/$@ --plot --force
+	$(F2BP) integrate $(OUT)/$@ --force --name lgvi --dt-out 20
+	$(F2BP) integrate $(OUT)/$@ --force --name rkf78 --dt-out 20 --method rkf78 --tol 1e-15
+	$(F2BP) post $(OUT)/$@ --plots --animate --compare rkf78 lgvi \
+	  --against $(PUBLISHED)/table1.csv --against $(PUBLISHED)/scenario1.csv
+
+# The paper's error norm is unknown, so each tolerance is the one that gives its mean step.
+scenario2: $(READY)
+	$(F2BP) prep --scenario $@ -o $(OUT)/$@ --force
+	$(F2BP) integrate $(OUT)/$@ --force --method rkf78 --tol 9.78e-11 --name rkf78_mean0.236
+	$(F2BP) integrate $(OUT)/$@ --force --method rkf78 --tol 9.85e-9 --name rkf78_mean0.421
+	$(F2BP) integrate $(OUT)/$@ --force --method rkf78 --tol 9.27e-7 --name rkf78_mean0.749
+	for h in 0.0169 0.04 0.08 0.4 0.8 1; do $(F2BP) integrate $(OUT)/$@ --force --h $$h || exit; done
+	$(F2BP) post $(OUT)/$@ --plots --against $(PUBLISHED)/table3.csv
+
+scenario3: $(READY)
+	$(F2BP) prep --scenario $@ -o $(OUT)/$@ --force
+	$(F2BP) integrate $(OUT)/$@ --force
+	$(F2BP) post $(OUT)/$@ --plots --animate --against $(PUBLISHED)/scenario3.csv
+
+# No tolerance gives the paper's mean step of 48.74 s; the loosest here comes nearest. It breaks
+# down, as in the paper, and if it ends as a failed run (exit status 1), that is its result.
+scenario4: $(READY)
+	$(F2BP) prep --scenario $@ -o $(OUT)/$@ --force
+	$(F2BP) integrate $(OUT)/$@ --force --method rkf78 --tol 1.85e-6 --name rkf78_mean8.81
+	$(F2BP) integrate $(OUT)/$@ --force --method rkf78 --tol 3e-3 --name rkf78_mean20.66
+	$(F2BP) integrate $(OUT)/$@ --force --method rkf78 --tol 1.2e-2 --name rkf78_mean48.74 || test $$? = 1
+	for h in 0.7 2 5 10; do $(F2BP) integrate $(OUT)/$@ --force --h $$h || exit; done
+	$(F2BP) post $(OUT)/$@ --plots --compare lgvi_h0.7 rkf78_mean8.81 --against $(PUBLISHED)/table4.csv
+
+# make dart [MESHES="didymos.obj dimorphos.obj"]
+dart: $(READY)
+	$(F2BP) prep $(MESHES) --scenario dart -o $(OUT)/$@ --force
+	$(F2BP) integrate $(OUT)/$@ --force
+	$(F2BP) post $(OUT)/$@ --plots --against $(PUBLISHED)/dart.csv
+
+stability: $(READY)
+	$(F2BP) sweep stability -o $(OUT)/$@ \
+	  --vary secondary.axis_ratios.0=1.01:1.5:30 --vary secondary.axis_ratios.1=1.01:1.5:30 \
+	  --map max_roll_deg --map max_pitch_deg --map max_yaw_deg
+
+clean:
+	rm -rf $(OUT) build dist
