@@ -92,25 +92,23 @@ def _with_lower_terms(chosen: np.ndarray) -> np.ndarray:
 def _newton_form() -> tuple[Floats, Floats]:
     """Leja points z in [-1, 1], and the matrix from values there to Newton coefficients.
 
-    Basis polynomial n is the product of 2 (x - z_m) over m < n, which stays near 1 in size.
+    Basis polynomial n is the product of 2 (x - z_m) over m < n, which stays near 1 in size. The
+    points are weighted away from the ends, since little of a patch is in its box's corners.
     """
     candidates = np.linspace(-1, 1, 4097)
     leja, basis = [0.0], np.ones_like(candidates)
     while len(leja) < _MAX_TERMS:
         basis = basis * (candidates - leja[-1])
-        leja.append(candidates[np.abs(basis * (1 - candidates**2) ** LEJA).argmax()])
+        leja.append(candidates[np.abs(basis * np.sqrt(1 - candidates**2)).argmax()])
     gaps = 2 * np.subtract.outer(leja, leja) + np.eye(_MAX_TERMS)
     return np.array(leja), np.tril(1 / np.cumprod(gaps, axis=1).T)
-
-
-LEJA = 0.0
 
 
 @kernel
 def _add_moments(
     points: Floats, weights: Floats, leja: Floats, depths: Ints, moments: Floats
 ) -> None:
-    """Add up weights times basis polynomials (i, j, k), for k < depths[i, j]. Points are columns."""
+    """Sum weights times basis polynomials (i, j, k), for k < depths[i, j]. Points are columns."""
     basis = np.empty((3, _MAX_TERMS, _BLOCK))
     for start in range(0, points.shape[1], _BLOCK):
         count = min(_BLOCK, points.shape[1] - start)

@@ -19,9 +19,6 @@ DEFAULT_ACCURACY = 1e-6
 FINEST_ACCURACY = 1e-10
 COARSEST_ACCURACY = 1e-2
 
-_MARGIN = 1e-2
-_LEAF = 0.1
-
 
 class ExactGravity:
     """A `SlicedSum`. `accuracy` is the relative error to stay under; see docs/exact-gravity.md."""
@@ -39,9 +36,9 @@ class ExactGravity:
         self._G = G
         self._exchanged = secondary.bounding_radius > primary.bounding_radius
         large, small = (secondary, primary) if self._exchanged else (primary, secondary)
-        tolerance, radius = _MARGIN * accuracy, small.bounding_radius
-        self._large = build_tree(large, tolerance, radius, _LEAF * radius)
-        self._small = build_tree(small, tolerance, radius, _LEAF * radius)
+        radius = small.bounding_radius
+        self._large = build_tree(large, accuracy, radius)
+        self._small = build_tree(small, accuracy, radius)
 
     def evaluate_slices(self, first: int, stride: int, X: Floats, R: Floats, out: Floats) -> None:
         """Write (U, dU/dX, M) of slices first, first + stride, ... into those rows of `out`."""

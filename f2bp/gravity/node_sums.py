@@ -7,7 +7,7 @@ Each sum is over one run of nodes, for one node of the other body at y, and is i
 
 import math
 import sys
-from typing import cast
+from typing import Any, cast
 
 import numba
 
@@ -16,13 +16,18 @@ from f2bp.compiled import Function, inlined
 from f2bp.geometry.vectors import Vector, add_scaled, dot, scale
 
 _TINY = sys.float_info.min  # Nodes of bodies in contact may coincide.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "reassoc"},
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 
 def _reordered(function: Function) -> Function:
     """A `routine` whose additions may be reordered, without which a sum does not vectorise."""
-    options = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy", "_nrt": False}
-    compile_ = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
-    return cast(Function, compile_(function))
+    return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
 @_reordered

@@ -6,15 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Ints
 from f2bp.geometry.body import Body, Ellipsoid
 
 # Vertices closer than this share of the body's radius are one vertex.
 _WELD = 1e-12
-# Five bisections of each octant leave edges under half a radian, on which seven Gauss points a
-# side follow the curvature to round-off.
-_OCTANT_BISECTIONS = 5
-_CURVED_POINTS = 7
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
+_BULGE_SAMPLES = np.array([[0, 3, 3], [3, 0, 3], [3, 3, 0], [2, 2, 2]]) / 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +36,30 @@ class Panels:
     @functools.cached_property
     def edge_lengths(self) -> Floats:
         """Column k is the edge opposite corner k."""
-        edges = self.corners[:, [1, 2, 0]] - self.corners[:, [2, 0, 1]]
+        edges = self.corners[:, _NEXT] - self.corners[:, _LAST]
         return np.sqrt(np.einsum("ijk,ijk->ij", edges, edges))
+
+    def outline(self) -> Floats:
+        """Points that span the panels: their corners, and samples of the curved ones' bulge."""
+        corners = self.corners.reshape(-1, 3)
+        if not self.ellipsoid:
+            return corners
+        inner = (_BULGE_SAMPLES @ self.corners[self.curved]).reshape(-1, 3)
+        return np.concatenate([corners, _projected(self.ellipsoid, inner)[0]])
+
+    def gauss_counts(self, clearance: float, tolerance: float, shape_tolerance: float) -> Ints:
+        """For each panel, the Gauss points a side that serve a singularity `clearance` away.
+
+        On a curved panel they also follow the projection, to `shape_tolerance`.
+        """
+        counts = gauss_count(self.edge_lengths.max(axis=1), clearance, tolerance)
+        if self.ellipsoid:
+            on_sphere = _on_sphere(self.ellipsoid, self.corners[self.curved])
+            lengths = np.linalg.norm(on_sphere - on_sphere[:, _NEXT], axis=2).max(axis=1)
+            heights = np.linalg.norm(on_sphere.mean(axis=1), axis=1)
+            needed = -np.log(shape_tolerance) / (2 * np.arcsinh(2 * heights / lengths))
+            counts[self.curved] = np.maximum(counts[self.curved], np.ceil(needed)) + 1
+        return counts
 
     def bisected(self, chosen: np.ndarray) -> "Panels":
         """These panels, with the chosen ones cut in two across their longest edge."""
@@ -56,11 +76,9 @@ class Panels:
 
     def gauss_nodes(self, points_a_side: int) -> tuple[Floats, Floats]:
         """Points, and vector weights that sample the jump times the normal times the area."""
-        if self.curved.any():
-            points_a_side = max(points_a_side, _CURVED_POINTS)
         barycentric, shares = _triangle_rule(points_a_side)
-        a, b, c = self.corners.transpose(1, 0, 2)
-        areas = np.cross(b - a, c - a) * (self.jumps[:, None] / 2)
+        u, v = (self.corners[:, 1:] - self.corners[:, :1]).transpose(1, 0, 2)
+        areas = (u[:, _NEXT] * v[:, _LAST] - u[:, _LAST] * v[:, _NEXT]) * (self.jumps[:, None] / 2)
         points = barycentric @ self.corners
         weights = shares[:, None] * areas[:, None, :]
         if self.ellipsoid:
@@ -81,7 +99,8 @@ def body_panels(body: Body) -> Panels:
         jumps.append(np.full(len(corners[-1]), body.ellipsoid.density))
     curved = np.arange(sum(map(len, jumps))) >= flat_count
     panels = Panels(np.concatenate(corners), np.concatenate(jumps), curved, body.ellipsoid)
-    return panels[panels.jumps != 0]
+    a, b, c = panels.corners.transpose(1, 0, 2)
+    return panels[(panels.jumps != 0) & np.cross(b - a, c - a).any(axis=1)]
 
 
 def _walls(body: Body) -> tuple[Floats, Floats]:
@@ -89,7 +108,7 @@ def _walls(body: Body) -> tuple[Floats, Floats]:
     points = body.corners.reshape(-1, 3)
     grid = np.round(points / (_WELD * body.bounding_radius)).astype(np.int64)
     _, first_use, vertex = np.unique(grid, axis=0, return_index=True, return_inverse=True)
-    tails, heads = vertex.ravel(), vertex.reshape(-1, 3)[:, [1, 2, 0]].ravel()
+    tails, heads = vertex.ravel(), vertex.reshape(-1, 3)[:, _NEXT].ravel()
     keys = np.maximum(tails, heads) * len(points) + np.minimum(tails, heads)
     edges, edge = np.unique(keys, return_inverse=True)
     # Seen from outside its simplex, the wall under an edge runs origin, head, tail.
@@ -103,19 +122,26 @@ def _ellipsoid_corners(ellipsoid: Ellipsoid) -> Floats:
     octants = np.array([np.diag(signs) for signs in itertools.product((1.0, -1.0), repeat=3)])
     inward = np.linalg.det(octants) * np.linalg.det(stretch) < 0
     octants[inward] = octants[inward, ::-1]
-    sphere = Panels(octants, np.ones(8), np.full(8, True), Ellipsoid(np.ones(3), 1.0))
-    for _ in range(_OCTANT_BISECTIONS):
-        sphere = sphere.bisected(sphere.curved)
-    return ellipsoid.centre + sphere.corners @ stretch.T
+    return ellipsoid.centre + octants @ stretch.T
+
+
+def _on_sphere(ellipsoid: Ellipsoid, points: Floats) -> Floats:
+    """Points in the coordinates that make the ellipsoid the unit sphere."""
+    return (points - ellipsoid.centre) @ (ellipsoid.axes / ellipsoid.semi_axes)
 
 
 def _projected(ellipsoid: Ellipsoid, points: Floats) -> tuple[Floats, Floats]:
     """Points moved onto the surface, and the vector area there of a unit of (x - centre) . dS."""
-    offsets = points - ellipsoid.centre
-    on_sphere = offsets @ (ellipsoid.axes / ellipsoid.semi_axes)
+    offsets, on_sphere = points - ellipsoid.centre, _on_sphere(ellipsoid, points)
     squares = (on_sphere**2).sum(axis=-1, keepdims=True)
     normals = on_sphere @ (ellipsoid.axes / ellipsoid.semi_axes).T
     return ellipsoid.centre + offsets / np.sqrt(squares), normals / squares**2
+
+
+def gauss_count(length: Floats | float, clearance: float, tolerance: float) -> Ints:
+    """Gauss points enough for a line of this length, with a singularity this far past its end."""
+    needed = -np.log(tolerance) / (2 * np.arccosh(1 + 2 * clearance / length))
+    return np.maximum(np.ceil(needed), 2).astype(np.int64)
 
 
 @functools.cache

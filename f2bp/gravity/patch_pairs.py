@@ -2,7 +2,7 @@
 
 A pair that is too close hands over to the pairs of one patch's halves. It does so gradually, over
 a band of distances, and the slope of that handover is part of the gradients. So U is smooth, and
-force and moment are its exact derivatives. Everything is in the first body's axes.
+force and moment are its exact derivatives. Everything is in the large body's axes.
 """
 
 import math
@@ -26,12 +26,12 @@ from f2bp.geometry.vectors import (
     subtract,
 )
 from f2bp.gravity.node_sums import mass_on_mass, surface_on_mass, surface_on_surface
-from f2bp.gravity.patch_tree import REACH, WHOLE_BODY, PatchTree
+from f2bp.gravity.patch_tree import WHOLE_BODY, PatchTree
 
-_BAND = 0.15  # the width of the handover, as a share of the least distance
+_BAND = 0.1  # the width of the handover, as a share of the least distance
 _ZERO = (0.0, 0.0, 0.0)
 
-# A function of the pose with its derivatives by X and by a turn of the second body, like
+# A function of the pose with its derivatives by X and by a turn of the small body, like
 # (U, dU/dX, M).
 Dual = tuple[float, Vector, Vector]
 
@@ -45,15 +45,13 @@ def add_pairs(
     waiting = [(WHOLE_BODY, WHOLE_BODY, (1.0, _ZERO, _ZERO))]
     while waiting:
         a, b, share = waiting.pop()
-        halve_a = large.halves[a] > 0 and (
-            a == WHOLE_BODY or small.halves[b] == 0 or large.radii[a] >= small.radii[b]
-        )
-        kept = (1.0, _ZERO, _ZERO)
-        if halve_a or small.halves[b] > 0:
-            halved = large.radii[a] if halve_a else small.radii[b]
-            least = large.radii[a] + small.radii[b] + (REACH - 1) * halved
-            arm = apply(attitude, load(small.centres[b], 0))
-            kept = _handover(subtract(add(position, arm), load(large.centres[a], 0)), arm, least)
+        needed_by_a = large.reaches[a] + small.extents[b]
+        needed_by_b = small.reaches[b] + large.extents[a]
+        # The large body is halved first, so that its masses never meet the other's surface.
+        halve_a = a == WHOLE_BODY or needed_by_a >= needed_by_b
+        arm = apply(attitude, load(small.centres[b], 0))
+        offset = subtract(add(position, arm), load(large.centres[a], 0))
+        kept = _handover(offset, arm, max(needed_by_a, needed_by_b))
         if kept[0] < 1:
             rest = _product(share, (1 - kept[0], scale(-1.0, kept[1]), scale(-1.0, kept[2])))
             for half in range(2):
@@ -84,13 +82,13 @@ def _product(f: Dual, g: Dual) -> Dual:
 
 @routine
 def _handover(offset: Vector, arm: Vector, least: float) -> Dual:
-    """The share that a pair keeps: from 0 at the least distance to 1, with every derivative."""
+    """The share that a pair keeps. It rises from 0 at the least distance, with no kink at all."""
     distance, width = norm(offset), _BAND * least
-    t = (distance - least) / width
-    if t <= 0:
-        return 0.0, _ZERO, _ZERO
-    if not t < 1:  # A pose that is not a number ends here too.
+    if not distance < least + width:  # A pose that is not a number ends here too.
         return 1.0, _ZERO, _ZERO
+    if distance <= least:
+        return 0.0, _ZERO, _ZERO
+    t = min((distance - least) / width, 1 - 1e-9)  # Rounding could make it 1.
     kept = (1 + math.tanh((1 / (1 - t) - 1 / t) / 2)) / 2
     slope = kept * (1 - kept) * (1 / (t * t) + 1 / ((1 - t) * (1 - t))) / width
     gradient = scale(slope / distance, offset)
