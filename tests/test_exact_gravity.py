@@ -127,7 +127,7 @@ def octahedra():
     return ExactGravity(G, BIG, SMALL)
 
 
-@pytest.mark.parametrize("accuracy", [1e-2, 1e-4, DEFAULT_ACCURACY, 1e-9])
+@pytest.mark.parametrize("accuracy", [1e-2, 1e-4, DEFAULT_ACCURACY, FINEST_ACCURACY])
 def test_reference_poses_are_within_the_accuracy(accuracy):
     model = ExactGravity(G, BIG, SMALL, accuracy)
     for pose in POSES:
@@ -205,8 +205,8 @@ def test_body_inside_a_cavity():
     shell = joined(
         box((-1.3, -1, -1.1), (1.1, 1, 1.2)), replace(hollow, densities=-hollow.densities)
     )
-    guest, X = SMALL.rescaled(0.5, 1), np.array([0.1, 0.05, -0.1])
-    expected = in_field(shell, *volume_nodes(guest, 8), X, TURNED)
+    guest, X = SMALL.rescaled(0.75, 1), np.array([0.1, 0.05, -0.1])
+    expected = in_field(shell, *volume_nodes(guest, 12), X, TURNED)
     found = evaluate(ExactGravity(G, shell, guest), X, TURNED)
     assert errors(found, expected).max() < DEFAULT_ACCURACY
 

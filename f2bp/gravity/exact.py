@@ -16,7 +16,7 @@ from f2bp.gravity.patch_pairs import add_pairs
 from f2bp.gravity.patch_tree import build_tree
 
 DEFAULT_ACCURACY = 1e-6
-FINEST_ACCURACY = 1e-10
+FINEST_ACCURACY = 1e-9
 COARSEST_ACCURACY = 1e-2
 
 

@@ -41,7 +41,7 @@ class _Calibration(NamedTuple):
     loosening: float  # The tolerance grows as this power of the patch's smallness.
 
     def tolerance(self, accuracy: float, size: float) -> float:
-        return min(self.share * accuracy / size**self.loosening, 0.01)
+        return min(max(self.share * accuracy / size**self.loosening, _ROUND_OFF), 0.01)
 
     def rule(self, nodes: Nodes, centre: Floats, radius: float, closer: float) -> Rule:
         return Rule(*nodes, centre, self.reach * closer * radius, self.extent * radius)
@@ -49,15 +49,19 @@ class _Calibration(NamedTuple):
 
 _GAUSS = _Calibration(share=0.1, reach=1.8, extent=0.5, loosening=2)
 # Compressed nodes fill a box rather than lie on the surface, so they must be seen from further.
-_COMPRESSED = _Calibration(share=6e-4, reach=2.5, extent=0.4, loosening=3.5)
+_COMPRESSED = _Calibration(share=5e-4, reach=2.5, extent=0.4, loosening=3.5)
 _MASSES = _Calibration(share=1e-4, reach=2.8, extent=1.0, loosening=0)
 
 
-def surface_rule(panels: Panels, box: Box, accuracy: float, size: float) -> Rule:
+def surface_rule(
+    panels: Panels, box: Box, accuracy: float, size: float, slenderness: float
+) -> Rule:
     """Gauss nodes on the panels, or their compression if that is cheaper.
 
     `size`, at most 1, is the patch's radius over the smaller body's. A small patch carries little
-    of the total, so it gets fewer nodes and may be used from closer by.
+    of the total, so it gets fewer nodes and may be used from closer by. `slenderness` is
+    1 for a sphere. The higher it is, the more the body's opposite sides cancel each other, and the
+    larger a compression's error is beside what remains.
     """
     # The more nodes a rule has, the faster its error grows as its reach is cut.
     closer = size ** min(4.5 / -math.log(accuracy), 0.4)
@@ -66,7 +70,8 @@ def surface_rule(panels: Panels, box: Box, accuracy: float, size: float) -> Rule
     clearance = (_GAUSS.reach - 1) * box.radius
     counts = panels.gauss_counts(clearance, _GAUSS.tolerance(accuracy, size), shape_tolerance)
     if len(panels) > 1:
-        radius, tolerance = math.hypot(*box.half_widths), _COMPRESSED.tolerance(accuracy, size)
+        radius = math.hypot(*box.half_widths)
+        tolerance = _COMPRESSED.tolerance(accuracy / slenderness**2, size)
         batches = _gauss_batches(panels, panels.gauss_counts(radius, tolerance, shape_tolerance))
         nodes = compress(batches, box, _COMPRESSED.reach * radius, tolerance)
         # The longer reach of a compressed rule about triples the pairs that it takes.

@@ -38,6 +38,7 @@ def build_tree(body: Body, accuracy: float, smaller_radius: float) -> PatchTree:
     """Halve the largest patch until all are small beside the smaller body's bounding radius."""
     # The least patches must hold the accuracy across a gap of a tenth of that radius.
     leaf_radius = smaller_radius * min(accuracy**0.125, 0.5)
+    slenderness = body.area * body.bounding_radius / (3 * body.volume)
     panels = body_panels(body)
     box = Box.around(panels.outline())
     rules, halves = [mass_rule(panels, box, body.bounding_radius, accuracy)], [0]
@@ -50,7 +51,7 @@ def build_tree(body: Body, accuracy: float, smaller_radius: float) -> PatchTree:
             if box.radius > leaf_radius:
                 heapq.heappush(waiting, (-box.radius, len(rules), half, box))
             size = min(max(box.radius, leaf_radius) / smaller_radius, 1)
-            rules.append(surface_rule(half, box, accuracy, size))
+            rules.append(surface_rule(half, box, accuracy, size, slenderness))
             halves.append(0)
     runs = [_padded(rule) for rule in rules]
     return PatchTree(
