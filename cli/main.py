@@ -1,5 +1,7 @@
 """The f2bp command. Subcommands import the numerics only when they run."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -41,6 +43,9 @@ def main() -> None:
     # The matrices here are tiny: BLAS threads would only slow the start and crowd a sweep.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Imports make many objects and little garbage. Scanning them, now and at exit, costs 0.3 s.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     signals.exit_on_interrupt()
     if cluster.launched() and cluster.launch_rank() > 0:
         sys.exit(_serve())

@@ -22,7 +22,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from f2bp([\w.]*) import ([\w, ]*)", re.MULTILINE)
-# Fused multiply-add only: the other fast-math flags would remove NaN checks and compensated sums.
+# Fused multiply-add only: the other fast-math flags would remove NaN checks, and the bracketing
+# that keeps round-off small.
 _OPTIONS: Any = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INTERNAL: Any = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
 
@@ -112,6 +113,12 @@ def bare_kernel(function: Function) -> Function:
 def routine(function: Function) -> Function:
     """Compile a function that allocates nothing and that only compiled code calls."""
     return cast(Function, numba.njit(**_INTERNAL)(function))
+
+
+def summing(function: Function) -> Function:
+    """A `routine` whose additions may be reordered, without which a sum does not vectorise."""
+    options = _INTERNAL | {"fastmath": {"contract", "reassoc"}}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def inlined(function: Function) -> Function:

@@ -127,3 +127,10 @@ def test_exact_gravity_conserves_through_a_close_pass():
     assert coarse.dE.abs().max() / fine.dE.abs().max() == pytest.approx(4, rel=0.02)
     high = simulate(CLOSE_PASS, gravity="exact", method="lgvi6", h=100, derived=True)
     assert high.dE.abs().max() < 1e-9 * abs(high.U[0])
+
+
+def test_exact_gravity_runs_to_contact_and_says_where_it_is_less_sure():
+    with pytest.warns(RuntimeWarning, match="within 0.1 m"):
+        run = simulate(FALLING, gravity="exact", accuracy=1e-4, h=100)
+    assert run.attrs["summary"]["status"] == "contact"
+    assert distance(run)[-1] == pytest.approx(2, abs=1e-9)

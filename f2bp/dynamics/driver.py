@@ -200,6 +200,7 @@ class Integration:
         end, far = None, self._orders[0]["escape_distance"]
         if near:
             gap = self.progress["clearance"] = self._search.gap(self.point)
+            self.progress["narrow"] |= self._search.is_narrow(self.point, gap)
             end = self._search.first_contact(self._previous, self.point, gap)
         if end is not None:
             self._ending, self.contact = "contact", self._search.describe(end)

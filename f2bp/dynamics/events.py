@@ -43,6 +43,11 @@ class ContactSearch:
             return 0.0
         return self._proximity.gap(*self._pose(point), _SLACK).distance
 
+    def is_narrow(self, point: Floats, gap: float) -> bool:
+        """Whether the true gap, given its lower bound, is under the gravity model's least."""
+        least = self._stepper.gravity.least_gap
+        return gap < least and self._proximity.gap(*self._pose(point)).distance < least
+
     def first_contact(self, start: Floats, end: Floats, end_gap: float) -> Floats | None:
         """The last point before the surfaces touch, if they do within this step.
 

@@ -45,7 +45,7 @@ CONSTANTS = np.dtype(
         ("euler1", "f8", 3),  # (Jz - Jy) / Jx and its cyclic shifts
         ("euler2", "f8", 3),
         ("radius1", "f8"),
-        ("bounding_distance", "f8"),
+        ("watch_distance", "f8"),  # within it, the gap between the surfaces is followed
         ("stages", "i8"),  # 0 for the adaptive method
         ("weights", "f8", max(len(method.weights) for method in METHODS.values())),
         ("forced", "i8"),  # whether third bodies or tides act
@@ -87,6 +87,7 @@ PROGRESS = np.dtype(
         ("times_done", "i8"),
         ("impulses_done", "i8"),
         ("clearance", "f8"),  # the surfaces are known to be at least this far apart
+        ("narrow", "i8"),  # whether the gap has been too narrow for the gravity model
         ("closest_squared", "f8"),
         ("closest_time", "f8"),
         ("initial_energy", "f8"),

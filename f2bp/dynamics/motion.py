@@ -19,7 +19,7 @@ def spheres_stay_apart(c: Record, start: Floats, end: Floats) -> bool:
     V0, V1 = load(start, VELOCITY), load(end, VELOCITY)
     X0, X1 = load(start, POSITION), load(end, POSITION)
     half_path = SPEED_MARGIN * h / 2 * math.sqrt(max(dot(V0, V0), dot(V1, V1)))
-    return min(dot(X0, X0), dot(X1, X1)) > (c.bounding_distance + half_path) ** 2
+    return min(dot(X0, X0), dot(X1, X1)) > (c.watch_distance + half_path) ** 2
 
 
 @routine

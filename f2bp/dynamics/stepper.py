@@ -135,7 +135,7 @@ class Stepper:
                 radius = tide.radius / system.scale.length
                 c[f"tide{label}"] = 1.5 * tide.k2_over_Q * self._G * other_mass**2 * radius**5
         c["radius1"] = self.secondary.bounding_radius
-        c["bounding_distance"] = c["radius1"] + self.primary.bounding_radius
+        c["watch_distance"] = c["radius1"] + self.primary.bounding_radius + self.gravity.least_gap
         c["stages"], c["weights"][: len(weights)] = len(weights), weights
         c["third_count"] = len(system.third_bodies)
         rows = c["third_bodies"].reshape(-1, layout.THIRD_SIZE)

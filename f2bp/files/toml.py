@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from f2bp.errors import InputError
-from f2bp.files.text import parse_number, read_text
+from f2bp.files.text import read_text
 
 _TOKEN = re.compile(
     r"""
@@ -59,8 +59,8 @@ def fold_key(key: object) -> str:
 
 
 def _standard(token: re.Match[str]) -> str:
-    if token["number"]:
-        return repr(parse_number(token["number"]))
+    if token["number"]:  # One that overflows becomes inf, which its key then refuses by name.
+        return repr(float(token["number"].lower().replace("d", "e").replace("\u2212", "-")))
     if token["truth"]:
         return token["truth"].lower()
     return " " if token["space"] else "-" if token["minus"] else token[0]

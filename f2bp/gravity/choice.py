@@ -1,9 +1,12 @@
 """A gravity model by name."""
 
+import functools
+
 from f2bp import cluster
 from f2bp.errors import InputError
 from f2bp.geometry.body import Body
 from f2bp.gravity.model import Gravity
+from f2bp.gravity.sliced import SlicedSum
 from f2bp.limits import MAX_PAIRS_ORDER
 
 
@@ -47,8 +50,18 @@ def make_gravity(
             )
         return SharedGravity(PairsGravity(G, primary, secondary, order), 1, world)
 
-    from f2bp.gravity.exact import ExactGravity
+    from f2bp.gravity.exact import least_gap
 
     assert accuracy is not None
-    model = ExactGravity(G, primary, secondary, accuracy)
-    return SharedGravity(model, threads or cluster.available_cores(), world)
+    model = _exact_model(G, primary, secondary, accuracy)
+    gravity = SharedGravity(model, threads or cluster.available_cores(), world)
+    gravity.least_gap = least_gap(primary, secondary, accuracy)
+    return gravity
+
+
+@functools.lru_cache(maxsize=1)
+def _exact_model(G: float, primary: Body, secondary: Body, accuracy: float) -> SlicedSum:
+    """It takes seconds to build, and sweeps and comparisons ask for the same one many times."""
+    from f2bp.gravity.exact import ExactGravity
+
+    return ExactGravity(G, primary, secondary, accuracy)

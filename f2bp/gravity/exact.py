@@ -20,6 +20,12 @@ FINEST_ACCURACY = 1e-9
 COARSEST_ACCURACY = 1e-2
 
 
+def least_gap(primary: Body, secondary: Body, accuracy: float) -> float:
+    """The narrowest gap between the surfaces for which the accuracy is calibrated."""
+    small, large = sorted((primary.bounding_radius, secondary.bounding_radius))
+    return max(0.1 * small, (0.04 if accuracy < DEFAULT_ACCURACY else 0.02) * large)
+
+
 class ExactGravity:
     """A `SlicedSum`. `accuracy` is the relative error to stay under; see docs/exact-gravity.md."""
 

@@ -7,30 +7,17 @@ Each sum is over one run of nodes, for one node of the other body at y, and is i
 
 import math
 import sys
-from typing import Any, cast
 
 import numba
 
 from f2bp.arrays import Floats
-from f2bp.compiled import Function, inlined
+from f2bp.compiled import inlined, summing
 from f2bp.geometry.vectors import Vector, add_scaled, dot, scale
 
 _TINY = sys.float_info.min  # Nodes of bodies in contact may coincide.
-_OPTIONS: dict[str, Any] = {
-    "fastmath": {"contract", "reassoc"},
-    "error_model": "numpy",
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
-}
 
 
-def _reordered(function: Function) -> Function:
-    """A `routine` whose additions may be reordered, without which a sum does not vectorise."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
-
-
-@_reordered
+@summing
 def surface_on_surface(
     nodes: Floats, start: int, stop: int, y: Vector, area: Vector
 ) -> tuple[Vector, Vector]:
@@ -45,7 +32,7 @@ def surface_on_surface(
     return (sx, sy, sz), (gx, gy, gz)
 
 
-@_reordered
+@summing
 def surface_on_mass(nodes: Floats, start: int, stop: int, y: Vector) -> tuple[float, Vector]:
     """U = sum of w . (y - x) / r for a unit mass, and its gradient by y."""
     U = gx = gy = gz = 0.0
@@ -58,7 +45,7 @@ def surface_on_mass(nodes: Floats, start: int, stop: int, y: Vector) -> tuple[fl
     return U, (gx, gy, gz)
 
 
-@_reordered
+@summing
 def mass_on_mass(nodes: Floats, start: int, stop: int, y: Vector) -> tuple[float, Vector]:
     """U = sum of -2 m / r for a unit mass, and its gradient by y."""
     U = gx = gy = gz = 0.0
@@ -71,7 +58,7 @@ def mass_on_mass(nodes: Floats, start: int, stop: int, y: Vector) -> tuple[float
     return U, (gx, gy, gz)
 
 
-@_reordered
+@summing
 def weighted_sum(
     factors: tuple[Floats, Floats, Floats], weights: Floats, start: int, count: int
 ) -> Vector:

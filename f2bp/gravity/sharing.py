@@ -69,7 +69,7 @@ class SharedGravity(Gravity):
         start = time.perf_counter()
         self._model.evaluate_slices(0, count, X, R, out)
         seconds = (time.perf_counter() - start) * count / self._workers
-        if seconds < 0.05:  # Cheap enough to time whole, with the cost of sharing.
+        if seconds < 1:  # Cheap enough to time whole: slices differ, and sharing has its cost.
             self(X, R)
             start = time.perf_counter()
             self(X, R)

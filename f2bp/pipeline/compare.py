@@ -10,6 +10,7 @@ from f2bp.analysis.differences import common_rows
 from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Floats
 from f2bp.dynamics.settings import Settings
+from f2bp.dynamics.system import Scale
 from f2bp.errors import InputError
 from f2bp.files.inputs import Inputs
 from f2bp.files.summary import Summary
@@ -61,5 +62,6 @@ def _bridge(run: Logged, t: float, inputs: Inputs) -> Floats:
     )
     row = run.path.rows[np.flatnonzero((t - run.path.t) * settings.direction >= 0)[-1]]
     settings = replace(settings.unlogged(), t0=float(row[0]), tf=float(t), escape_distance=None)
-    with Integration(inputs.system, state_from_row(row), settings) as integration:
+    system = replace(inputs.system, scale=Scale())  # The same bodies each time, so set up once.
+    with Integration(system, state_from_row(row), settings) as integration:
         return integration.run()[-1]

@@ -235,7 +235,7 @@ def _announce(integration: Integration) -> None:
     if seconds is not None:
         total = seconds * expected_evaluations(system, integration.state, settings, integration.t)
         log.info(
-            "One evaluation takes %.3g ms; estimated time for this run: %s",
+            "At this separation one evaluation takes %.3g ms; estimated time for the run: %s",
             1e3 * seconds,
             _spoken(total),
         )

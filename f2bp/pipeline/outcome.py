@@ -66,6 +66,12 @@ def warnings(integration: Integration) -> dict[str, str]:
                 f"the bodies came closer ({closest:.4g} m) than in the trial run that chose order "
                 f"{settings.order}, and its truncation error reached {error:.2g}; raise --order"
             )
+    if integration.progress["narrow"]:
+        least = integration.stepper.gravity.least_gap * system.scale.length
+        found["gap"] = (
+            f"the surfaces came within {least:.3g} m, where exact gravity may miss its accuracy "
+            f"of {settings.accuracy:g}; compare with a run at a finer --accuracy"
+        )
     if integration.energy_error > ENERGY_WARNING:
         remedy = (
             "tolerance is too loose; reduce --tol"

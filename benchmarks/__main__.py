@@ -1,0 +1,50 @@
+"""python -m benchmarks [--gubas BINARY] [NAME ...]"""
+
+import contextlib
+import platform
+import tempfile
+from pathlib import Path
+
+import click
+
+from f2bp.cluster import available_cores
+
+from . import close_range, fixed_costs, parallel, precision, preparation, step
+from .harness import Bench
+
+BENCHMARKS = {
+    "step": step.measure,
+    "fixed": fixed_costs.measure,
+    "precision": precision.measure,
+    "prep": preparation.measure,
+    "parallel": parallel.measure,
+    "close": close_range.measure,
+}
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(BENCHMARKS)))
+@click.option(
+    "--gubas",
+    type=click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path),
+    help="A GUBAS binary, to measure on the same cases.",
+)
+@click.option(
+    "--output",
+    type=click.Path(resolve_path=True, path_type=Path),
+    default="out/bench",
+    help="Where the plot goes.",
+)
+def main(names: tuple[str, ...], gubas: Path | None, output: Path) -> None:
+    """Run the named benchmarks, or all of them."""
+    click.echo(
+        f"{platform.machine()}, {available_cores()} cores, Python {platform.python_version()}"
+    )
+    output.mkdir(parents=True, exist_ok=True)
+    for name in names or BENCHMARKS:
+        click.echo(f"\n== {name}")
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            BENCHMARKS[name](Bench(gubas, output))
+
+
+main()
