@@ -34,9 +34,7 @@ def _exact_costs(label: str, positions: list[tuple[float, float, float]]) -> Non
         X, R = X.astype(float), np.eye(3)
         one, two = (min(m.seconds_per_evaluation(X, R) or 0 for _ in range(5)) for m in models)
         gap = Proximity(*bodies).gap(X, R).distance
-        print(
-            f"exact, {label}, gap {gap:.3g} m: {one * 1e3:.3g} ms, or {two * 1e3:.3g} on two threads"
-        )
+        print(f"exact, {label}, gap {gap:.3g} m: {one * 1e3:.3g} ms; two threads {two * 1e3:.3g}")
 
 
 def _contact_check() -> None:

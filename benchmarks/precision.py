@@ -71,7 +71,7 @@ def measure(bench: Bench) -> None:
 
 
 def _logged_seconds(flags: str) -> float:
-    """The command's own timer, which covers stepping and writing: too short to subtract start-up."""
+    """By the command's own timer, of stepping and writing: too short to subtract start-up."""
     integrate(flags)
     return float(last_summary()["t_wall"])
 
@@ -91,9 +91,8 @@ def _gubas_curve(binary: Path, truth: Floats) -> list[tuple[float, float]]:
 
 def _plot(curves: Curves, file: Path) -> None:
     with panels(file, "Work and precision: one day of didymos4, order 4", 1, 1) as (axes,):
-        axes.figure.set_figwidth(8.5)
-        axes.figure.set_figheight(4.6)
-        axes.figure.subplots_adjust(left=0.11, right=0.97, top=0.9, bottom=0.12)
+        axes.figure.set_size_inches(8.5, 5.2)
+        axes.set_position((0.11, 0.11, 0.86, 0.8))
         for name, points in curves.items():
             style = METHOD_STYLES.get(name, {"color": GREY, "marker": "x"})
             axes.loglog(*zip(*points, strict=True), label=name, markersize=4, **style)

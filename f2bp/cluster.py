@@ -8,21 +8,22 @@ from typing import Any
 
 from f2bp.errors import InputError
 
-# (rank, size) as MPICH, Intel MPI and Slurm's PMI set them, and as Open MPI does.
-_LAUNCHERS = (("PMI_RANK", "PMI_SIZE"), ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"))
+_LAUNCHERS = (  # The variables that hold the rank and the size, under:
+    ("PMI_RANK", "PMI_SIZE"),  # MPICH, Intel MPI and Slurm's PMI
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),  # Open MPI
+    ("PMIX_RANK", "SLURM_STEP_NUM_TASKS"),  # Slurm's PMIx
+)
 _enabled = False
 _serving = False  # whether the other ranks are inside a service
 
 
 def launched() -> bool:
     """Whether this process is one of several ranks. Starting MPI just to ask would be slow."""
-    sizes = (os.environ.get(size, "1") for _, size in _LAUNCHERS)
-    return any(size != "1" for size in sizes) or "PMIX_RANK" in os.environ
+    return any(rank in os.environ and os.environ.get(size, "1") != "1" for rank, size in _LAUNCHERS)
 
 
 def launch_rank() -> int:
-    names = [rank for rank, _ in _LAUNCHERS] + ["PMIX_RANK"]
-    return next((int(os.environ[name]) for name in names if name in os.environ), 0)
+    return next((int(os.environ[rank]) for rank, _ in _LAUNCHERS if rank in os.environ), 0)
 
 
 def join() -> None:

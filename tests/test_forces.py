@@ -163,3 +163,13 @@ def test_a_run_backwards_takes_impulses_back():
     there = simulate(EVERYTHING, method="lgvi8", h=100)
     back = simulate(restarted(EVERYTHING, there), method="lgvi8", h=100, tf=0)
     assert state_error(back.iloc[-1:], there.iloc[:1]) < 1e-10
+
+
+def test_exact_gravity_takes_forces_and_scaling_like_the_series():
+    scaled = EVERYTHING | {"scale": {"length": 1600, "mass": 3e11, "time": 9000}}
+    options = {"method": "lgvi4", "h": 500, "tf": 15000}
+    exact, series = (
+        simulate(scaled, gravity="exact", **options),
+        simulate(EVERYTHING, order=16, **options),
+    )
+    assert state_error(exact, series) < 1e-5

@@ -102,6 +102,10 @@ def test_the_last_step_is_cut_to_end_at_tf(method, stages):
     assert run.attrs["summary"]["N_u"] == 1 + 15 * stages
 
 
+def test_a_step_backwards_may_carry_its_sign():
+    assert simulate(OCTA, h=-7, tf=-100).equals(simulate(OCTA, h=7, tf=-100))
+
+
 def test_rounding_adds_no_sliver_of_a_step():
     run = simulate(OCTA, h=0.1, tf=0.3, dt_out=0.1)
     assert list(run.t) == [0, 0.1, 0.2, 0.3]

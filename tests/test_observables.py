@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from running import G, changed, gm, spheres
+from running import G, changed, gm, spheres, succeed, table
+from support import SHARED, needs_shared
 
 from f2bp import InputError, mass_properties, simulate
 
@@ -105,3 +106,14 @@ def test_dart():
     found = simulate("dart").attrs["metrics"]
     assert found["period_before_1"] == pytest.approx(11.92149 * 3600, abs=1)
     assert found["period_change_1"] == pytest.approx(-32.7 * 60, rel=0.05)
+
+
+@needs_shared
+def test_dart_with_the_real_meshes():
+    succeed("prep", *sorted(SHARED.glob("shapes/di*_v003.obj.gz")), "--scenario", "dart")
+    succeed("integrate")
+    succeed("post")
+    found = table("run/metrics.csv").iloc[0]
+    assert found.period_before_1 == pytest.approx(11.92149 * 3600, abs=1)
+    assert found.period_change_1 == pytest.approx(-32.7 * 60, rel=0.05)
+    assert np.isnan(found.nodal_rate_deg_day)  # Its slight inclination is forced.

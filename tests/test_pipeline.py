@@ -199,6 +199,7 @@ def test_post_uses_the_masses_that_each_integration_had():
         ("--dt-out 1e-5", "limit of 100,000,000"),
         ("--h 1e-12", "limit of 1e\\+13 steps"),
         ("--h 0", "above zero"),
+        ("--h -5", "tf is not before t0"),
         ("--tf nan", "finite"),
         ("--tf 5m", "unit of time"),
         ("--escape-distance 1", "beyond that"),

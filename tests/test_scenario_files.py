@@ -61,6 +61,8 @@ def test_time_lists_as_people_save_them(form, text):
         ("time (hours)\n1\n2\n", "line 1.*'hours'"),
         ("1\ntwo\n", "line 2"),
         ("nan\n", "line 1"),
+        ("t\nn/a\n5\n", "line 2"),
+        ("1\n#DIV/0!\n5\n", "line 2"),
         ("time\n", "no times"),
     ],
 )

@@ -10,6 +10,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from f2bp.arrays import Floats
 
@@ -28,7 +29,7 @@ _STYLE: Any = {
     "legend.framealpha": 0.9,
     "legend.fontsize": 9,
     "path.simplify_threshold": 0.4,
-    "agg.path.chunksize": 2000,
+    "agg.path.chunksize": 20_000,
     "text.usetex": False,
     "text.parse_math": True,
 }
@@ -40,7 +41,9 @@ def literal(text: str) -> str:
 
 
 @contextmanager
-def panels(path: Path, title: str, rows: int, columns: int) -> Iterator[list[Axes]]:
+def panels(
+    path: Path, title: str, rows: int, columns: int, colour_bars: bool = False
+) -> Iterator[list[Axes]]:
     """A grid of axes, saved to `path` on leaving."""
     with rc_context(_STYLE):
         height = 3.3 * rows + 0.5
@@ -49,6 +52,8 @@ def panels(path: Path, title: str, rows: int, columns: int) -> Iterator[list[Axe
         figure.suptitle(literal(title), fontsize=12, y=1 - 0.12 / height)
         # Fixed margins: an automatic layout would draw everything twice.
         margins = {"left": 0.17 / columns, "right": 1 - 0.05 / columns, "wspace": 0.27}
+        if colour_bars:
+            margins |= {"left": 0.12 / columns, "right": 1 - 0.17 / columns, "wspace": 0.42}
         margins |= {"top": 1 - 0.75 / height, "bottom": 0.55 / height, "hspace": 0.42}
         yield list(figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins).flat)
         canvas.print_png(path, pil_kwargs={"compress_level": 2})
@@ -61,16 +66,32 @@ def time_unit(t: Floats) -> tuple[float, str]:
 
 
 def against_time(
-    axes: Axes, t: Floats, curves: Iterable[Floats], label: str, names: Sequence[str] = ()
+    axes: Axes,
+    t: Floats,
+    curves: Iterable[Floats],
+    label: str,
+    names: Sequence[str] = (),
+    wrapping: bool = False,
 ) -> None:
+    """`wrapping` curves are in degrees, and get no line across a jump of a whole turn."""
     seconds, unit = time_unit(t)
-    lines = [
-        axes.plot(t / seconds, curve, color=colour, marker="o" if len(t) == 1 else None)[0]
-        for curve, colour in zip(curves, COLOURS, strict=False)
-    ]
+    for curve, colour in zip(curves, COLOURS, strict=False):
+        if len(t) == 1 or _too_fast_for_a_line(curve):
+            size = 5 if len(t) == 1 else 1.3
+            axes.plot(t / seconds, curve, ".", color=colour, markersize=size, markeredgewidth=0)
+        else:
+            jumps = wrapping & (np.abs(np.diff(curve, prepend=curve[0])) > 180)
+            axes.plot(t / seconds, np.where(jumps, np.nan, curve), color=colour)
     axes.set(xlabel=f"time ({unit})", ylabel=label)
+    axes.locator_params(axis="x", nbins=7)
     if names:
-        legend_above(axes, lines, names)
+        legend_above(axes, [Line2D([], [], color=c) for c in COLOURS[: len(names)]], names)
+
+
+def _too_fast_for_a_line(curve: Floats) -> bool:
+    """Whether a line would cross the plot so often that it became a solid block."""
+    finite = curve[np.isfinite(curve)]
+    return len(finite) > 1 and np.abs(np.diff(finite)).sum() > 400 * np.ptp(finite)
 
 
 def legend_above(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
@@ -79,12 +100,6 @@ def legend_above(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> No
     spacing: Any = {"columnspacing": 1.0, "handlelength": 1.4, "handletextpad": 0.5}
     labels = [literal(name) for name in names]
     axes.legend(handles, labels, ncols=len(labels), frameon=False, **place, **spacing)
-
-
-def broken_at_wraps(degrees: Floats) -> Floats:
-    """So that no line is drawn across a jump of a whole turn."""
-    jumps = np.abs(np.diff(degrees, prepend=degrees[0])) > 180
-    return np.where(jumps, np.nan, degrees)
 
 
 def say_instead(axes: Axes, text: str) -> None:

@@ -13,7 +13,6 @@ from f2bp.analysis.figure import (
     GREY,
     ORANGE,
     against_time,
-    broken_at_wraps,
     legend_above,
     panels,
     say_instead,
@@ -40,7 +39,7 @@ def plot_observables(path: Trajectory, title: str, file: Path) -> None:
         _draw_periods(grid[0], stretches, periods, time_unit(path.t))
         angles = np.degrees(libration_angles(path, path)).T[::-1]
         names = "yaw", "pitch", "roll"
-        against_time(grid[1], path.t, map(broken_at_wraps, angles), "libration (deg)", names)
+        against_time(grid[1], path.t, angles, "libration (deg)", names, wrapping=True)
         _draw_precession(grid[2], apses, "longitude of periapsis", time_unit(path.t))
         _draw_precession(grid[3], nodes, "longitude of the node", time_unit(path.t))
         for axes in grid:

@@ -93,27 +93,30 @@ def precession(stretch: Trajectory, period: float) -> tuple[Angle, Angle]:
     normal = normal @ frame
     apse = eccentricity_vector(stretch.mu, stretch.position, stretch.velocity) @ frame
     untilted = np.einsum("ni,nij->nj", apse, plane_frame(normal))
-    return (
-        _slow_phase(stretch.t, untilted[:, 0] + 1j * untilted[:, 1], period),
-        _slow_phase(stretch.t, 1j * normal[:, 0] - normal[:, 1], period),
-    )
+    periapsis, e = _slow_phase(stretch.t, untilted[:, 0] + 1j * untilted[:, 1], period)
+    node, i = _slow_phase(stretch.t, 1j * normal[:, 0] - normal[:, 1], period)
+    # A lopsided body makes eccentricity force a slight inclination, and the other way round. The
+    # forced one only follows its cause, and has no precession of its own to report.
+    if math.isclose(periapsis.rate, node.rate, rel_tol=0.01) and min(e, i) < 0.1 * max(e, i):
+        return (periapsis, UNKNOWN) if e > i else (UNKNOWN, node)
+    return periapsis, node
 
 
-def _slow_phase(t: Floats, vector: np.ndarray, period: float) -> Angle:
-    """The direction of a plane vector, once what turns with the orbit is averaged out."""
+def _slow_phase(t: Floats, vector: np.ndarray, period: float) -> tuple[Angle, float]:
+    """The direction and length of a plane vector, once what turns with the orbit is averaged out."""
     size = np.abs(vector).mean()
     for _ in range(3):
         inner = (t >= t[0] + period / 2) & (t <= t[-1] - period / 2)
         if inner.sum() < 8:
-            return UNKNOWN
+            return UNKNOWN, 0.0
         area = np.concatenate([[0], np.cumsum(np.diff(t) * (vector[1:] + vector[:-1]) / 2)])
         after, before = (np.interp(t[inner] + sign * period / 2, t, area) for sign in (1, -1))
         t, vector = t[inner], (after - before) / period
     # A vector that is mostly noise, or that passes near zero, has no direction to follow.
     length = np.abs(vector)
     if not (length.mean() > max(0.02 * size, 1e-7) and length.min() > 0.05 * length.mean()):
-        return UNKNOWN
-    return fitted(t, np.unwrap(np.angle(vector)))
+        return UNKNOWN, 0.0
+    return fitted(t, np.unwrap(np.angle(vector))), float(length.mean())
 
 
 def libration_period(stretch: Trajectory, period: float) -> float:

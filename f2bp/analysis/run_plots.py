@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from f2bp.analysis.figure import (
     BODIES,
     against_time,
-    broken_at_wraps,
     legend_above,
     panels,
 )
@@ -62,8 +61,9 @@ def _draw_projection(axes: Axes, positions: tuple[Floats, Floats], up: int) -> N
     handles: list[Any] = []
     for position, (_, colour) in zip(positions, BODIES, strict=True):
         handles += axes.plot(position[:, 0], position[:, up], color=colour, linewidth=0.8)
+    handles[0].set_zorder(2.1)  # The primary's small path would be hidden.
     starts = np.array([position[0] for position in positions])
-    handles += axes.plot(starts[:, 0], starts[:, up], "o", color="black", markersize=3.5)
+    handles += axes.plot(starts[:, 0], starts[:, up], "o", color="black", markersize=3.5, zorder=3)
     axes.set(xlabel="x (m)", ylabel=f"{'xyz'[up]} (m)")
     axes.set_aspect("equal", adjustable="datalim")
     legend_above(axes, handles, [*(role for role, _ in BODIES), "start"])
@@ -79,9 +79,9 @@ def _plot_elements(path: Trajectory, title: str, file: Path) -> None:
             grid[0].set_ylim(-reach, reach)
         against_time(grid[1], path.t, [e], "eccentricity")
         against_time(grid[2], path.t, [np.degrees(i).round(10)], "inclination (deg)")
-        angles = [broken_at_wraps((np.degrees(angle) + 180) % 360 - 180) for angle in (raan, argp)]
+        angles = [(np.degrees(angle) + 180) % 360 - 180 for angle in (raan, argp)]
         names = "ascending node", "argument of periapsis"
-        against_time(grid[3], path.t, angles, "angle (deg)", names)
+        against_time(grid[3], path.t, angles, "angle (deg)", names, wrapping=True)
 
 
 def _plot_spins(path: Trajectory, title: str, file: Path) -> None:

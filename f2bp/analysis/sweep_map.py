@@ -57,8 +57,7 @@ def plot_map(
         grid[up, across] = np.array(values, dtype=float)
         return grid
 
-    with panels(file, title, len(columns) // 2 + 1, 2) as grid:
-        grid[0].figure.subplots_adjust(right=0.92)
+    with panels(file, title, len(columns) // 2 + 1, 2, colour_bars=True) as grid:
         names = [_outcome(row) for row in rows]
         _draw_outcomes(grid[0], x, y, on_grid([list(_OUTCOMES).index(name) for name in names]))
         for axes, column in zip(grid[1:], columns, strict=False):

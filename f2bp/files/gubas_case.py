@@ -10,7 +10,7 @@ from f2bp.arrays import Floats
 from f2bp.errors import InputError
 from f2bp.files.draft import Draft
 from f2bp.files.gubas_config import CONIC, GubasConfig, checked_rotation
-from f2bp.files.text import read_text
+from f2bp.files.text import read_text, without_comment
 from f2bp.files.times import read_times
 from f2bp.files.values import not_negative, positive, real
 from f2bp.geometry.rotations import about_axis
@@ -111,7 +111,7 @@ def _fahnestock_start(folder: Path) -> _Start:
 
 
 def _numbers(path: Path, counts: range) -> Floats:
-    lines = (line.partition("#")[0] for line in read_text(path).split("\n"))
+    lines = map(without_comment, read_text(path).split("\n"))
     words, values = " ".join(lines).split(), []
     for number, word in enumerate(words, start=1):
         try:

@@ -59,7 +59,7 @@ class GubasConfig:
         self._values: dict[str, str] = {}
         for section in parser.sections():
             for key, value in parser[section].items():
-                self._add(" ".join(key.split()), value)
+                self._add(" ".join(key.split()), value.strip("\"'"))
 
     def _add(self, key: str, value: str) -> None:
         if key not in _KNOWN:

@@ -103,6 +103,8 @@ class Inputs:
 
 
 def write_inputs(folder: Path, inputs: Inputs) -> None:
+    # This file goes first and comes last, so an interrupted prep leaves no mix of old and new.
+    (folder / INTEGRATION).unlink(missing_ok=True)
     physical = _physics_keys(inputs.physics)
     for role in ROLES:
         body = getattr(inputs, role)

@@ -47,9 +47,8 @@ def _tolerance(value: float) -> float:
 
 
 def _step(value: float) -> float:
-    if value < 0:
-        raise ValueError("the step is a positive size; to run backwards, put tf before t0")
-    return positive(value)
+    positive(abs(value))
+    return value
 
 
 Tolerance = Annotated[Positive, AfterValidator(_tolerance)]
@@ -73,15 +72,18 @@ class Options(Table):
     escape_distance: Positive | None = None
 
     @model_validator(mode="after")
-    def _one_schedule(self) -> Self:
+    def _check(self) -> Self:
         self.at_most_one(*OUTPUT_KEYS)
+        if self.h and self.h < 0 and (self.tf is None or self.tf > self.t0):
+            raise ValueError("h is negative, but tf is not before t0; change one of the two")
         if self.times == ():
             raise ValueError("times is empty; list at least one time, or remove it")
         return self
 
     def stated(self) -> dict[str, Any]:
-        """The options that have a value."""
+        """The options that have a value, with the step as a size."""
         values = {key: getattr(self, key) for key in Options.model_fields}
+        values["h"] = self.h and abs(self.h)
         return {key: value for key, value in values.items() if value is not None}
 
 

@@ -5,7 +5,7 @@ import io
 from pathlib import Path
 
 from f2bp.errors import InputError
-from f2bp.files.text import read_text
+from f2bp.files.text import read_text, without_comment
 
 
 def read_records(path: Path) -> list[tuple[int, dict[str, str]]]:
@@ -16,7 +16,7 @@ def read_records(path: Path) -> list[tuple[int, dict[str, str]]]:
     lines = [
         (number, line)
         for number, line in enumerate(read_text(path).split("\n"), start=1)
-        if line.strip(' \t,;"') and not line.lstrip().startswith("#")
+        if line.strip(' \t,;"') and without_comment(line).strip()
     ]
     if not lines:
         raise InputError(f"{path}: it is empty; give a header, then one row a case")

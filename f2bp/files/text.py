@@ -125,3 +125,8 @@ def _wide_encoding(data: bytes) -> str | None:
     lanes = [data[lane:_SAMPLE:4] for lane in range(4)]
     first, second, third, fourth = (2 * lane.count(0) > len(lane) for lane in lanes)
     return _ZERO_PATTERNS.get((first, second, third, fourth))
+
+
+def without_comment(line: str) -> str:
+    """The line up to its #, unless that starts a spreadsheet's error, which stands for a value."""
+    return re.split(r"#(?!N/A|[A-Z/0]+[!?])", line, maxsplit=1)[0]

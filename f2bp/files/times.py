@@ -4,22 +4,26 @@ import re
 from pathlib import Path
 
 from f2bp.errors import InputError
-from f2bp.files.text import read_text
+from f2bp.files.text import read_text, without_comment
 from f2bp.files.values import SECONDS, duration
 
 _UNITS = "|".join(SECONDS)
 _OTHER_UNIT = re.compile(
     r"(?<![a-z])(h|hrs?|hours?|d|days?|min|minutes?|yrs?|years?|m?jd)(?![a-z])"
 )
+# Any title may come first, and under it a column's name. Other words are values gone wrong.
+_HEADINGS = re.compile(r"(?i)(?!(nan|n/a|inf|infinity)$)[^\W\d]"), re.compile(r"(?i)t$|time|sec")
 
 
 def read_times(path: Path) -> list[float]:
     rows = []
     for number, line in enumerate(read_text(path).split("\n"), start=1):
-        line = re.sub(rf"(?i)(?<=[\d.])\s+({_UNITS})\b", r"\1", line.partition("#")[0])
+        line = re.sub(rf"(?i)(?<=[\d.])\s+({_UNITS})\b", r"\1", without_comment(line))
         if words := [word for word in re.split(r"""[\s,;"']+""", line) if word]:
             rows.append((number, line, words))
-    while rows and _is_title(rows[0][2]):
+    for heading in _HEADINGS:
+        if not (rows and heading.match(rows[0][2][0])):
+            break
         number, line, _ = rows.pop(0)
         if unit := _OTHER_UNIT.search(line.lower()):
             raise InputError(
@@ -40,7 +44,3 @@ def read_times(path: Path) -> list[float]:
         except ValueError as error:
             raise InputError(f"{path}: line {number}: {error}") from None
     return times
-
-
-def _is_title(words: list[str]) -> bool:
-    return words[0][0].isalpha() and words[0].lower() not in ("nan", "inf", "infinity")

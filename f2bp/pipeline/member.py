@@ -43,7 +43,7 @@ class Members:
                     survey.add(rows)
                 summary = outcome.summarise(integration, inputs, 0.0)
                 metrics = survey.metrics(summary)
-        except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
+        except (ValueError, ArithmeticError) as error:  # Bad input, or numbers that broke down.
             return row | {"status": "failed", "message": str(error)}
         del metrics["t_wall"]  # It would make the results depend on the workers.
         return row | {"status": summary.status} | metrics | {"message": summary.message}

@@ -51,6 +51,7 @@ class Post:
         if not folders:
             raise InputError(f"{self.run}: it holds no integration; run `f2bp integrate` first")
         summaries = {folder.name: results.read_summary(folder) for folder in folders}
+        summaries = dict(sorted(summaries.items(), key=_by_method_and_accuracy))
         pair = self._pair(summaries)
         if len({summary.inputs for summary in summaries.values()}) > 1:
             log.warning(
@@ -170,3 +171,7 @@ class Post:
     def _computed_records(self) -> dict[str, dict[str, Any]]:
         bodies = {role: body_properties(getattr(self._inputs, role)) for role in ROLES}
         return bodies | {row["name"]: row for row in self.metrics}
+
+
+def _by_method_and_accuracy(named: tuple[str, Summary]) -> tuple[str, float]:
+    return named[1].method, named[1].h or named[1].tol or 0.0

@@ -60,7 +60,9 @@ def sweep(
             for index, row in finishing:
                 done[index] = row
                 with writing:
-                    journal.write(orjson.dumps([index, row]) + b"\n")
+                    journal.write(
+                        orjson.dumps([index, row], option=orjson.OPT_SERIALIZE_NUMPY) + b"\n"
+                    )
                     journal.flush()
                 if (now := time.monotonic()) > due:  # Refresh the table in 2% of the time.
                     _write_table(folder, done)
