@@ -4,8 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +11,14 @@ from typing import Any, NamedTuple
 import tomli_w
 
 F2BP = str(Path(sys.executable).with_name("f2bp"))
+# A child's peak memory starts from its parent's, so a small process of its own does the timing.
+_STOPWATCH = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
 
 
 class Bench(NamedTuple):
@@ -27,22 +33,14 @@ class Cost(NamedTuple):
 
 def timed(*words: object, repeats: int = 1, env: Mapping[str, str] | None = None) -> Cost:
     """The quickest of so many runs of a command."""
+    line = [sys.executable, "-S", "-c", _STOPWATCH, *map(str, words)]
     costs = []
     for _ in range(repeats):
-        with tempfile.TemporaryFile() as output:
-            start = time.perf_counter()
-            child = subprocess.Popen(
-                list(map(str, words)),
-                stdout=output,
-                stderr=output,
-                env={**os.environ, **(env or {})},
-            )
-            _, child.returncode, usage = os.wait4(child.pid, 0)
-            megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-            costs.append(Cost(time.perf_counter() - start, megabytes))
-            if child.returncode:
-                output.seek(0)
-                raise SystemExit(f"{words} failed:\n{output.read()[-2000:].decode()}")
+        done = subprocess.run(line, capture_output=True, env={**os.environ, **(env or {})})
+        if done.returncode:
+            raise SystemExit(f"{words} failed:\n{done.stderr[-2000:].decode()}")
+        seconds, peak = map(float, done.stdout.split())
+        costs.append(Cost(seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)))
     return min(costs)
 
 

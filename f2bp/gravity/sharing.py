@@ -17,6 +17,7 @@ from f2bp.gravity.model import ATTITUDE, POSE_SIZE, POTENTIAL, Gravity, GravityF
 from f2bp.gravity.sliced import SlicedSum
 
 _Pose = ctypes.c_double * POSE_SIZE
+_WORTH_SHARING = 5e-4  # seconds an evaluation; waking a thread takes about 1e-4
 
 
 class SharedGravity(Gravity):
@@ -26,6 +27,7 @@ class SharedGravity(Gravity):
         self._model, self._world = model, world
         self._workers = world.size if world else min(threads, model.slice_count)
         self._pool = ThreadPoolExecutor(max(self._workers - 1, 1))
+        self._last_cost = _WORTH_SHARING * 2
         self._pending: BaseException | None = None
         self._callback = GravityFunction(self._evaluate)
         super().__init__(ctypes.cast(self._callback, ctypes.c_void_p).value or 0, np.zeros(1))
@@ -46,12 +48,14 @@ class SharedGravity(Gravity):
             self._world.Bcast(pose, root=0)
             return _rank_share(self._model, self._world, pose)
         out = np.zeros((self._model.slice_count, 7))
-        shared = (self._workers, *_split(pose), out)
+        workers = self._workers if self._last_cost > _WORTH_SHARING else 1
+        shared, began = (workers, *_split(pose), out), time.perf_counter()
         others = [
             self._pool.submit(self._model.evaluate_slices, first, *shared)
-            for first in range(1, self._workers)
+            for first in range(1, workers)
         ]
         self._model.evaluate_slices(0, *shared)
+        self._last_cost = (time.perf_counter() - began) * workers
         for other in others:
             other.result()
         return out
