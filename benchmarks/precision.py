@@ -97,7 +97,7 @@ def _plot(curves: Curves, file: Path) -> None:
             style = METHOD_STYLES.get(name, {"color": GREY, "marker": "x"})
             axes.loglog(*zip(*points, strict=True), label=name, markersize=4, **style)
         axes.set(xlabel="wall time without start-up (s)", ylabel="relative error of the last state")
-        axes.legend(loc="upper right")
+        axes.legend(loc="lower center", ncols=2)
     print(f"drew {file}")
 
 

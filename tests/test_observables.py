@@ -56,6 +56,15 @@ def test_libration_follows_the_small_angle_formula(semi_axes):
     assert found["tumbles"] is False
 
 
+def test_a_beat_is_not_reported_as_precession():
+    short, long, longer = (
+        simulate("kw4", tf=tf).attrs["metrics"]["apsidal_rate_deg_day"]
+        for tf in ("200h", "100d", "300d")
+    )
+    assert np.isnan(short)
+    assert long == pytest.approx(longer, rel=1e-3)
+
+
 def test_spin_about_the_middle_axis_tumbles():
     moon = {"ellipsoid": [1.4, 0.8, 1.0], "spin": [1e-7, 0, 5e-4]}
     assert metrics(changed(spheres(a=900), secondary=moon), 3)[0]["tumbles"] is True

@@ -125,6 +125,7 @@ class Cut(BaseException):
         (FORCED, "--h 900 --tf -3000 --dt-out 20"),
         (FORCED, "--h 500 --tf 2500 --times times.txt --gravity pairs --order 2"),
         (changed(SCENARIO, orbit={"velocity": [-0.4, 0, 0]}), "--h 400 --tf 1e4"),
+        (FORCED, "--h 500 --tf 2500 --gravity exact --accuracy 1e-3"),
         (SCENARIO, "--h 900 --escape-distance 3030"),
     ],
 )

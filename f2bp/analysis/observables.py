@@ -103,7 +103,7 @@ def precession(stretch: Trajectory, period: float) -> tuple[Angle, Angle]:
 
 
 def _slow_phase(t: Floats, vector: np.ndarray, period: float) -> tuple[Angle, float]:
-    """The direction and length of a plane vector, once what turns with the orbit is averaged out."""
+    """The direction and length of a plane vector, with what turns with the orbit averaged out."""
     size = np.abs(vector).mean()
     for _ in range(3):
         inner = (t >= t[0] + period / 2) & (t <= t[-1] - period / 2)
@@ -116,7 +116,11 @@ def _slow_phase(t: Floats, vector: np.ndarray, period: float) -> tuple[Angle, fl
     length = np.abs(vector)
     if not (length.mean() > max(0.02 * size, 1e-7) and length.min() > 0.05 * length.mean()):
         return UNKNOWN, 0.0
-    return fitted(t, np.unwrap(np.angle(vector))), float(length.mean())
+    angle = fitted(t, np.unwrap(np.angle(vector)))
+    # Over too short a span a slow beat passes for a drift, and the two ends then disagree with it.
+    end_to_end = (angle.values[-1] - angle.values[0]) / (t[-1] - t[0])
+    steady = math.isclose(angle.rate, end_to_end, rel_tol=0.2)
+    return (angle, float(length.mean())) if steady else (UNKNOWN, 0.0)
 
 
 def libration_period(stretch: Trajectory, period: float) -> float:
