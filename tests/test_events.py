@@ -133,4 +133,5 @@ def test_exact_gravity_runs_to_contact_and_says_where_it_is_less_sure():
     with pytest.warns(RuntimeWarning, match="within 0.1 m"):
         run = simulate(FALLING, gravity="exact", accuracy=1e-4, h=100)
     assert run.attrs["summary"]["status"] == "contact"
-    assert distance(run)[-1] == pytest.approx(2, abs=1e-9)
+    # The quadrature is symmetric only to its accuracy, so the tips meet slightly off centre.
+    assert distance(run)[-1] == pytest.approx(2, abs=1e-6)
