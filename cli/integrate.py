@@ -1,5 +1,6 @@
 """f2bp integrate"""
 
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,10 @@ def integrate(
 def integrate_and_report(run: Path, flags: dict[str, Any], **choices: Any) -> None:
     from f2bp.pipeline.integrate import integrate as job
 
-    signals.on_interrupt_say(f"Go on with: f2bp integrate {run} --resume")
+    named = ["--name", choices["name"]] if choices.get("name") else []
+    signals.on_interrupt_say(
+        f"Go on with: {shlex.join(['f2bp', 'integrate', str(run), *named, '--resume'])}"
+    )
     with progress_bar() as show:
         folder, summary = job(
             run, flags, progress=lambda s: show((s.t_end - s.t0) / (s.tf - s.t0 or 1)), **choices

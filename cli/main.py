@@ -19,6 +19,14 @@ from .report import library_messages
 from .run import run
 from .sweep import sweep
 
+_BAD_PATH = (
+    PermissionError,
+    NotADirectoryError,
+    IsADirectoryError,
+    FileExistsError,
+    FileNotFoundError,
+)
+
 
 @click.group(
     commands=[prep, integrate, post, run, sweep],
@@ -70,7 +78,7 @@ def _execute() -> int:
         return _refuse(str(error), 2)
     except RunError as error:
         return _refuse(str(error), 1)
-    except (PermissionError, NotADirectoryError, IsADirectoryError, FileExistsError) as error:
+    except _BAD_PATH as error:
         return _refuse(f"{error.filename}: {error.strerror}; choose another path", 2)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

@@ -90,7 +90,8 @@ def test_long_runs_conserve_without_drift(method):
     run = simulate(wide, method=method, h=500, tf=5e7, order=4, derived=True)
     assert run.attrs["summary"]["status"] == "complete"
     assert run.dL.max() < 1e-12 * np.linalg.norm(vector(run, "L")[0])
-    assert run.orth.max() < 2e-13
+    random_walk = np.finfo(float).eps * np.sqrt(run.attrs["summary"]["N_u"])
+    assert run.orth.max() < 3 * random_walk
     early, late = run.dE.abs()[:2000].max(), run.dE.abs()[-2000:].max()
     assert late < max(3 * early, 1e-12 * abs(run.E[0]))
 

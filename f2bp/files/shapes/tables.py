@@ -13,7 +13,8 @@ def numeric_rows(rows: Rows) -> Rows:
     bare = rows.keyed("")
     clean = bare & (word_counts == 0)
     if not clean.any():
-        rows.require(~bare | (rows.widths - word_counts < 3), "remove the columns of text")
+        problem = "this table is no mesh; name a shape file, or remove its columns of text"
+        rows.require(~bare | (rows.widths - word_counts < 3), problem)
         return rows[:0]
     # One bad value among numbers is a damaged row, which must not pass for a title.
     damaged = (word_counts + ~bare == 1) & (rows.widths - word_counts > 1)
