@@ -9,7 +9,7 @@ import click
 from f2bp.errors import RunError
 
 from . import signals
-from .options import PATH, force_option, given_flags, integration_options
+from .options import PATH, force_option, integration_options
 from .report import progress_bar, shown_vector
 
 
@@ -26,8 +26,10 @@ def integrate(
     run: Path, name: str | None, resume: bool, jobs: int | None, force: bool, **options: Any
 ) -> None:
     """Integrate the five input files in RUN. A flag overrides integration.toml."""
+    from f2bp.files.options import given_options
+
     integrate_and_report(
-        run, given_flags(options), name=name, resume=resume, force=force, threads=jobs
+        run, given_options(options), name=name, resume=resume, force=force, threads=jobs
     )
 
 

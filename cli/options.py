@@ -34,16 +34,6 @@ def integration_options(command: Command) -> Command:
     return command
 
 
-def given_flags(values: dict[str, Any]) -> dict[str, Any]:
-    """The integration options that were given, with a file of times read."""
-    from f2bp.files.times import read_times
-
-    flags = {key: value for key, value in values.items() if value is not None}
-    if "times" in flags:
-        flags["times"] = read_times(Path(flags["times"]))
-    return flags
-
-
 def output_option(default: str) -> Callable[[Command], Command]:
     return click.option(
         "-o", "--output", type=PATH, default=default, show_default=True, help="The folder to write."

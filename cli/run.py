@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from .integrate import integrate_and_report
-from .options import force_option, given_flags, integration_options, output_option, picture_options
+from .options import force_option, integration_options, output_option, picture_options
 from .post import post_and_report
 from .prep import report
 
@@ -22,10 +22,11 @@ def run(
 ) -> None:
     """prep, integrate and post in a row. SCENARIO is a file, or a bundled name."""
     from f2bp.files.draft import Draft
+    from f2bp.files.options import given_options
     from f2bp.pipeline.prepare import prepare, save
     from f2bp.pipeline.resolve import overridden
 
-    flags, prepared = given_flags(options), prepare(Draft.load(scenario))
+    flags, prepared = given_options(options), prepare(Draft.load(scenario))
     overridden(prepared.inputs.options, flags)  # Refuse a bad flag before anything is replaced.
     save(prepared.inputs, output, force)
     report(prepared, output)

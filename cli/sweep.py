@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from . import signals
-from .options import PATH, force_option, given_flags, integration_options, output_option
+from .options import PATH, force_option, integration_options, output_option
 from .report import progress_bar
 
 
@@ -68,6 +68,7 @@ def sweep(
         raise click.UsageError("--resume and --force exclude each other")
     from f2bp.files.cases import grid_cases, listed_cases, random_cases
     from f2bp.files.draft import Draft
+    from f2bp.files.options import given_options
     from f2bp.pipeline import sweep as job
     from f2bp.pipeline.member import Members
 
@@ -75,7 +76,7 @@ def sweep(
         chosen = listed_cases(cases)
     else:
         chosen = random_cases(vary, samples, seed or 0) if samples else grid_cases(vary)
-    members = Members(Draft.load(scenario), given_flags(options), chosen)
+    members = Members(Draft.load(scenario), given_options(options), chosen)
     signals.on_interrupt_say("Run the same command, without --force, to go on.")
     with progress_bar() as show:
         rows = job.sweep(

@@ -19,6 +19,7 @@ from f2bp.dynamics.driver import Integration
 from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError, RunError
 from f2bp.files.draft import Draft, ScenarioSource
+from f2bp.files.options import given_options
 from f2bp.files.values import Rotation, Table, Vector, validate
 from f2bp.gravity.choice import make_gravity
 from f2bp.pipeline.outcome import summarise
@@ -36,8 +37,7 @@ def simulate(scenario: ScenarioSource, *, derived: bool = False, **options: Any)
     """
     draft = Draft.load(scenario)
     inputs = prepare(draft).inputs
-    flags = {key: np.asarray(v).tolist() if key == "times" else v for key, v in options.items()}
-    chosen = overridden(inputs.options, {key: v for key, v in flags.items() if v is not None})
+    chosen = overridden(inputs.options, given_options(options))
     settings = resolve(inputs.system, inputs.state, chosen, draft.source)
     with Integration(inputs.system, inputs.state, settings) as integration:
         integration.load_kernels()
@@ -91,7 +91,7 @@ def mutual_gravity(
     X, R = np.array(pose.position), np.array(pose.attitude)
     inputs = prepare(Draft.load(scenario)).inputs
     given = {"gravity": gravity, "order": order, "accuracy": accuracy}
-    options = overridden(inputs.options, {key: v for key, v in given.items() if v is not None})
+    options = overridden(inputs.options, given_options(given))
     system, chosen = inputs.system, gravity_options(options)
     if chosen["order"] == "auto":
         raise InputError("mutual_gravity: order auto needs a trajectory; give a number")

@@ -6,6 +6,7 @@ from running import METHODS, changed, gm, quietly, spheres, vector, write_obj
 from support import hull_mesh
 
 from f2bp import InputError, simulate
+from f2bp.dynamics.events import ContactSearch
 
 FALLING = {
     "primary": {"shape": "octa_big.txt", "spin": [0, 0, 0]},
@@ -135,3 +136,14 @@ def test_exact_gravity_runs_to_contact_and_says_where_it_is_less_sure():
     assert run.attrs["summary"]["status"] == "contact"
     # The quadrature is symmetric only to its accuracy, so the tips meet slightly off centre.
     assert distance(run)[-1] == pytest.approx(2, abs=1e-6)
+
+
+def test_the_surfaces_are_not_examined_while_the_spheres_stay_apart(monkeypatch):
+    monkeypatch.delattr(ContactSearch, "gap")
+    assert simulate(spheres(a=120.01)).attrs["summary"]["status"] == "complete"
+
+
+@pytest.mark.parametrize(("periapsis", "status"), [(119.99, "contact"), (120.01, "complete")])
+def test_spheres_graze_between_two_steps(periapsis, status):
+    scenario = spheres(periapsis=periapsis, e=30, nu_deg=-60)
+    assert quietly(scenario, method="lgvi8", h=55, tf=1000).attrs["summary"]["status"] == status

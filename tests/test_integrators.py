@@ -207,3 +207,5 @@ def test_order_auto_is_the_lowest_that_meets_its_tolerance():
     assert chosen["truncation_error"] <= 1e-5 < lower["truncation_error"]
     with pytest.raises(InputError, match="--gravity exact"):
         simulate("scenario1", order="auto", order_tol=1e-14)
+    with pytest.warns(RuntimeWarning, match="order 24 may leave out"):
+        simulate("scenario1", order="auto", tf=100)

@@ -19,7 +19,9 @@ def spheres_stay_apart(c: Record, start: Floats, end: Floats) -> bool:
     V0, V1 = load(start, VELOCITY), load(end, VELOCITY)
     X0, X1 = load(start, POSITION), load(end, POSITION)
     half_path = SPEED_MARGIN * h / 2 * math.sqrt(max(dot(V0, V0), dot(V1, V1)))
-    return min(dot(X0, X0), dot(X1, X1)) > (c.watch_distance + half_path) ** 2
+    # Gravity pulls inward, so r'' <= V^2 / r: over a short path, r can dip only at second order.
+    dip = half_path * min(1.0, 2 * half_path / c.watch_distance)
+    return min(dot(X0, X0), dot(X1, X1)) > (c.watch_distance + dip) ** 2
 
 
 @routine

@@ -1,10 +1,14 @@
 """A scenario's [integration] table, which is also integration.toml and the flags of `integrate`."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, model_validator
 
 from f2bp.dynamics.methods import METHODS
+from f2bp.files.times import read_times
 from f2bp.files.values import (
     AnyCase,
     Format,
@@ -89,3 +93,13 @@ class Options(Table):
 
 class OptionsFile(Options):
     format: Format
+
+
+def given_options(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The flags or keywords that have a value. `times` may be a file, or any array."""
+    given = {key: value for key, value in values.items() if value is not None}
+    if isinstance(times := given.get("times"), str | Path):
+        given["times"] = read_times(Path(times))
+    elif times is not None:
+        given["times"] = np.atleast_1d(np.asarray(times, dtype=object)).tolist()
+    return given

@@ -63,8 +63,8 @@ def warnings(integration: Integration) -> dict[str, str]:
         error = truncation_error(system.primary, system.secondary, settings.order, closest)
         if error > settings.order_tol:
             found["order"] = (
-                f"the bodies came closer ({closest:.4g} m) than in the trial run that chose order "
-                f"{settings.order}, and its truncation error reached {error:.2g}; raise --order"
+                f"at the closest approach ({closest:.4g} m), order {settings.order} may leave out "
+                f"{error:.2g} of the force, more than {settings.order_tol:g}; use --gravity exact"
             )
     if integration.progress["narrow"]:
         least = integration.stepper.gravity.least_gap * system.scale.length

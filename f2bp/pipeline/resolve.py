@@ -127,6 +127,9 @@ def _with_lowest_order(system: System, state: State, settings: Settings, place: 
     order = None
     if distance > system.bounding_distance:
         order = lowest_order(system.primary, system.secondary, distance, tolerance)
+        if order is None and settings.order_tol is None:
+            # Nobody asked for the default, so do the best there is. The run then warns.
+            return replace(settings, order=MAX_ORDER, order_tol=tolerance)
     if order is None:
         raise InputError(
             f"{place}: no order up to {MAX_ORDER} is sure to meet {tolerance:g} at the closest "
