@@ -2,6 +2,7 @@
 
 import logging
 import math
+import shutil
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -58,9 +59,9 @@ def progress_bar() -> Iterator[Callable[[float], None]]:
             from tqdm import tqdm
 
             layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-            bars.append(
-                tqdm(total=1.0, initial=fraction, bar_format=layout, leave=False, miniters=0)
-            )
+            width, height = shutil.get_terminal_size()  # tqdm hides if a terminal reports no size.
+            shape = {"bar_format": layout, "ncols": width - 1, "nrows": height}
+            bars.append(tqdm(total=1.0, initial=fraction, leave=False, miniters=0, **shape))
         bars[0].update(min(fraction, 1.0) - bars[0].n)
 
     try:

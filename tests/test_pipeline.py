@@ -108,10 +108,7 @@ def test_a_non_finite_state_fails_and_keeps_the_logs(method, message, monkeypatc
 def test_a_progress_bar_is_drawn_on_a_terminal():
     prepared(OCTA)
     screen, terminal = pty.openpty()
-    size = {"COLUMNS": "80", "LINES": "24", "TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
-    subprocess.run(
-        [F2BP, "integrate"], stderr=terminal, env=os.environ | size, check=True, timeout=200
-    )
+    subprocess.run([F2BP, "integrate"], stderr=terminal, check=True, timeout=200)
     assert b"%|" in os.read(screen, 10_000)
 
 
