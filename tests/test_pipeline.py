@@ -15,6 +15,7 @@ from running import (
     F2BP,
     changed,
     command,
+    matrix,
     prepared,
     process,
     reference_scenario,
@@ -285,6 +286,21 @@ def test_comparison_is_normalised_as_in_the_paper():
     assert np.allclose(found.dx2_x * 4.0, difference.x2_x, rtol=1e-6, atol=1e-15)
     assert np.allclose(found.dv2_x * 2.856e-4, difference.v2_x, rtol=2e-4, atol=1e-19)
     assert np.allclose(found.dOmega2_z * 7.141e-5, spin, rtol=2e-4, atol=1e-19)
+
+
+@pytest.mark.parametrize("tilt", [0, 180])
+def test_euler_angles_are_compared_without_gimbal_lock(tilt):
+    upright = {"attitude": None, "euler313_deg": [0, tilt, 0], "spin": [1e-12, 0, 1e-4]}
+    orbit = {"position": [5, 0, 0], "velocity": [0, 2.5e-4, 0]}
+    prepared(changed(OCTA, primary=upright, secondary=upright, orbit=orbit))
+    for method in ("lgvi", "lgvi8"):
+        succeed("integrate", "--name", method, "--method", method)
+    succeed("post", "--compare", "lgvi", "lgvi8")
+    found = table("run/plots/lgvi_vs_lgvi8.csv")
+    first, second = (matrix(table(f"run/{name}/state.csv"), "R2") for name in ("lgvi", "lgvi8"))
+    turn = np.degrees(np.arcsin(np.vecdot(first[:, :, 0], second[:, :, 1])))
+    assert not found.dphi2_deg.any()
+    assert found.dpsi2_deg.to_numpy() == pytest.approx(turn, abs=1e-9)
 
 
 def test_published_values_stand_beside_ours():

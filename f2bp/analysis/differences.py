@@ -9,6 +9,8 @@ from f2bp.arrays import Floats, Ints
 from f2bp.dynamics.columns import vector
 from f2bp.geometry.rotations import to_euler313
 
+_UPRIGHT_DEG = 1.0
+
 
 def common_rows(first: Floats, second: Floats) -> tuple[Ints, Ints]:
     """The indices at which two lists of times agree to round-off."""
@@ -45,6 +47,11 @@ def difference_columns(
         *vectors, turn = (one - other for one, other in zip(ours, theirs, strict=True))
         for name, values in zip(("dx", "dv", "dOmega"), vectors, strict=True):
             table.update(zip(vector(name + label), values.T, strict=True))
+        # Near the pole only the sum of the first and third angles means anything.
+        cosine = first.attitudes[body][:, 2, 2]
+        upright = np.abs(cosine) > math.cos(math.radians(_UPRIGHT_DEG))
+        turn[upright, 2] += (np.sign(cosine) * turn[:, 0])[upright]
+        turn[upright, 0] = 0
         names = (f"d{angle}{label}_deg" for angle in ("phi", "theta", "psi"))
         table.update(zip(names, (turn - 360 * np.round(turn / 360)).T, strict=True))
     return table
