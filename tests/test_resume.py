@@ -182,10 +182,11 @@ def test_resume_finds_its_run_and_changes_only_the_end():
     assert [summary(f"run/lgvi_h{h}")["t_end"] for h in (100, 50)] == [3000, 1000]
 
 
-@pytest.mark.parametrize("victim", ["state.csv", "checkpoint.json"])
+@pytest.mark.parametrize("victim", ["state.csv", "checkpoint.json", "output_times.csv"])
 def test_changed_files_are_not_continued(victim):
     prepared(SCENARIO)
-    succeed("integrate", "--name", "a", "--tf", "1000")
+    Path("times.txt").write_text("75\n")
+    succeed("integrate", "--name", "a", "--tf", "1000", "--times", "times.txt")
     path = Path("run/a", victim)
     path.write_text(path.read_text().replace("7", "8", 1))
     with pytest.raises(InputError, match=victim):

@@ -1,6 +1,6 @@
 """Two integrations at the same times, without interpolation."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,11 +9,11 @@ import numpy as np
 from f2bp.analysis.differences import common_rows
 from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Floats
-from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.system import Scale
 from f2bp.errors import InputError
 from f2bp.files.inputs import Inputs
 from f2bp.files.summary import Summary
+from f2bp.pipeline.outcome import stored_settings
 
 _ENOUGH_TIMES = 100
 _MOST_BRIDGES = 400
@@ -57,9 +57,7 @@ def _bridge(run: Logged, t: float, inputs: Inputs) -> Floats:
     from f2bp.dynamics.driver import Integration
     from f2bp.dynamics.stepper import state_from_row
 
-    settings = Settings(
-        **{field.name: getattr(run.summary, field.name) for field in fields(Settings)}
-    )
+    settings = stored_settings(run.summary)
     row = run.path.rows[np.flatnonzero((t - run.path.t) * settings.direction >= 0)[-1]]
     settings = replace(settings.unlogged(), t0=float(row[0]), tf=float(t), escape_distance=None)
     system = replace(inputs.system, scale=Scale())  # The same bodies each time, so set up once.

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -133,9 +133,7 @@ def _continued_settings(
         stored.tol if METHODS[stored.method].adaptive else stored.h
     ):
         raise InputError(f"{folder / results.SUMMARY}: its method is damaged; use --force")
-    values = {field.name: getattr(stored, field.name) for field in fields(Settings)}
-    if stored.times:
-        values["times"] = results.read_output_times(folder)
+    times = results.read_output_times(folder) if stored.times else None
     used = {"method": stored.method, "gravity": stored.gravity}
     used |= {"order": "auto"} if stored.order_tol else {}
     options = overridden(inputs.options.model_copy(update=used), flags)
@@ -143,7 +141,9 @@ def _continued_settings(
     edits = {key: value for key, value in now.items() if value != stored.file_options.get(key)}
     wanted = {key: value for key, value in edits.items() if not why_unused(options, key)}
     wanted |= {key: asked[key] for key in flags}
-    settings = replace(Settings(**values), tf=wanted.pop("tf", stored.tf))
+    settings = replace(outcome.stored_settings(stored, times), tf=wanted.pop("tf", stored.tf))
+    if outcome.stated_settings(settings)["times"] != stored.times:
+        raise InputError(f"{folder / results.OUTPUT_TIMES}: changed since the start; use --force")
     if changed := _differences(stored, wanted):
         source = flag_name(changed[0]) if changed[0] in flags else folder.parent / INTEGRATION
         raise InputError(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import f2bp
+from f2bp.arrays import Floats
 from f2bp.dynamics.driver import Integration
 from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.system import System
@@ -98,6 +99,12 @@ def masses(system: System) -> Masses:
 
 def stated_settings(settings: Settings) -> dict[str, Any]:
     return _with_digest({field.name: getattr(settings, field.name) for field in fields(Settings)})
+
+
+def stored_settings(summary: Summary, times: Floats | None = None) -> Settings:
+    """The reverse of `stated_settings`, which keeps only a digest of the times."""
+    values = {field.name: getattr(summary, field.name) for field in fields(Settings)}
+    return Settings(**values | {"times": times})
 
 
 def stated_options(options: Options) -> dict[str, Any]:
