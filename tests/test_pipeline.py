@@ -170,6 +170,17 @@ def test_results_of_other_inputs_are_never_replaced_unasked():
     assert Path("run/notes.txt").exists()
 
 
+def test_a_replaced_run_leaves_none_of_its_files():
+    run = prepared(OCTA | {"third_bodies": [{"mass": 2e30, "a": 2e11}]})
+    Path("times.txt").write_text("150\n")
+    succeed("integrate", "--times", "times.txt")
+    succeed("post", "--gubas")
+    edit(run / "physical.toml", r"^third_bodies = \[\n.*\n\]", "")
+    succeed("integrate", "--force")
+    left = {path.name for path in (run / "lgvi_h100").iterdir()}
+    assert left == {"state.csv", "potential.csv", "summary.json", "checkpoint.json"}
+
+
 def test_post_uses_the_masses_that_each_integration_had():
     prepared(OCTA)
     succeed("integrate")

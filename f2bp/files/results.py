@@ -18,13 +18,14 @@ import orjson
 from f2bp.arrays import Floats
 from f2bp.dynamics import columns
 from f2bp.errors import InputError
+from f2bp.files.gubas_output import LAYOUTS
 from f2bp.files.inputs import INPUT_FILES
 from f2bp.files.summary import Summary
 from f2bp.files.tables import format_rows, header, read_blocks, replacing
 from f2bp.files.values import FORMAT, validate
 
 SUMMARY, CHECKPOINT, OUTPUT_TIMES = "summary.json", "checkpoint.json", "output_times.csv"
-METRICS, PLOTS = "metrics.csv", "plots"
+DERIVED, METRICS, PLOTS = "derived.csv", "metrics.csv", "plots"
 LOGS = {
     "state.csv": ["t", *columns.STATE],
     "potential.csv": ["t", *columns.POTENTIAL],
@@ -115,7 +116,7 @@ def read_output_times(folder: Path) -> Floats:
     return np.concatenate([[], *(rows[:, 0] for rows in _read_log(folder / OUTPUT_TIMES, ["t"]))])
 
 
-def write_output_times(folder: Path, times: Floats) -> None:
+def _write_output_times(folder: Path, times: Floats) -> None:
     with replacing(folder / OUTPUT_TIMES) as file:
         file.write(header(["t"]) + format_rows(times[:, None]))
 
@@ -171,11 +172,13 @@ class LogWriter:
             for name, (size, crc) in self._marks.items():
                 _verify(folder / name, size, crc)
 
-    def open(self, summary: Summary) -> None:
+    def open(self, summary: Summary, times: Floats | None) -> None:
         """The summary goes first, so that it never vouches for rows that have been cut off."""
         self._folder.mkdir(exist_ok=True)
         if not any(size for size, _ in self._marks.values()):
-            (self._folder / CHECKPOINT).unlink(missing_ok=True)
+            self._clear()
+            if times is not None:
+                _write_output_times(self._folder, times)
         write_json(self._folder / SUMMARY, summary.model_dump())
         for name, (size, _) in self._marks.items():
             self._files[name] = (self._folder / name).open("ab")
@@ -197,6 +200,13 @@ class LogWriter:
         with ExitStack() as files:
             for file in self._files.values():
                 files.enter_context(file)
+
+    def _clear(self) -> None:
+        """Nothing of a replaced run may be left to pass for this one's."""
+        names = CHECKPOINT, OUTPUT_TIMES, DERIVED, *(set(LOGS) - set(self._marks))
+        exports = (path for layout in LAYOUTS for path in self._folder.glob(f"{layout}_*.csv"))
+        for path in (*(self._folder / name for name in names), *exports):
+            path.unlink(missing_ok=True)
 
     def _append(self, name: str, text: bytes) -> None:
         self._files[name].write(text)

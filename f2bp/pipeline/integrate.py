@@ -89,7 +89,6 @@ def _write(
     t_wall: float,
     progress: Progress | None,
 ) -> Summary:
-    settings = integration.settings
     writer = results.LogWriter(folder, inputs.system.forced, checkpoint)
     if checkpoint:
         integration.restore(checkpoint)
@@ -101,10 +100,7 @@ def _write(
     summary, warned = outcome.summarise(integration, inputs, t_wall), set()
     try:
         with results.writing:
-            folder.mkdir(exist_ok=True)
-            if settings.times is not None:
-                results.write_output_times(folder, settings.times)
-            writer.open(summary)
+            writer.open(summary, integration.settings.times)
         began = time.perf_counter() - t_wall
         for chunk in integration.chunks():
             summary = outcome.summarise(integration, inputs, time.perf_counter() - began)

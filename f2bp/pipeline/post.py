@@ -24,8 +24,6 @@ from f2bp.files.tables import format_rows, header, replacing, write_records
 from f2bp.pipeline.compare import Logged, at_common_times
 from f2bp.pipeline.prepare import body_properties
 
-DERIVED = "derived.csv"
-
 log = logging.getLogger(__name__)
 
 
@@ -124,7 +122,7 @@ class Post:
         names = [gubas_output.file_name(layout, summary, folder.name) for layout in layouts]
         with ExitStack() as stack:
             derived, *exports = (
-                stack.enter_context(replacing(folder / n)) for n in (DERIVED, *names)
+                stack.enter_context(replacing(folder / n)) for n in (results.DERIVED, *names)
             )
             for rows in results.read_rows(folder, summary):
                 survey.add(rows)
