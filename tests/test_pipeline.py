@@ -286,6 +286,17 @@ def test_comparison_has_no_interpolation_error(schedule):
     assert 0 < found.drop(columns="t").abs().max().max() < 1e-10
 
 
+def test_only_a_comparison_that_was_asked_for_can_stop_post():
+    prepared(OCTA)
+    succeed("integrate", "--name", "a", "--h", "13.7")
+    succeed("integrate", "--name", "b", "--method", "rkf78")
+    edit("run/physical.toml", r"^G = .*", "G = 7e-11")
+    assert "not compared" in succeed("post", "--plots")
+    assert list(table("run/metrics.csv").name) == ["a", "b"]
+    with pytest.raises(InputError, match="same --dt-out"):
+        command("post", "--compare", "a", "b")
+
+
 def test_comparison_is_normalised_as_in_the_paper():
     succeed("prep", "--scenario", "scenario1")
     for method in ("lgvi", "lgvi8"):

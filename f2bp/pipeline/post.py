@@ -63,9 +63,14 @@ class Post:
             for name, summary in summaries.items():
                 if (logged := self._process(self.run / name, summary)) and name in pair:
                     kept[name] = logged
-            if len(kept) == 2:
-                self._compare(kept[pair[0]], kept[pair[1]])
-        write_records(self.run / results.METRICS, self.metrics)
+            write_records(self.run / results.METRICS, self.metrics)
+            try:
+                if len(kept) == 2:
+                    self._compare(kept[pair[0]], kept[pair[1]])
+            except InputError as error:
+                if self.compare:
+                    raise
+                log.warning("the two integrations are not compared: %s", error)
         measured = [row for row in self.metrics if "mean_dE" in row]
         if self.plots and len(measured) > 1:
             from f2bp.analysis.comparison_plots import plot_performance
