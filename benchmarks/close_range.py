@@ -38,13 +38,13 @@ def _exact_costs(label: str, positions: list[tuple[float, float, float]]) -> Non
 
 
 def _contact_check() -> None:
-    """Two bodies side by side, pole over pole, inside each other's bounding spheres or not."""
+    """Two spinning bodies, inside each other's bounding spheres or not."""
     bodies = {
         role: {"shape": bumpy_mesh(f"{role}.obj", 50_000, radius), "units": "m", "density": 2000}
         for role, radius in (("primary", 400), ("secondary", 300))
     }
-    for table in bodies.values():  # The short axes point at each other.
-        table |= {"euler313_deg": [90, 90, 0], "spin": "synchronous"}
+    for table in bodies.values():  # Each turns about its long axis, which is normal to the orbit.
+        table |= {"euler313_deg": [0, 90, 90], "spin": [7e-4, 0, 0]}
     for a in (2000, 720):
         prep(bodies | {"orbit": {"a": a}})
         integrate("--h 5 --tf 10d --order 0", repeats=2)
