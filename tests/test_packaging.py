@@ -1,6 +1,8 @@
+import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tomllib
 import zipfile
 from pathlib import Path
@@ -24,6 +26,18 @@ def test_every_package_is_listed():
         for path in (ROOT / folder).rglob("__init__.py")
     }
     assert set(listed) == found
+
+
+def test_bundled_names_work_from_inside_a_clone():
+    """There, Python imports the source tree ahead of an installed f2bp."""
+    # Without the site module, no editable install maps the bundled folders into the package.
+    env = os.environ | {"PYTHONPATH": sysconfig.get_path("purelib")}
+    script = "import f2bp; print(f2bp.mass_properties('scenario1').mass['primary'])"
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", script], cwd=ROOT, env=env, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) == pytest.approx(4500)
 
 
 def test_the_wheel_holds_f2bp_alone_and_runs():

@@ -4,7 +4,6 @@ import copy
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +14,17 @@ from f2bp.files.toml import fold_key, fold_keys, read_toml
 from f2bp.files.values import validate
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
-_BUNDLES = {"body": ("f2bp.bodies", ".txt"), "scenario": ("f2bp.scenarios", ".toml")}
+_PACKAGE = Path(__file__).parents[1]
+# Once installed, the bundled folders are inside the package. In a clone they are beside it.
+_BUNDLED = _PACKAGE if (_PACKAGE / "scenarios").is_dir() else _PACKAGE.parent
+_BUNDLES = {"body": ("bodies", ".txt"), "scenario": ("scenarios", ".toml")}
 
 
 def locate(name: str | os.PathLike[str], kind: str, folder: Path = Path()) -> Path:
     """A body or a scenario: a path from `folder`, or else a bundled one."""
     path = folder / os.path.expanduser(name)  # noqa: PTH111
-    package, suffix = _BUNDLES[kind]
-    bundled = {
-        found.name: found for found in Path(str(resources.files(package))).glob("*" + suffix)
-    }
+    bundle, suffix = _BUNDLES[kind]
+    bundled = {found.name: found for found in (_BUNDLED / bundle).glob("*" + suffix)}
     match = bundled.get(str(name)) or bundled.get(f"{name}{suffix}")
     # A folder, such as the output of an earlier run, does not hide a bundled file of its name.
     if os.path.exists(path) and not (match and path.is_dir()):  # noqa: PTH110
