@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ LADDERS = {
     "lgvi8": [{"h": h} for h in STEPS if h < 400],
     "rkf78": [{"tol": 1e-11 * 0.6**k} for k in range(25)],
 }
-STABILITY = [f"--vary=secondary.axis_ratios.{k}=1.01:1.5:12" for k in (0, 1)]
+STABILITY = [f"--vary=secondary.axis_ratios.{k}=1.01:1.5:30" for k in (0, 1)]
 
 
 def last_pose(run: f2bp.Run) -> Pose:
@@ -68,11 +69,28 @@ def measure(bench: Bench) -> None:
         _against_heyoka()
         _against_other_methods()
     if bench.release:
-        old = timed(bench.release, "sweep", "stability", *STABILITY, "--force", repeats=2).seconds
-        flags = "--method", "split8", "--h", 1250, "--force"
-        new = timed(F2BP, "sweep", "stability", *STABILITY, *flags, repeats=2).seconds
+        _against_release(bench.release)
+
+
+def _against_release(release: Path) -> None:
+    """`make stability`, and the accuracy of both on its members that librate regularly."""
+    sweep, new = ("sweep", "stability", *STABILITY, "--force"), ("--method", "split8", "--h")
+    old_seconds = timed(release, *sweep, "-o", "old").seconds
+    new_seconds = timed(F2BP, *sweep, "-o", "new", *new, 1250).seconds
+    print(
+        f"make stability: {new_seconds:.1f} s; that release takes {old_seconds:.0f} s, "
+        f"{old_seconds / new_seconds:.1f} times as long (target 8)"
+    )
+    pair = f2bp.Binary("stability")
+    for ratios in ([1.1, 1.3], [1.2, 1.4], [1.15, 1.1]):
+        pair["secondary.axis_ratios"] = ratios
+        truth, old, ours = (
+            last_pose(pair.simulate(method=method, h=h, every=UNLOGGED))
+            for method, h in (("split8", 400), ("lgvi6", 300), ("split8", 1250))
+        )
         print(
-            f"stability, 144 members: {new:.1f} s; that release takes {old / new:.1f} times as long"
+            f"  axis ratios {ratios}: the error is {error(ours, truth):.1e} after the year, "
+            f"and was {error(old, truth):.1e}"
         )
 
 
@@ -89,12 +107,17 @@ def _against_heyoka() -> None:
         f"didymos2 to 1e-8, h = {options['h']}: {ours * 1e3:.1f} ms; heyoka {alone * 1e3:.1f} ms, "
         f"{alone / ours:.2f} times as long (target 1)"
     )
+    print(f"one of heyoka's batch, stepping alone: {batch * 1e3:.2f} ms for 30 days")
     cases = {"secondary.ellipsoid.0": np.linspace(85, 86, 128)}
-    member = seconds(lambda: pair.sweep(cases, jobs=1, **options), 3) / 128
-    print(
-        f"a member of a sweep, set-up and analysis included: {member * 1e3:.1f} ms; one of "
-        f"heyoka's batch {batch * 1e3:.1f} ms, {batch / member:.2f} times as long (target 1)"
-    )
+    for days in (30, 365):
+        job = partial(pair.sweep, cases, jobs=1, tf=f"{days}d", **options)
+        member = seconds(job, 5) / 128
+        print(
+            f"a member of a sweep over {days} days, set-up and analysis included: "
+            f"{member * 1e3:.2f} ms; heyoka {batch * days / 30 / member:.2f} times as long"
+            + " (target 1)"
+            * (days == 30)
+        )
 
 
 def _against_other_methods() -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Floats
-from f2bp.geometry.rotations import orthogonality_error, unit
+from f2bp.geometry.rotations import dot, orthogonality_error, unit
 
 
 class Deviations(NamedTuple):
@@ -18,16 +18,28 @@ class Deviations(NamedTuple):
     orthogonality: Floats  # |I - R^T R|, spectral norm
 
 
+class Conserved(NamedTuple):
+    energy: float
+    angular_momentum: Floats
+
+
+def conserved(path: Trajectory, row: int) -> Conserved:
+    return Conserved(path.energy[row], path.angular_momentum[row])
+
+
+def drifts(part: Trajectory, first: Conserved) -> tuple[Floats, Floats, Floats]:
+    """Of the energy, the angular momentum and the orthogonality."""
+    angular = part.angular_momentum - first.angular_momentum - part.vector("angular_impulse")
+    energy = part.energy - first.energy - part.column("work")
+    return energy, np.sqrt(dot(angular, angular)), orthogonality_error(part.matrix("R"))
+
+
 def deviations(part: Trajectory, start: Trajectory) -> Deviations:
     """Of `part` from the first row of `start`."""
     first = start[:1]
-    angular = part.angular_momentum - first.angular_momentum - part.vector("angular_impulse")
-    return Deviations(
-        part.energy - first.energy - part.column("work"),
-        np.linalg.norm(part.linear_momentum - first.linear_momentum, axis=1),
-        np.linalg.norm(angular, axis=1),
-        orthogonality_error(part.matrix("R")),
-    )
+    energy, angular, orthogonality = drifts(part, conserved(first, 0))
+    linear = np.linalg.norm(part.linear_momentum - first.linear_momentum, axis=1)
+    return Deviations(energy, linear, angular, orthogonality)
 
 
 def plane_distance(path: Trajectory) -> Floats:

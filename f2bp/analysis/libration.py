@@ -5,7 +5,9 @@ import numpy as np
 from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Floats
 from f2bp.geometry.principal import synchronous_axes
-from f2bp.geometry.rotations import orbit_frame
+from f2bp.geometry.rotations import cross, dot, unit
+
+Pose = tuple[Floats, Floats, Floats]  # X, V and R, row by row
 
 
 def libration_angles(part: Trajectory, start: Trajectory) -> Floats:
@@ -13,14 +15,30 @@ def libration_angles(part: Trajectory, start: Trajectory) -> Floats:
 
     A principal axis has two ends. Those nearest alignment in the first row of `start` count.
     """
-    first = _axes_in_orbit_frame(start[:1])[0]
-    long, short = (-1.0 if first[i, i] < 0 else 1.0 for i in (0, 2))
-    C = _axes_in_orbit_frame(part) * [long, long * short, short]
-    roll, yaw = np.arctan2(C[:, 2, 1], C[:, 2, 2]), np.arctan2(C[:, 1, 0], C[:, 0, 0])
-    return np.stack([roll, np.arctan2(-C[:, 2, 0], np.hypot(C[:, 0, 0], C[:, 1, 0])), yaw], axis=1)
+    return angles_in_orbit_frame(_pose(part), _pose(start[:1]), part.inertias[1])
 
 
-def _axes_in_orbit_frame(path: Trajectory) -> Floats:
-    """The long, middle and short axes, in the radial, along-track and normal directions."""
-    frame = orbit_frame(path.vector("X"), path.vector("V"))
-    return frame.swapaxes(1, 2) @ path.matrix("R") @ synchronous_axes(path.inertias[1])
+def angles_in_orbit_frame(poses: Pose, first: Pose, inertia: Floats) -> Floats:
+    axes = synchronous_axes(inertia)
+    (radial, _, normal), (long, _, short) = _frames(first, axes)
+    ends = [-1.0 if dot(a, b)[0] < 0 else 1.0 for a, b in ((radial, long), (normal, short))]
+    (radial, along, normal), (long, middle, short) = _frames(
+        poses, axes * [ends[0], ends[0] * ends[1], ends[1]]
+    )
+    outward, ahead = dot(radial, long), dot(along, long)
+    roll, yaw = np.arctan2(dot(normal, middle), dot(normal, short)), np.arctan2(ahead, outward)
+    pitch = np.arctan2(-dot(normal, long), np.sqrt(outward * outward + ahead * ahead))
+    return np.array([roll, pitch, yaw]).T
+
+
+def _pose(path: Trajectory) -> Pose:
+    return path.vector("X"), path.vector("V"), path.matrix("R")
+
+
+def _frames(poses: Pose, axes: Floats) -> tuple[list[Floats], list[Floats]]:
+    """The radial, along-track and normal directions; and the long, middle and short axes."""
+    X, V, R = poses
+    radial, normal = unit(X), unit(cross(X, V))
+    places = np.abs(axes).argmax(axis=0)  # Each axis is plus or minus one of x, y and z.
+    own = [R[..., place] * axes[place, k] for k, place in enumerate(places)]
+    return [radial, cross(normal, radial), normal], own

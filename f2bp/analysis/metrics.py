@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from f2bp.analysis.invariants import deviations
+from f2bp.analysis.invariants import Conserved, conserved, drifts
 from f2bp.analysis.observables.columns import Observables
 from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Floats
 from f2bp.files.run.summary import Masses, Summary
+from f2bp.geometry.orbits import size_and_shape
 
 MOST_ROWS_KEPT = 400_000
+_ROWS_IN_CACHE = 2000
 
 
 class Survey:
@@ -19,22 +21,25 @@ class Survey:
     The mean errors cover every row. The plots get evenly thinned rows, if there are too many.
     """
 
-    def __init__(self, masses: Masses) -> None:
-        self._masses = masses
+    def __init__(self, masses: Masses, plotted: bool = True) -> None:
+        self._masses, self._plotted = masses, plotted
         self._kept: list[Floats] = []
         self._stride, self._count, self._sums = 1, 0, np.zeros(3)
         self._last = np.empty(0)
+        self._first: Conserved | None = None
 
     def add(self, rows: Floats) -> None:
         if not len(rows):
             return
-        self._kept.append(rows[-self._count % self._stride :: self._stride].copy())
+        if self._plotted:
+            self._kept.append(rows[-self._count % self._stride :: self._stride].copy())
         self._count, self._last = self._count + len(rows), rows[-1:]
-        found = deviations(Trajectory(rows, self._masses), self.start)
-        self._sums += np.abs([found.energy, found.angular_momentum, found.orthogonality]).sum(
-            axis=1
-        )
-        while self._count > MOST_ROWS_KEPT * self._stride:
+        for first in range(0, len(rows), _ROWS_IN_CACHE):
+            by_column = np.asfortranarray(rows[first : first + _ROWS_IN_CACHE])
+            part = Trajectory(by_column, self._masses)
+            self._first = self._first or conserved(part, 0)
+            self._sums += np.abs(drifts(part, self._first)).sum(axis=1)
+        while self._plotted and self._count > MOST_ROWS_KEPT * self._stride:
             self._kept, self._stride = [np.concatenate(self._kept)[::2].copy()], 2 * self._stride
 
     @property
@@ -58,11 +63,11 @@ class Survey:
         row |= dict(zip(("mean_dE", "mean_dL", "mean_orth"), means, strict=True))
         for key in ("status", "t_end", "steps", "gravity", "order", "truncation_error"):
             row[key] = getattr(summary, key)
-        end = self.end.elements
+        a, e = size_and_shape(self.end.mu, self.end.vector("X")[0], self.end.vector("V")[0])
         row |= {
             "closest_approach": summary.closest_approach,
             "impact_speed": summary.contact.get("speed") if summary.contact else None,
-            "final_a": float(end.a[0]),
-            "final_e": float(end.e[0]),
+            "final_a": a,
+            "final_e": e,
         }
         return row | observables.columns("; ".join(summary.warnings))

@@ -12,6 +12,7 @@ from f2bp.geometry.orbits import Elements, elements_from_state
 from f2bp.geometry.rotations import cross, rotate
 
 Pair = tuple[Floats, Floats]  # the primary's, then the secondary's
+_PLACES = {name: place for place, name in enumerate(COLUMNS)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +29,14 @@ class Trajectory:
         return len(self.rows)
 
     def column(self, name: str) -> Floats:
-        return self.rows[:, COLUMNS.index(name)]
+        return self.rows[:, _PLACES[name]]
 
     def vector(self, name: str) -> Floats:
-        at = COLUMNS.index(f"{name}_x")
+        at = _PLACES[f"{name}_x"]
         return self.rows[:, at : at + 3]
 
     def matrix(self, name: str) -> Floats:
-        at = COLUMNS.index(f"{name}_11")
+        at = _PLACES[f"{name}_11"]
         return self.rows[:, at : at + 9].reshape(-1, 3, 3)
 
     @property
@@ -87,12 +88,12 @@ class Trajectory:
 
     @property
     def orbit_kinetic_energy(self) -> Floats:
-        return self.reduced_mass * np.sum(self.vector("V") ** 2, axis=1) / 2
+        return self.reduced_mass * (self.vector("V") ** 2).sum(axis=1) / 2
 
     @property
     def spin_energies(self) -> Pair:
         (J2, J1), (spin2, spin1) = self.inertias, self.spins
-        return np.sum(J2 * spin2**2, axis=1) / 2, np.sum(J1 * spin1**2, axis=1) / 2
+        return (J2 * spin2**2).sum(axis=1) / 2, (J1 * spin1**2).sum(axis=1) / 2
 
     @cached_property
     def energy(self) -> Floats:

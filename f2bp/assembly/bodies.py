@@ -95,7 +95,7 @@ class BodyBuilder:
         field = None if table.harmonics is None else self._field(table, folder, place, G)
         if field and field.coefficients.gm and not table.density:
             mass = mass or field.coefficients.gm / G
-        table = table.model_copy(update={"mass": mass})
+        table = table if mass == table.mass else table.model_copy(update={"mass": mass})
         shape = self._shaped(table, folder, place, notes) if table.given(*SHAPE_KEYS) else None
         if field:
             from f2bp.assembly.field_body import field_body
@@ -107,6 +107,8 @@ class BodyBuilder:
             except InputError as error:
                 raise InputError(f"{place}: {error}") from None
             notes += [f"{name}: {remark}" for remark in remarks]
+        elif shape and not len(shape[0].corners):  # A bare ellipsoid is in its principal axes.
+            body, centre, axes = shape[0], shape[1], np.eye(3)
         else:
             assert shape is not None
             centre, axes = shape[1], principal_axes(shape[0].inertia_tensor)

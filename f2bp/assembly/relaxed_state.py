@@ -12,16 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2bp.analysis.libration import libration_angles
+from f2bp.analysis.libration import angles_in_orbit_frame
 from f2bp.analysis.observables.estimate import window
-from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Floats
 from f2bp.assembly.bodies import PreparedBody
 from f2bp.assembly.placement import stated_attitude, stated_spin
 from f2bp.dynamics.columns import FORCING, POTENTIAL
-from f2bp.dynamics.lanes.block import Block
-from f2bp.dynamics.lanes.stage import width
-from f2bp.dynamics.layout import POINT_SIZE
+from f2bp.dynamics.lanes.block import STEPPED, Block
+from f2bp.dynamics.lanes.stage import Variant, width
+from f2bp.dynamics.layout import ATTITUDE2, VELOCITY
 from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.stepper import Stepper, points_from_rows, state_from_row
 from f2bp.dynamics.system import State, System
@@ -29,7 +28,7 @@ from f2bp.errors import InputError
 from f2bp.files.scenario.schema import Scenario
 from f2bp.geometry.principal import synchronous_axes
 from f2bp.geometry.rotations import about_axis, plane_frame, rotate, unit
-from f2bp.pipeline.summarising import masses
+from f2bp.gravity.model import ATTITUDE, POSITION
 
 # A short span first, which even an unstable state survives; then one that averages well.
 _SPANS_IN_ORBITS = (1, 3, 8)
@@ -42,6 +41,7 @@ _BLOCK_ROWS = 256
 # separation and the mean motion, the departures of position (radial, normal), velocity, attitude
 # and spin from the ideal circle's.
 _UNKNOWNS = 12
+_PARTS = (POSITION, 3), (VELOCITY, 3), (ATTITUDE, 9), (ATTITUDE2, 9)
 
 
 class Relaxed(NamedTuple):
@@ -64,6 +64,13 @@ class _Problem:
         if self.spin is not None and self.spin.any():
             equator = plane_frame(unit(primary.body.inertia * self.spin))
         self.frame = equator @ about_axis(2, math.radians(self.orbit.nu_deg))
+        nominal = self.circle(0.0)[1]
+        spin = 0.0 if self.spin is None else float(np.linalg.norm(self.spin))
+        self.steps = max(_FEWEST_STEPS, math.ceil(math.tau * spin / nominal / _STEP_ANGLE))
+        self.h = math.tau / nominal / self.steps
+        settings = Settings("split8", 0.0, h=self.h, order=self.order)
+        stepper = Stepper(self.system, settings, linked=False)
+        self.block = Block([stepper] * width(), Variant.of(self.order, stepper))
 
     def circle(self, fitted_log: float) -> tuple[float, float, float]:
         """The separation, the mean motion and the factor on the densities."""
@@ -109,13 +116,16 @@ class _Problem:
             raise InputError(
                 f"at a separation of {a.min():.4g} m the bodies' bounding spheres overlap"
             )
-        path = self._flown(trials, density_factors, orbits)
-        t = path.t[: len(path) // len(trials)]
-        x, y, z = (path.position @ self.attitude @ self.frame).T.reshape(3, len(trials), -1) / a[
-            :, None
-        ]
-        radius, longitude = np.hypot(x, y), np.unwrap(np.arctan2(y, x))
-        angles = libration_angles(path, path).T.reshape(3, len(trials), -1)
+        t, flown = self._flown(trials, density_factors, orbits)
+        X, V, R, R2 = (flown[at : at + size].T for at, size in _PARTS)
+        R, R2 = R.reshape(-1, 3, 3), R2.reshape(-1, 3, 3)
+        position = np.einsum("ij,ni->jn", self.attitude @ self.frame, rotate(R2, X))
+        x, y, z = position.reshape(3, len(trials), -1) / a[:, None]
+        radius, longitude = np.sqrt(x * x + y * y), np.arctan2(y, x)
+        longitude[:, 1:] -= math.tau * np.cumsum(np.rint(np.diff(longitude) / math.tau), axis=1)
+        angles = angles_in_orbit_frame(
+            (X, V, R), (X[:1], V[:1], R[:1]), self.system.secondary.inertia
+        ).T.reshape(3, len(trials), -1)
         weights = window(t)
         weights /= weights.sum()
         # A lopsided pair rests off the line and off the plane: only motion about that counts.
@@ -126,29 +136,20 @@ class _Problem:
         means = 100 * np.column_stack([radius @ weights - 1, rates / n - 1])
         return np.hstack([wander.reshape(len(trials), -1), means])
 
-    def _flown(self, trials: Floats, density_factors: Floats, orbits: int) -> Trajectory:
-        """The trials' rows, one trial after another. They step side by side."""
-        nominal = self.circle(0.0)[1]
-        spin = 0.0 if self.spin is None else float(np.linalg.norm(self.spin))
-        steps = max(_FEWEST_STEPS, math.ceil(math.tau * spin / nominal / _STEP_ANGLE))
-        settings = Settings("split8", 0.0, h=math.tau / nominal / steps, order=self.order)
-        # A change of G gives the same motion as one of the densities.
-        by_factor = {
-            factor: Stepper(replace(self.system, G=self.system.G * factor), settings, linked=False)
-            for factor in set(density_factors)
-        }
-        steppers = [by_factor[factor] for factor in density_factors]
-        starts = points_from_rows(self.starts(trials))
-        lanes = [slice(first, first + width()) for first in range(0, len(trials), width())]
-        assert settings.h
-        flights = [
-            Block(steppers[s], self.order).fly(starts[s], settings.h, orbits * steps) for s in lanes
-        ]
-        rows = steppers[0].rows(np.concatenate(flights).reshape(-1, POINT_SIZE))
+    def _flown(self, trials: Floats, density_factors: Floats, orbits: int) -> tuple[Floats, Floats]:
+        """The times, and each number of the trials' points, one trial after another."""
+        starts, steps = points_from_rows(self.starts(trials)), orbits * self.steps
+        flown = np.empty((STEPPED, len(trials), steps + 1))
+        for first in range(0, len(trials), width()):
+            lanes = slice(first, first + width())
+            # Stronger gravity gives the same motion as greater densities.
+            self.block.strengthen(density_factors[lanes])
+            flown[:, lanes] = self.block.fly(starts[lanes], self.h, steps)
         touching = self.system.primary.equivalent_radius + self.system.secondary.equivalent_radius
-        if not (np.isfinite(rows).all() and np.linalg.norm(rows[:, 1:4], axis=1).min() > touching):
+        nearest = np.square(flown[POSITION : POSITION + 3]).sum(axis=0).min()
+        if not (np.isfinite(flown[..., -1]).all() and nearest > touching**2):
             raise InputError("a trial orbit ended in contact")
-        return Trajectory(rows, masses(self.system))
+        return self.h * np.arange(steps + 1, dtype=np.float64), flown.reshape(STEPPED, -1)
 
 
 def relax(

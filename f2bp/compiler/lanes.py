@@ -51,6 +51,9 @@ class Lanes:
     def __rtruediv__(self, other: float) -> "Lanes":
         return self.lifted(other) / self
 
+    def __pow__(self, power: int) -> "Lanes":
+        return self if power == 1 else self * self ** (power - 1)
+
     def __neg__(self) -> "Lanes":
         return Lanes(self.builder, self.builder.fneg(self.value))
 
@@ -89,9 +92,14 @@ class Memory:
         return self.builder.bitcast(address, kind.as_pointer())
 
     def __getitem__(self, index: int) -> Lanes:
-        """One double, in both of two lanes."""
-        number, empty = self.builder.load(self._address(index)), ir.VectorType(DOUBLE, 2)(None)
-        return Lanes(self.builder, self.builder.insert_element(empty, number, _INDEX(0))).lane(0)
+        return self.spread(index, 2)
+
+    def spread(self, index: int, width: int) -> Lanes:
+        """One double, in every lane."""
+        number, empty = self.builder.load(self._address(index)), ir.VectorType(DOUBLE, width)(None)
+        first, everywhere = self.builder.insert_element(empty, number, _INDEX(0)), [0] * width
+        mask = ir.Constant(ir.VectorType(_INDEX, width), everywhere)
+        return Lanes(self.builder, self.builder.shuffle_vector(first, first, mask))
 
     def __setitem__(self, index: int, lanes: Lanes) -> None:
         """Store the first lane."""
@@ -111,7 +119,7 @@ class Memory:
         self.builder.store(lanes.value, self._address(index * kind.count, kind), align=8)
 
 
-Formula = Callable[[int, Memory, Memory], None]
+Formula = Callable[[Any, Memory, Memory], None]
 
 
 class Rows:

@@ -35,8 +35,8 @@ def traceable(function: Any) -> Callable[..., Any]:
     return types.FunctionType(plain.__code__, names)
 
 
-def compile_formula(formula: Formula, order: int, source: str) -> int:
-    """The address of `void f(double *, double *)` that does what `formula(order, ...)` does.
+def compile_formula(formula: Formula, variant: Any, source: str) -> int:
+    """The address of `void f(double *, double *)` that does what `formula(variant, ...)` does.
 
     `source` is its module's `source_digest`.
     """
@@ -44,11 +44,11 @@ def compile_formula(formula: Formula, order: int, source: str) -> int:
     machine = binding.Target.from_triple(triple).create_target_machine(
         cpu=cpu, features=features, opt=2, jit=True
     )
-    name = entry_name(f"{formula.__module__}.{formula.__name__}.order{order}", source)
+    name = entry_name(f"{formula.__module__}.{formula.__name__}.order{variant}", source)
     code = store.read(name)
     if code is None:
         store.announce_compilation()
-        code = machine.emit_object(binding.parse_assembly(_trace(formula, order, triple)))
+        code = machine.emit_object(binding.parse_assembly(_trace(formula, variant, triple)))
         store.write(name, code)
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
@@ -57,13 +57,13 @@ def compile_formula(formula: Formula, order: int, source: str) -> int:
     return int(engine.get_function_address(_SYMBOL))
 
 
-def _trace(formula: Formula, order: int, triple: str) -> str:
+def _trace(formula: Formula, variant: Any, triple: str) -> str:
     module = ir.Module()
     module.triple = triple
     signature = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()] * 2)
     function = ir.Function(module, signature, _SYMBOL)
     function.attributes.add("nounwind")
     builder = ir.IRBuilder(function.append_basic_block())
-    formula(order, *(Memory(builder, argument) for argument in function.args))
+    formula(variant, *(Memory(builder, argument) for argument in function.args))
     builder.ret_void()
     return str(module)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, joined
 from f2bp.dynamics import layout, loop, schedule
 from f2bp.dynamics.events import ContactSearch, locate_escape
 from f2bp.dynamics.impulses import apply_impulse, impulses_met
@@ -175,11 +175,8 @@ class Integration:
     @property
     def fits_lanes(self) -> bool:
         splitting = bool(METHODS[self.settings.method].drifts)
-        return (
-            splitting
-            and self.settings.gravity == "series"
-            and not self.stepper.constants[0]["forced"]
-        )
+        tidal = self.system.primary_tide or self.system.secondary_tide
+        return splitting and self.settings.gravity == "series" and not tidal
 
     def chunks(self, snapshots: bool = True) -> Iterator[Chunk]:
         """A run that will never be resumed is quicker without `snapshots`."""
@@ -200,9 +197,9 @@ class Integration:
         """The run, for a caller that makes each `Call` and sends back what the loop returns."""
         orders = self._orders[0]
         orders["in_lanes"] = in_lanes
-        points = [self.point[None].copy()] if self._fresh else []
+        rows = [self.stepper.rows(self.point[None])] if self._fresh else []
         last_step, attempts, count, began = not snapshots, 1, 0, time.perf_counter()
-        self.progress["logged_rows"] += len(points)
+        self.progress["logged_rows"] += len(rows)
         while self.status == "interrupted":
             if self._ending is None:
                 impulse = self._impulses[self.progress["impulses_done"] :][:1]
@@ -212,7 +209,7 @@ class Integration:
             code, filled = yield self._call(CHUNK_ROWS if in_lanes else attempts)
             self.stepper.gravity.raise_pending()
             self.progress["logged_rows"] += filled
-            points.append(self._rows[:filled].copy())
+            rows.append(self.stepper.rows(self._rows[:filled]))
             now = time.perf_counter()
             if code == loop.PAUSED:
                 hurry = CHUNK_SECONDS / 2 / (now - called + 1e-9)
@@ -220,15 +217,14 @@ class Integration:
             self._handle(code)
             count += filled
             if self.status != "interrupted":
-                points += self._last_row()
+                rows += map(self.stepper.rows, self._last_row())
                 self.monitor.finish(self.point, self.t)
             elif code != loop.HELD and now - began < CHUNK_SECONDS and count < CHUNK_ROWS:
                 continue
             resumable = not (last_step or self._ending) and self.status == "interrupted"
             last_step = last_step or code == loop.HELD
-            rows = self.stepper.rows(np.concatenate(points))
-            yield Chunk(rows, self._snapshot() if resumable else None)
-            points, count, began = [], 0, time.perf_counter()
+            yield Chunk(joined(rows), self._snapshot() if resumable else None)
+            rows, count, began = [], 0, time.perf_counter()
 
     def _call(self, attempts: int) -> Call:
         done = int(self.progress["times_done"])

@@ -9,7 +9,7 @@ import math
 from f2bp.arrays import Floats
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.dynamics.layout import ANGULAR_IMPULSE, ATTITUDE2, VELOCITY, WORK, Record
-from f2bp.dynamics.third_bodies import third_body_load
+from f2bp.dynamics.third_bodies import NO_LOAD, third_body_load
 from f2bp.dynamics.tides import TidalPose, damping_rate, has_tides, tidal_load, tidal_pose
 from f2bp.geometry.vectors import (
     Matrix,
@@ -54,6 +54,13 @@ def forcing_kick(c: Record, point: Floats, h: float) -> float:
     total = third_body_load(c, point)
     if has_tides(c):
         total = _mean_load(c, tidal_pose(c, point), start, h, total)
+    return push(c, point, h, total)
+
+
+@inlined
+def push(c: Record, point: Floats, h: float, total: Matrix) -> float:
+    """The same, for a load that does not change within the kick."""
+    start = load_matrix(point, VELOCITY)
     middle = _pushed(c, start, h / 2, total)
     store_matrix(point, VELOCITY, _pushed(c, start, h, total))
     power, torque = power_and_torque(c, point, total, middle)
@@ -87,7 +94,7 @@ def _mean_load(c: Record, pose: TidalPose, start: Matrix, h: float, steady: Matr
         return unresolved, unresolved, unresolved
     pieces = 1 if length <= RK4_KICK else math.ceil(length / RK4_KICK)
     share = 1 / pieces
-    mean = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
+    mean = NO_LOAD
     for _ in range(pieces):
         here, step = _pushed(c, start, h, mean), share * h
         k1 = _load(c, pose, steady, here)

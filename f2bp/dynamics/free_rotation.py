@@ -1,62 +1,78 @@
-"""The torque-free rotation of any rigid body, to round-off, without a branch or a sine.
+"""The torque-free rotation of any rigid body, to round-off, without a branch, a root or a sine.
 
-With Euler's equations as w1' = a1 w2 w3, the quantities a2 a3 w1^2 and their like differ from one
-Weierstrass function p(t) by constants. Its addition theorem gives the spin at any time:
+Write Euler's equations as M1' = d1 M2 M3, with d1 = 1/J3 - 1/J2 and so on. Then d2 d3 M1^2 and its
+like differ by constants from one Weierstrass function p(t), whose series converges very fast. Its
+addition theorem gives the momentum m after a time t. The turn in the time 2t has the Cayley vector
 
-    w1(t) = (w1 g2 g3 + t a1 w2 w3 g1) / (t^2 p(t) - t^2 p0),    gi^2 = t^2 (p(t) - ei)
+    ci = (Bi + n) mi / ri,    ri^2 = p(t) - ei,    Bi = 1/Ji - u,    u = 2 (energy) / |M|^2.
 
-and t^2 p(t) has a series that converges very fast. The attitude is then known but for a turn about
-the angular momentum. That is an integral, which is taken by Gauss's rule about the middle.
+That is the form of Hairer and Vilmart (2006). The number n follows from Hermite's herpolhode:
+
+    n = (r1 r2 r3 tan(|M| a) / |M| - S) / W(t),    a = u t + S (integral of 1 / W from 0 to t),
+
+with S = |M|^2 B1 B2 B3 and W = p + |M|^2 (B2 B3 + B3 B1 + B1 B2) / 3. Gauss's rule takes the
+integral, and r1 r2 r3 is -p'(t) / 2.
 """
 
 import math
 
+import numpy as np
+
+from f2bp.arrays import Floats
 from f2bp.compiler.decorators import inlined, routine
 from f2bp.geometry.vectors import Matrix, Vector, add, add_scaled, cross, dot, multiply, norm, scale
 
 LARGEST_TURN = 0.7  # rad; up to this, the series and the quadrature are exact to round-off
-# Half of Gauss's six nodes and weights
-_NODES = 0.2386191860831969, 0.6612093864662645, 0.932469514203152
-_WEIGHTS = 0.46791393457269104, 0.3607615730481386, 0.17132449237917036
+# Half of Gauss's eight nodes, squared, and their weights
+_SQUARES = tuple(x * x for x in np.polynomial.legendre.leggauss(8)[0][4:].tolist())
+_WEIGHTS = tuple(np.polynomial.legendre.leggauss(8)[1][4:].tolist())
 
 Quaternion = tuple[float, Vector]
-Series = tuple[float, float, float, float, float, float]
+Series = tuple[float, float, float, float, float, float, float]
+
+
+def free_constants(J: Floats) -> list[float]:
+    """A body's `shape`, which is its moments over the largest; its `gaps` d; and their ratios."""
+    x, y, z = (moment / max(J) for moment in J.tolist())
+    gaps = (y - z) / (y * z), (z - x) / (z * x), (x - y) / (x * y)
+    return [x, y, z, *gaps, gaps[0] / x, gaps[1] / y, gaps[2] / z]
 
 
 @inlined
-def free_increment(h: float, spin: Vector, shape: Vector, euler: Vector) -> Matrix:
-    """F - I after a time h. `shape` is the moments of inertia in a unit near their size."""
-    # From here on the unit of time is h / 2.
-    first, a = scale(h / 2, spin), scale(-1.0, euler)
-    k = multiply(_others(a), multiply(first, first))
+def free_motion(h: float, spin: Vector, constants: Matrix) -> tuple[Matrix, Vector]:
+    """F - I and the spin, after a time h."""
+    shape, gaps, ratios = constants
+    # From here on the unit of time is h / 2, so t = 1.
+    M = multiply(scale(h / 2, shape), spin)
+    squares = multiply(M, M)
+    size_squared = squares[0] + squares[1] + squares[2]
+    inverse = 1 / (size_squared + 1e-280)
+
+    k = multiply(_others(gaps), squares)
     p0 = (k[0] + k[1] + k[2]) * (1 / 3)
     e = p0 - k[0], p0 - k[1], p0 - k[2]
-    series = _series(e)
-    P, g = _roots(series, e, 1.0)
-    middle = _spin_after(first, a, g, P - p0)
-    p0 = dot(_others(a), multiply(middle, middle)) * (1 / 3)
-    last = _spin_after(middle, a, g, P - p0)
+    c = _series(e)
+    p = 1 + (c[6] + c[5] + c[4] + c[3] + c[2] + c[1] + c[0])
+    roots = 1 - (6 * c[5] + 7 * c[6] + 5 * c[4] + 4 * c[3] + 3 * c[2] + 2 * c[1] + c[0])
+    # mi / ri, times `roots` (p - p0)
+    middle = add(
+        multiply(M, _others((p - e[0], p - e[1], p - e[2]))),
+        scale(roots, multiply(gaps, _others(M))),
+    )
 
-    M, start = multiply(shape, middle), multiply(shape, first)
-    size_squared = dot(start, start)  # M's too, and known sooner
-    inverse = 1 / (size_squared + 1e-280)
-    terms = multiply(middle, scale(inverse, M)), multiply(M, scale(inverse, M))
-    odd = scale(middle[0] * middle[1] * middle[2] * inverse, multiply(a, shape))
-    half_turn = 0.0  # over |M|
-    for node in range(3):
-        x = _NODES[node]
-        P, g = _roots(series, e, x * x)
-        D, gg = P - p0 * x * x, _others(g)
-        top = dot(terms[0], add(gg, (D, D, D))), x * dot(odd, g)
-        bottom = D + dot(terms[1], gg), x * dot(odd, multiply(shape, g))
-        mean = (top[0] * bottom[0] - top[1] * bottom[1]) / (
-            bottom[0] * bottom[0] - bottom[1] * bottom[1]
-        )
-        half_turn = half_turn + _WEIGHTS[node] * mean
-    cosine, sine = _tangent(half_turn * half_turn * size_squared)
-    before, after = scale(inverse, start), scale(inverse, multiply(shape, last))
-    q = _product((1 + dot(M, before), cross(M, before)), (cosine, scale(sine * half_turn, M)))
-    return _increment(_product(q, (1 + dot(M, after), cross(after, M))))
+    spread = cross(gaps, squares)  # |M|^2 B, without the cancellation
+    B = scale(inverse, spread)
+    S = spread[0] * B[1] * B[2]
+    offset = (spread[0] * (spread[1] + spread[2]) + spread[1] * spread[2]) * (inverse * (1 / 3))
+    angle = dot(M, spin) * (h / 2) * inverse + S * _integral(c, offset)
+    cosine, sine = _tangent(angle * angle * size_squared)
+    n, below = roots * angle * sine - S * cosine, (p + offset) * cosine
+    common = roots * (p - p0)
+    turn = below * common, multiply(add_scaled((n, n, n), below, B), middle)
+    # The mean of the two ends' momenta lies along `middle`. F would give their difference too, but
+    # would lose digits about a slender body's long axis.
+    size = 2 * dot(multiply(shape, spin), middle) / (common * dot(middle, middle) + 1e-280)
+    return _increment(turn), add_scaled(spin, size, multiply(ratios, _others(middle)))
 
 
 @inlined
@@ -68,29 +84,32 @@ def _others(v: Vector) -> Vector:
 def _series(e: Vector) -> Series:
     """The coefficients of t^4, t^6, ... in t^2 p(t) (Abramowitz and Stegun, 18.5)."""
     c2, c3 = dot(e, e) * 0.1, e[0] * e[1] * e[2] * (1 / 7)
-    square = c2 * c2
+    c4, square = c2 * c2 * (1 / 3), c3 * c3
     return (
         c2,
         c3,
-        square * (1 / 3),
+        c4,
         c2 * c3 * (3 / 11),
-        c2 * square * (2 / 39) + c3 * c3 * (1 / 13),
-        square * c3 * (2 / 33),
+        c2 * c4 * (2 / 13) + square * (1 / 13),
+        c4 * c3 * (2 / 11),
+        c4 * c4 * (15 / 221) + c2 * square * (60 / 2431),
     )
 
 
 @inlined
-def _roots(c: Series, e: Vector, s: float) -> tuple[float, Vector]:
-    """t^2 p(t) and the three g, at t^2 = s."""
-    P = 1 + s * s * (c[0] + s * c[1] + s * s * (c[2] + s * c[3] + s * s * (c[4] + s * c[5])))
-    return P, (math.sqrt(P - s * e[0]), math.sqrt(P - s * e[1]), math.sqrt(P - s * e[2]))
+def _integral(c: Series, offset: float) -> float:
+    """Of 1 / (p + offset) from 0 to 1, with one division."""
+    s, w = _SQUARES, _WEIGHTS
+    W0, W1 = _at_node(c, s[0]) + offset, _at_node(c, s[1]) + offset
+    W2, W3 = _at_node(c, s[2]) + offset, _at_node(c, s[3]) + offset
+    inner, outer = W0 * W1, W2 * W3
+    return ((w[0] * W1 + w[1] * W0) * outer + (w[2] * W3 + w[3] * W2) * inner) / (inner * outer)
 
 
 @inlined
-def _spin_after(w: Vector, a: Vector, g: Vector, denominator: float) -> Vector:
-    return scale(
-        1 / denominator, add(multiply(w, _others(g)), multiply(multiply(a, g), _others(w)))
-    )
+def _at_node(c: Series, s: float) -> float:
+    """p at t^2 = s. The integral counts for so little that it needs fewer terms."""
+    return 1 / s + c[0] * s + c[1] * s**2 + c[2] * s**3 + c[3] * s**4 + c[4] * s**5
 
 
 @inlined

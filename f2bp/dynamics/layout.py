@@ -29,7 +29,7 @@ THIRD_GM, THIRD_MOTION, THIRD_E, THIRD_EPOCH, THIRD_P, THIRD_Q, THIRD_SIZE = 0, 
 
 # The rows of `turns`, in which a splitting's free rotations are worked out. Each holds the
 # secondary's number and the primary's.
-TURN_TIME, TURN_SHAPE, TURN_EULER, TURN_INCREMENTS, TURN_ROWS = 0, 1, 4, 7, 16
+TURN_TIME, TURN_CONSTANTS, TURN_INCREMENTS, TURN_SPIN, TURN_ROWS = 0, 1, 10, 19, 22
 
 _MOST_STAGES = max(len(method.weights) for method in METHODS.values())
 

@@ -13,9 +13,9 @@ from f2bp.compiler.decorators import bare_kernel, inlined
 from f2bp.compiler.linking import call_at
 from f2bp.dynamics.free_rotation import LARGEST_TURN
 from f2bp.dynamics.gravity_call import evaluate_gravity, rotate_freely
-from f2bp.dynamics.layout import SPIN1, SPIN2, TIME, TURN_INCREMENTS, TURN_TIME, Record
-from f2bp.dynamics.substeps import drift_by, kick, with_tops
-from f2bp.geometry.vectors import Matrix, dot, load
+from f2bp.dynamics.layout import SPIN1, SPIN2, TIME, TURN_INCREMENTS, TURN_SPIN, TURN_TIME, Record
+from f2bp.dynamics.substeps import free_spin, kick, move_by, with_tops
+from f2bp.geometry.vectors import Matrix, Vector, dot, load, store
 
 _SPIN_GAIN = 1.15  # what a spin may gain within a step
 _MOST_PIECES = 1000
@@ -55,14 +55,22 @@ def _drift(c: Record, point: Floats, h: float) -> None:
     c.turns[2 * TURN_TIME] = h
     rotate_freely(c, point)
     D2, D1 = with_tops(c, point, h, _increment(c.turns, 1), _increment(c.turns, 0))
-    drift_by(c, point, h, D2, D1)
+    move_by(point, h, D2, D1)
+    spin2, spin1 = _in_lane(c.turns, TURN_SPIN, 1), _in_lane(c.turns, TURN_SPIN, 0)
+    if c.top2:
+        spin2 = free_spin(load(point, SPIN2), D2, load(c.J2, 0), load(c.inverse_J2, 0))
+    if c.top1:
+        spin1 = free_spin(load(point, SPIN1), D1, load(c.J1, 0), load(c.inverse_J1, 0))
+    store(point, SPIN2, spin2)
+    store(point, SPIN1, spin1)
 
 
 @inlined
 def _increment(turns: Floats, lane: int) -> Matrix:
-    at = 2 * TURN_INCREMENTS + lane
-    return (
-        (turns[at], turns[at + 2], turns[at + 4]),
-        (turns[at + 6], turns[at + 8], turns[at + 10]),
-        (turns[at + 12], turns[at + 14], turns[at + 16]),
-    )
+    at = TURN_INCREMENTS
+    return _in_lane(turns, at, lane), _in_lane(turns, at + 3, lane), _in_lane(turns, at + 6, lane)
+
+
+@inlined
+def _in_lane(turns: Floats, row: int, lane: int) -> Vector:
+    return turns[2 * row + lane], turns[2 * row + 2 + lane], turns[2 * row + 4 + lane]

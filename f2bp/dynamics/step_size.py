@@ -11,6 +11,7 @@ from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.system import State, System
 from f2bp.geometry.body import Body
 from f2bp.geometry.orbits import periapsis_distance
+from f2bp.geometry.rotations import cross, length
 
 _LEAST_WOBBLE = 1e-4  # rad; a symmetric body that wobbles more shakes its gravity
 FALSE_WOBBLE = 1e-3  # rad; the most that steps longer than a body's spin period may add unsaid
@@ -20,7 +21,7 @@ _NUTATION_GAIN = 30  # that false wobble over the precession in a step, near a r
 def passage_rate(system: System, state: State) -> float:
     """How fast, in rad/s, the line of centres turns at periapsis."""
     X, V = state.position, state.velocity
-    r = float(np.linalg.norm(X))
+    r = length(X)
     # A plunging orbit ends in contact long before its periapsis.
     contact = system.primary.equivalent_radius + system.secondary.equivalent_radius
     nearest = min(r, max(periapsis_distance(system.mu, X, V), contact))
@@ -49,7 +50,7 @@ def wobble(body: Body, spin: Floats) -> float:
 def _nodding_spins(system: System, state: State, step: float) -> list[float]:
     """The rates of the symmetric bodies that precess too fast for steps that skip their turns."""
     X, rates = state.position, []
-    normal, r = np.cross(X, state.velocity), float(np.linalg.norm(X))
+    normal, r = cross(X, state.velocity), length(X)
     for body, other, spin, axes in (
         (system.primary, system.secondary, state.primary_spin, np.eye(3)),
         (system.secondary, system.primary, state.secondary_spin, state.relative_attitude),
@@ -58,7 +59,7 @@ def _nodding_spins(system: System, state: State, step: float) -> list[float]:
         if body.symmetry_axis is None or rate * step < 1:
             continue
         axis, moment = axes[:, body.symmetry_axis], body.inertia[body.symmetry_axis]
-        tilt = math.atan2(math.hypot(*np.cross(axis, normal)), abs(axis @ normal))
+        tilt = math.atan2(math.hypot(*cross(axis, normal)), abs(axis @ normal))
         torque = 1.5 * system.G * other.mass / r**3 * np.ptp(body.inertia) * math.sin(tilt)
         if _NUTATION_GAIN * torque / (moment * rate) * step > FALSE_WOBBLE:
             rates.append(rate)
@@ -73,7 +74,7 @@ def fastest_rate(system: System, state: State, method: str) -> float:
         (system.secondary, state.secondary_spin),
     ):
         if spin_is_felt(body, spin, method):
-            rates.append(float(np.linalg.norm(spin)))
+            rates.append(length(spin))
     for third in system.third_bodies:
         periapsis = third.a * (1 - third.e)
         rates.append(math.sqrt(system.G * third.mass * (1 + third.e) / periapsis**3))

@@ -9,6 +9,7 @@ from f2bp.arrays import Floats
 from f2bp.compiler.linking import address_of
 from f2bp.dynamics import layout, loop
 from f2bp.dynamics.forcing import forcing_kick
+from f2bp.dynamics.free_rotation import free_constants
 from f2bp.dynamics.layout import (
     ANGULAR_IMPULSE,
     ATTITUDE2,
@@ -115,7 +116,9 @@ class Stepper:
 
     def rows(self, points: Floats) -> Floats:
         """Points as logged rows."""
-        return points.take(_SLOTS, axis=-1) * self._column_units
+        rows = points.take(_SLOTS, axis=-1)
+        rows *= self._column_units
+        return rows
 
     def state(self, point: Floats) -> State:
         return state_from_row(self.rows(point))
@@ -156,8 +159,7 @@ class Stepper:
                 c[f"inverse_J{label}"] = 0.0
             c[f"euler{label}"] = (J[[2, 0, 1]] - J[[1, 2, 0]]) / J
             turns = c["turns"].reshape(-1, 2)[:, int(label) - 1]
-            vector_at(turns, layout.TURN_SHAPE)[:] = J / J.max()
-            vector_at(turns, layout.TURN_EULER)[:] = c[f"euler{label}"]
+            turns[layout.TURN_CONSTANTS : layout.TURN_INCREMENTS] = free_constants(J)
             if (method.drifts or body.spin_averaged) and body.symmetry_axis is not None:
                 c[f"top{label}"], c[f"top_axis{label}"][body.symmetry_axis] = 1, 1.0
             if tide:

@@ -49,7 +49,14 @@ def with_tops(c: Record, point: Floats, h: float, D2: Matrix, D1: Matrix) -> tup
 @inlined
 def drift_by(c: Record, point: Floats, h: float, D2: Matrix, D1: Matrix) -> None:
     """For a time h, in which the primary turns by I + D2 and the secondary by I + D1."""
-    spin2, spin1 = load(point, SPIN2), load(point, SPIN1)
+    move_by(point, h, D2, D1)
+    store(point, SPIN2, free_spin(load(point, SPIN2), D2, load(c.J2, 0), load(c.inverse_J2, 0)))
+    store(point, SPIN1, free_spin(load(point, SPIN1), D1, load(c.J1, 0), load(c.inverse_J1, 0)))
+
+
+@inlined
+def move_by(point: Floats, h: float, D2: Matrix, D1: Matrix) -> None:
+    """All of the drift but the spins'."""
     V = load(point, VELOCITY)
     store(point, POSITION, _turn_back(D2, add_scaled(load(point, POSITION), h, V)))
     store(point, VELOCITY, _turn_back(D2, V))
@@ -57,8 +64,6 @@ def drift_by(c: Record, point: Floats, h: float, D2: Matrix, D1: Matrix) -> None
     R = _times(load_matrix(point, ATTITUDE), D1)
     store_matrix(point, ATTITUDE, transpose(_times(transpose(R), D2)))
     store_matrix(point, ATTITUDE2, _times(load_matrix(point, ATTITUDE2), D2))
-    store(point, SPIN2, _free_spin(spin2, D2, load(c.J2, 0), load(c.inverse_J2, 0)))
-    store(point, SPIN1, _free_spin(spin1, D1, load(c.J1, 0), load(c.inverse_J1, 0)))
 
 
 @inlined
@@ -74,6 +79,6 @@ def _times(A: Matrix, D: Matrix) -> Matrix:
 
 
 @inlined
-def _free_spin(spin: Vector, D: Matrix, J: Vector, inverse_J: Vector) -> Vector:
+def free_spin(spin: Vector, D: Matrix, J: Vector, inverse_J: Vector) -> Vector:
     """J^-1 F^T J spin."""
     return add(spin, multiply(inverse_J, apply_transpose(D, multiply(J, spin))))

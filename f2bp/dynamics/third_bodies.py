@@ -34,25 +34,32 @@ from f2bp.geometry.vectors import (
 )
 from f2bp.gravity.model import ATTITUDE, POSITION
 
+NO_LOAD = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+
 
 @routine
 def third_body_load(c: Record, point: Floats) -> Matrix:
     """The acceleration of X and the torque on the primary, in the primary's axes, and the torque
     on the secondary in its own."""
-    X, R = load(point, POSITION), load_matrix(point, ATTITUDE)
-    acceleration = torque2 = torque1 = (0.0, 0.0, 0.0)
+    total = NO_LOAD
     for at in range(0, c.third_count * THIRD_SIZE, THIRD_SIZE):
-        GM = c.third_bodies[at + THIRD_GM]
-        inertial = _conic_position(c.third_bodies, at, point[TIME])
-        from_barycentre = apply_transpose(load_matrix(point, ATTITUDE2), inertial)
-        from_primary = add_scaled(from_barycentre, c.m / c.m2, X)
-        from_secondary = apply_transpose(R, subtract(from_primary, X))
-        force2, pull2 = _figure_pull(from_primary, load(c.J2, 0))
-        force1, pull1 = _figure_pull(from_secondary, load(c.J1, 0))
-        figures = add_scaled(scale(1 / c.m1, apply(R, force1)), -1 / c.m2, force2)
-        acceleration = add_scaled(acceleration, GM, add(_tide(from_primary, X), figures))
-        torque2, torque1 = add_scaled(torque2, GM, pull2), add_scaled(torque1, GM, pull1)
-    return acceleration, torque2, torque1
+        inertial = third_position(c.third_bodies, at, point[TIME])
+        total = with_pull(c, point, total, c.third_bodies[at + THIRD_GM], inertial)
+    return total
+
+
+@inlined
+def with_pull(c: Record, point: Floats, total: Matrix, GM: float, inertial: Vector) -> Matrix:
+    """That load, with the pull of one more body."""
+    X, R = load(point, POSITION), load_matrix(point, ATTITUDE)
+    from_barycentre = apply_transpose(load_matrix(point, ATTITUDE2), inertial)
+    from_primary = add_scaled(from_barycentre, c.m / c.m2, X)
+    from_secondary = apply_transpose(R, subtract(from_primary, X))
+    force2, pull2 = _figure_pull(from_primary, load(c.J2, 0))
+    force1, pull1 = _figure_pull(from_secondary, load(c.J1, 0))
+    figures = add_scaled(scale(1 / c.m1, apply(R, force1)), -1 / c.m2, force2)
+    acceleration = add_scaled(total[0], GM, add(_tide(from_primary, X), figures))
+    return acceleration, add_scaled(total[1], GM, pull2), add_scaled(total[2], GM, pull1)
 
 
 @inlined
@@ -73,7 +80,7 @@ def _figure_pull(d: Vector, J: Vector) -> tuple[Vector, Vector]:
 
 
 @inlined
-def _conic_position(rows: Floats, at: int, t: float) -> Vector:
+def third_position(rows: Floats, at: int, t: float) -> Vector:
     """Kepler's equation by Newton's method, from Danby's starting values."""
     e, M = rows[at + THIRD_E], rows[at + THIRD_MOTION] * (t - rows[at + THIRD_EPOCH])
     if e < 1:

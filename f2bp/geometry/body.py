@@ -9,6 +9,8 @@ import numpy as np
 
 from f2bp.arrays import Floats, Ints
 
+_IDENTITY = np.eye(3)
+
 
 @dataclass(frozen=True, eq=False)
 class Ellipsoid:
@@ -17,11 +19,11 @@ class Ellipsoid:
     semi_axes: Floats
     density: float
     centre: Floats = dataclasses.field(default_factory=lambda: np.zeros(3))
-    axes: Floats = dataclasses.field(default_factory=lambda: np.eye(3))
+    axes: Floats = dataclasses.field(default_factory=_IDENTITY.copy)
 
     @property
     def volume(self) -> float:
-        return 4 / 3 * math.pi * float(np.prod(self.semi_axes))
+        return 4 / 3 * math.pi * float(math.prod(self.semi_axes.tolist()))
 
     @property
     def mass(self) -> float:
@@ -106,7 +108,8 @@ class Body:
     def mass(self) -> float:
         if self.field:
             return self.field.mass
-        return float(self.simplex_masses.sum()) + (self.ellipsoid.mass if self.ellipsoid else 0.0)
+        simplices = float(self.simplex_masses.sum()) if len(self.corners) else 0.0
+        return simplices + (self.ellipsoid.mass if self.ellipsoid else 0.0)
 
     @cached_property
     def volume(self) -> float:
@@ -129,7 +132,8 @@ class Body:
     def bounding_radius(self) -> float:
         """The radius of a sphere about the origin that holds the body."""
         if self.ellipsoid:
-            return float(np.linalg.norm(self.ellipsoid.centre) + self.ellipsoid.semi_axes.max())
+            centre = self.ellipsoid.centre
+            return math.sqrt(centre.dot(centre)) + float(max(self.ellipsoid.semi_axes.tolist()))
         return math.sqrt(np.einsum("ijk,ijk->ij", self.surface, self.surface).max())
 
     @cached_property
@@ -173,20 +177,21 @@ class Body:
     def _own_inertia(self) -> Floats:
         if self.field:
             return np.diag(self.field.mass * self.field.radius**2 * self.field.inertia_factors)
-        masses = self.simplex_masses[:, None]
         second = np.zeros((3, 3))
-        for points in (*self.corners.transpose(1, 0, 2), self.corners.sum(axis=1)):
-            second += np.einsum("ij,ik->jk", masses * points, points) / 20
+        if len(self.corners):
+            masses = self.simplex_masses[:, None]
+            for points in (*self.corners.transpose(1, 0, 2), self.corners.sum(axis=1)):
+                second += np.einsum("ij,ik->jk", masses * points, points) / 20
         if self.ellipsoid:
             centre = self.ellipsoid.centre
-            spread = self.ellipsoid.shape_matrix / 5 + np.outer(centre, centre)
+            spread = self.ellipsoid.shape_matrix / 5 + centre[:, None] * centre
             second += self.ellipsoid.mass * spread
-        return np.trace(second) * np.eye(3) - second
+        return second.trace() * _IDENTITY - second
 
     @property
     def inertia(self) -> Floats:
         """The three principal moments of a prepared body."""
-        return np.diag(self.inertia_tensor).copy()
+        return self.inertia_tensor.diagonal().copy()
 
     def rescaled(self, length: float, density: float) -> "Body":
         """The body with every length and every density multiplied by these factors."""

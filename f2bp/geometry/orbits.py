@@ -57,7 +57,15 @@ def elements_from_state(mu: float, position: Floats, velocity: Floats) -> Elemen
     )
 
 
+def size_and_shape(mu: float, position: Floats, velocity: Floats) -> tuple[float, float]:
+    """The a and e of one state."""
+    r, apse = math.hypot(*position.tolist()), cross(velocity, cross(position, velocity))
+    inverse_a = 2 / r - float(velocity @ velocity) / mu
+    return 1 / inverse_a if inverse_a else math.inf, math.hypot(
+        *(apse / mu - position / r).tolist()
+    )
+
+
 def periapsis_distance(mu: float, position: Floats, velocity: Floats) -> float:
     normal = cross(position, velocity)
-    e = np.linalg.norm(eccentricity_vector(mu, position, velocity))
-    return float(normal @ normal / (mu * (1 + e)))
+    return float(normal @ normal / (mu * (1 + size_and_shape(mu, position, velocity)[1])))

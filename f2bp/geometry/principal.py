@@ -11,6 +11,10 @@ from f2bp.geometry.rotations import cross, plane_frame
 
 # Relative to the moments of inertia: smaller products of inertia, or differences, are round-off.
 NEGLIGIBLE_INERTIA = 1e-10
+_AXES = {
+    (i, k): np.stack([long, cross(short, long), short], axis=1)
+    for (i, long), (k, short) in itertools.permutations(enumerate(np.eye(3)), 2)
+}
 
 
 def solve_centre(body: Body) -> Floats:
@@ -68,6 +72,7 @@ def synchronous_axes(inertia: Floats) -> Floats:
 
     In synchronous rotation they lie along the line of centres, the track and the orbit normal.
     """
-    rounded = np.round(inertia / inertia.max(), 9)  # Equal moments keep the order x, y, z.
-    long, _, short = np.eye(3)[np.argsort(rounded, kind="stable")]
-    return np.stack([long, cross(short, long), short], axis=1)
+    moments = inertia.tolist()
+    # Equal moments keep the order x, y, z.
+    long, _, short = sorted(range(3), key=lambda i: round(1e9 * (moments[i] / max(moments))))
+    return _AXES[long, short].copy()

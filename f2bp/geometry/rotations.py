@@ -1,5 +1,7 @@
 """Rotation matrices, all of them body to reference. Angles are in radians."""
 
+import math
+
 import numpy as np
 
 from f2bp.arrays import Floats
@@ -55,12 +57,24 @@ def rotate(R: Floats, vectors: Floats) -> Floats:
 
 def cross(a: Floats, b: Floats) -> Floats:
     """Row by row. NumPy's own spends most of its time on its options."""
-    (ax, ay, az), (bx, by, bz) = a.T, b.T
+    (ax, ay, az), (bx, by, bz) = (v.tolist() if v.ndim == 1 else v.T for v in (a, b))
     return np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx]).T
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """Row by row."""
+    return np.einsum("...i,...i", a, b)
+
+
+def length(vector: Floats) -> float:
+    """Of one vector, in a tenth of the time of `numpy.linalg.norm`."""
+    return math.hypot(*vector.tolist())
 
 
 def unit(vectors: Floats) -> Floats:
     """Directions, row by row; NaN for a zero vector."""
+    if vectors.ndim == 1 and (size := math.sqrt((vectors * vectors).sum())):
+        return vectors / size
     with np.errstate(invalid="ignore", divide="ignore"):
         return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
@@ -68,13 +82,13 @@ def unit(vectors: Floats) -> Floats:
 def orbit_frame(position: Floats, velocity: Floats) -> Floats:
     """Columns: radial (outward), along-track and orbit-normal directions."""
     radial, normal = unit(position), unit(cross(position, velocity))
-    return np.stack([radial, cross(normal, radial), normal], axis=-1)
+    return np.array([radial.T, cross(normal, radial).T, normal.T]).T
 
 
 def plane_frame(normal: Floats) -> Floats:
     """The smallest rotation that takes z to the unit vector `normal`; a half turn for -z."""
-    x, y, z = np.moveaxis(normal, -1, 0)
+    x, y, z = normal.T
     flipped = z < -1 + 1e-12
     k = 1 / np.where(flipped, 1.0, 1 + z)
-    first = np.stack([1 - k * x * x, -k * x * y, -x], axis=-1)
-    return np.stack([first, cross(normal, first), normal], axis=-1)
+    first = np.array([1 - k * x * x, -k * x * y, -x]).T
+    return np.array([first.T, cross(normal, first).T, normal.T]).T

@@ -14,6 +14,11 @@ def weighed(
     host: Body, parts: list[Floats], added_densities: list[float], mass: float | None
 ) -> tuple[Body, Floats]:
     """The whole body about its centre of mass, with the host's densities scaled to any `mass`."""
+    if host.ellipsoid and not parts:
+        whole = mass is None or math.isclose(host.mass, mass, rel_tol=1e-14)
+        body = host.rescaled(1, 1.0 if whole or not mass else mass / host.mass)
+        if body.inertia.min() > 0:
+            return body, np.zeros(3)
     counts = [len(corners) for corners in parts]
     corners = np.concatenate([host.corners, *parts])
     added = np.repeat(added_densities, counts)

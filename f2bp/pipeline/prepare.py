@@ -91,7 +91,7 @@ def prepare(
     system = scenario.system(primary, secondary)
     check_apart(system, state.position, state.relative_attitude, f"{source}: orbit")
     options = scenario.integration
-    a = float(elements_from_state(system.mu, state.position, state.velocity).a)
+    a = 0.0 if options.tf else elements_from_state(system.mu, state.position, state.velocity).a
     if options.tf is None and 0 < a < 1e30:
         duration = float(f"{DEFAULT_ORBITS * math.tau * math.sqrt(a**3 / system.mu):.3g}")
         options = options.model_copy(update={"tf": options.t0 + duration})

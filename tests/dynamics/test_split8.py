@@ -59,14 +59,16 @@ def test_a_free_body_turns_exactly_at_any_step(semi_axes, spin, h):
     scenario = changed(spheres(a=1e5), secondary={"ellipsoid": semi_axes, "spin": spin})
     J = mass_properties(scenario).loc["secondary"].filter(like="inertia").to_numpy()
 
+    ratios = (J[[1, 2, 0]] - J[[2, 0, 1]]) / J
+
     def euler(_, y):
-        return np.append(np.cross(J * y[:3], y[:3]) / J, np.cross(y[3:].reshape(3, 3), y[:3]))
+        return np.append(ratios * y[[1, 2, 0]] * y[[2, 0, 1]], np.cross(y[3:].reshape(3, 3), y[:3]))
 
     start = np.append(spin, np.eye(3))
     expected = solve_ivp(euler, (0, 10), start, "DOP853", rtol=3e-14, atol=1e-15).y[:, -1]
     run = quietly(scenario, method="split8", order=0, h=h, tf=10)
     found = np.append(vector(run, "Omega1")[-1], matrix(run, "R")[-1])
-    assert found == pytest.approx(expected, abs=2e-12)
+    assert found == pytest.approx(expected, abs=3e-13)
 
 
 def test_it_is_reversible_and_keeps_its_invariants():
@@ -156,8 +158,13 @@ def mixed_cases():
 
 
 @pytest.mark.parametrize("logging", [{}, {"dt_out": 130}])
-def test_a_member_in_lanes_is_its_own_run(logging):
+@pytest.mark.parametrize("flyby", [False, True])
+def test_a_member_in_lanes_is_its_own_run(logging, flyby):
     pair, cases = Binary(MIXED), mixed_cases()
+    if flyby:
+        planet = {"mass": 6e24, "periapsis": 2e8, "e": 5, "i_deg": 20, "t_periapsis": 3e4}
+        pair["third_bodies"] = [planet, {"mass": "1Msun", "a": "1au"}]
+        cases["third_bodies.0.t_periapsis"] = [3e4] * 7 + [5e4, 6e4, 3e4, 3e4]
     found = pair.sweep(cases, jobs=1, **logging)
     assert list(found.status[:5]) == ["complete", "complete", "contact", "escape", "failed"]
     for index, values in cases.drop(4).iterrows():
@@ -166,6 +173,7 @@ def test_a_member_in_lanes_is_its_own_run(logging):
         expected = alone.simulate(**logging).metrics
         for column in ("t_end", "N_u", "final_a", "closest_approach", "max_yaw_deg"):
             assert found[column][index] == pytest.approx(expected[column], rel=1e-9)
+        assert found.mean_dE[index] == pytest.approx(expected["mean_dE"], rel=0.01, abs=1e-7)
 
 
 def test_a_member_depends_on_neither_its_neighbours_nor_the_workers():

@@ -40,10 +40,24 @@ def window(t: Floats) -> Floats:
 
 
 def slope(t: Floats, values: Floats) -> float:
-    """Fitted under the window, so that periodic terms leave little bias."""
+    return float(_slope_weights(t) @ (values - values[0]))
+
+
+def slopes(t: Floats, columns: Floats) -> Floats:
+    """Of each column: over the whole span in the first row, then over each of its `parts`."""
+    weights = np.zeros((4, len(t)))
+    for row, part in zip(weights, (slice(None), *parts(len(t))), strict=True):
+        row[part] = _slope_weights(t[part])
+    return weights @ (columns - columns[0])
+
+
+def _slope_weights(t: Floats) -> Floats:
+    """Of a fit under the window, so that periodic terms leave little bias."""
     weights = window(t)
-    centred = t - weights @ t / weights.sum()
-    return float(weights @ (centred * (values - values[0])) / (weights @ centred**2))
+    centred = t - t[0]
+    centred -= weights @ centred / weights.sum()
+    weights *= centred
+    return weights / (weights @ centred)
 
 
 def parts(count: int) -> list[slice]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2bp.analysis.observables.estimate import Estimate, missing, parts, slope
+from f2bp.analysis.observables.estimate import Estimate, missing, slopes
 from f2bp.analysis.observables.method_error import MethodError, Stepping, method_error, perturbation
 from f2bp.arrays import Floats
 from f2bp.dynamics.monitor import stretch as kept
@@ -49,7 +49,9 @@ def measure_orbit(stretch: Stretch, stepping: Stepping, too_sparse: str = LONG_S
         return Orbit.unknown("there is less than one orbit")
     means = kept.means(stretch)
     long_enough = len(means) >= _FEWEST_MEANS
-    period, scatter = _fitted_period(means) if long_enough else _counted_period(stretch)
+    if long_enough:
+        rates = _mean_rates(means)
+    period, scatter = _fitted_period(rates) if long_enough else _counted_period(stretch)
     e = _eccentricity(stretch, means)
     error = method_error(stretch, stepping, period, e)
     swing = _third_body_swing(stretch) * (period / math.tau) ** 2
@@ -59,7 +61,9 @@ def measure_orbit(stretch: Stretch, stepping: Stepping, too_sparse: str = LONG_S
     if not long_enough:
         few = Precession(missing("there are fewer than five orbits"))
         return Orbit(estimate, few, few, error)
-    apse, node = (_Angle(stretch, means, name, period, error).fit(stepping) for name in _ANGLES)
+    apse, node = (
+        _Angle(stretch, means, name, period, error).fit(rates, stepping) for name in _ANGLES
+    )
     # A lopsided body makes eccentricity force a slight inclination, and the other way round. The
     # forced one only follows its cause, and has no precession of its own.
     if math.isclose(apse.rate.value, node.rate.value, rel_tol=0.01):
@@ -70,11 +74,15 @@ def measure_orbit(stretch: Stretch, stepping: Stepping, too_sparse: str = LONG_S
     return Orbit(estimate, apse, node, error)
 
 
-def _fitted_period(means: Floats) -> tuple[float, float]:
-    t, longitude = means[:, kept.MEAN_TIME], means[:, kept.LONGITUDE]
-    period, *others = (
-        math.tau / slope(t[part], longitude[part]) for part in (slice(None), *parts(len(t)))
-    )
+def _mean_rates(means: Floats) -> Floats:
+    """The `slopes` of the means, with the logarithms of e and sin i in place of those."""
+    columns, sizes = means.copy(), slice(kept.ECCENTRICITY, kept.INCLINATION + 1, 2)
+    columns[:, sizes] = np.log(means[:, sizes] + 1e-300)
+    return slopes(means[:, kept.MEAN_TIME], columns)
+
+
+def _fitted_period(rates: Floats) -> tuple[float, float]:
+    period, *others = (math.tau / rates[:, kept.LONGITUDE]).tolist()
     return period, _MARGIN * max(abs(other - period) for other in others)
 
 
@@ -127,7 +135,7 @@ class _Angle:
             self.error = error
             self.least_size += 1e-3 * math.sqrt(means[:, kept.OSCULATING].mean())
 
-    def fit(self, stepping: Stepping) -> Precession:
+    def fit(self, rates: Floats, stepping: Stepping) -> Precession:
         size, error = float(self.sizes.mean()), self.error
         if size < self.least_size:
             return Precession(missing(self.kind.absent))
@@ -135,8 +143,10 @@ class _Angle:
             name = "eccentricity" if self.kind.angle == kept.APSE else "inclination"
             return Precession(missing(f"the {name} passes near zero, where its direction is lost"))
         angle = self.angle - error.known_precession * (self.t - self.t[0])
-        rate = slope(self.t, angle)
-        scatter = self._scatter(angle, rate)
+        rate = float(rates[0, self.kind.angle]) - error.known_precession
+        scatter = self._scatter(
+            rates[:, self.kind.angle].tolist(), rates[:, self.kind.size].tolist()
+        )
         own = error.precession + error.fast * abs(rate) + error.noise / size / self.span
         forcing = self.stretch["third_motion"]
         if any(math.isclose(abs(rate), k * forcing, rel_tol=0.02) for k in (2, 3)):
@@ -154,13 +164,9 @@ class _Angle:
             missing(f"any precession is below {bound}, and {cause}"), false_share=share
         )
 
-    def _scatter(self, angle: Floats, rate: float) -> float:
+    def _scatter(self, turning: list[float], growing: list[float]) -> float:
         """A slow beat passes for a drift. It shows in the parts' slopes, or in the length."""
-        t, log_size = self.t, np.log(self.sizes)
-        growth = slope(t, log_size) if self.stretch["tidal"] else 0.0  # Tides do change it.
-        scatter = max(
-            math.hypot(slope(t[part], angle[part]) - rate, slope(t[part], log_size[part]) - growth)
-            for part in parts(len(t))
-        )
+        growth = growing[0] if self.stretch["tidal"] else 0.0  # Tides do change it.
+        scatter = max(math.hypot(turning[k] - turning[0], growing[k] - growth) for k in (1, 2, 3))
         swing = self.kind.third_body_swing * _third_body_swing(self.stretch) / self.n
         return _MARGIN * scatter + swing

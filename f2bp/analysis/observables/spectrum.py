@@ -17,7 +17,9 @@ _FEWEST_SAMPLES = 16
 _FINER = 2  # Uneven samples are spread onto a grid this much finer.
 _PADDING = 4
 _PEAKS_A_LEVEL = 48
+_EARLIER = np.tri(_PEAKS_A_LEVEL, k=-1)
 _LEFTOVER = 2.0  # in cycles over the span: so near a line that was taken out, a peak is its remains
+_RIDGE = 1e-13 * np.eye(5)
 FEWEST_CYCLES = 2.5
 RESOLUTION = 2.5  # in cycles over the span: lines closer than this merge under the window
 
@@ -83,12 +85,12 @@ class Spectrum:
         if lines and lines[0].frequency > FEWEST_CYCLES * series.cycle:
             frequency, amplitude, wave = _fit(*series, lines[0].frequency)
             if lines[0].is_near(frequency):
-                rest = Series(series.t, series.yaw - wave)
+                rest, near = Series(series.t, series.yaw - wave), _LEFTOVER * series.cycle
                 amplitudes = _transform(rest)[1]
                 lines = [Line(frequency, amplitude, series)] + [
                     line
                     for line in _peaks(rest, frequencies, amplitudes)
-                    if abs(line.frequency - frequency) > _LEFTOVER * series.cycle
+                    if abs(line.frequency - frequency) > near
                 ]
         inside, margin = (frequencies >= lower) & (frequencies <= upper), series.cycle / 2
         self._bands.append((series, frequencies[inside], amplitudes[inside]))
@@ -106,9 +108,14 @@ def _peaks(series: Series, frequencies: Floats, amplitudes: Floats) -> list[Line
     peaks = np.flatnonzero((here > below) & (here >= above)) + 1
     peaks = peaks[np.argsort(-amplitudes[peaks], kind="stable")][:_PEAKS_A_LEVEL]
     cycles = np.abs(frequencies[peaks, None] - frequencies[peaks]) / series.cycle
-    lobes = np.tril(amplitudes[peaks] * 8 / np.maximum(cycles, 2) ** 5, -1)  # twice their envelope
+    cycles = np.maximum(cycles, 2)
+    fifth = cycles * np.square(cycles * cycles)
+    lobes = (
+        _EARLIER[: len(peaks), : len(peaks)] * amplitudes[peaks] * 8 / fifth
+    )  # twice their envelope
     real = peaks[amplitudes[peaks] > lobes.max(axis=1, initial=0)]
-    return [Line(float(frequencies[peak]), float(amplitudes[peak]), series) for peak in real]
+    found = zip(frequencies[real].tolist(), amplitudes[real].tolist(), strict=True)
+    return [Line(frequency, amplitude, series) for frequency, amplitude in found]
 
 
 def _transform(series: Series) -> tuple[Floats, Floats]:
@@ -127,18 +134,21 @@ def _transform(series: Series) -> tuple[Floats, Floats]:
 def _fit(t: Floats, yaw: Floats, frequency: float) -> tuple[float, float, Floats]:
     """The frequency, amplitude and values of a sinusoid about a constant, by Gauss-Newton."""
     weights, middle, span = window(t), t - (t[0] + t[-1]) / 2, t[-1] - t[0]
+    basis, share = np.ones((6, len(t))), middle / span
+    basis[5] = yaw
     for _ in range(4):
-        cos, sin = np.cos(frequency * middle), np.sin(frequency * middle)
-        basis = np.array([cos, sin, cos * middle / span, sin * middle / span, np.ones_like(t)])
-        normal = (basis * weights) @ basis.T
-        a, b, c, d, _ = np.linalg.solve(
-            normal + 1e-13 * normal[4, 4] * np.eye(5), basis @ (weights * yaw)
-        )
+        # NumPy's tangent is vectorised, where its sine and cosine are not.
+        half = np.tan(frequency / 2 * middle)
+        twice = 2 / (1 + half * half)
+        basis[0], basis[1] = twice - 1, twice * half
+        basis[2:4] = basis[:2] * share
+        sums = (basis[:5] * weights) @ basis.T
+        a, b, c, d, _ = np.linalg.solve(sums[:, :5] + sums[4, 4] * _RIDGE, sums[:, 5]).tolist()
         amplitude = math.hypot(a, b)
         if not amplitude:
             break
         change = (b * c - a * d) / amplitude**2  # rad over the span
-        frequency += float(np.clip(change, -3, 3) / span)
+        frequency += min(max(change, -3), 3) / float(span)
         if abs(change) < 1e-5:
             break
     return frequency, amplitude, np.array([a, b, c, d]) @ basis[:4]

@@ -5,18 +5,19 @@ the lanes have. So no run's result depends on its neighbours, and any can end or
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
-from f2bp.compiler.decorators import bare_kernel
+from f2bp.compiler.decorators import bare_kernel, routine
 from f2bp.dynamics.driver import Call, Chunk, Integration
 from f2bp.dynamics.lanes import stage
-from f2bp.dynamics.lanes.block import Block, put, step_lanes, take
-from f2bp.dynamics.layout import Record
+from f2bp.dynamics.lanes.block import Block, put, take, take_stage
+from f2bp.dynamics.lanes.stage import STEP, THIRD_POSITIONS
+from f2bp.dynamics.layout import THIRD_SIZE, TIME, Record
 from f2bp.dynamics.loop import WAITING, advance
+from f2bp.dynamics.third_bodies import third_position
 
 _RUNNING, _ENDED = -1, -2
 _STEPS_A_CALL = 10_000  # so that Ctrl-C is answered
@@ -27,24 +28,28 @@ Event = tuple[int, Chunk | Exception]  # a run's place in the list, and its rows
 
 def together(runs: Sequence[Integration]) -> Iterator[Event]:
     """The chunks of started integrations, each one's in order."""
-
-    def order(place: int) -> int:
-        return (runs[place].settings.order or 0) if runs[place].fits_lanes else -1
-
-    for shared, group in groupby(sorted(range(len(runs)), key=order), key=order):
-        places, size = list(group), stage.width() if shared >= 0 else 1
+    groups: dict[stage.Variant | None, list[int]] = {}
+    for place, run in enumerate(runs):
+        groups.setdefault(_variant(run), []).append(place)
+    for variant, places in groups.items():
+        size = stage.width() if variant else 1
         for first in range(0, len(places), size):
             chosen = places[first : first + size]
             own = [runs[place] for place in chosen]
-            for lane, event in _in_lanes(own, shared) if shared >= 0 else _alone(own[0]):
+            for lane, event in _in_lanes(own, variant) if variant else _alone(own[0]):
                 yield chosen[lane], event
 
 
 def load_lanes(run: Integration) -> None:
     """Compile them or read them from the cache."""
-    if run.fits_lanes:
-        lanes = _Lanes([run], run.settings.order or 0)
-        lanes.advance()
+    if variant := _variant(run):
+        _Lanes([run], variant).advance()
+
+
+def _variant(run: Integration) -> stage.Variant | None:
+    if not run.fits_lanes:
+        return None
+    return stage.Variant.of(run.settings.order or 0, run.stepper)
 
 
 def _alone(run: Integration) -> Iterator[Event]:
@@ -55,8 +60,8 @@ def _alone(run: Integration) -> Iterator[Event]:
 
 
 class _Lanes:
-    def __init__(self, runs: Sequence[Integration], order: int) -> None:
-        self.block = Block([run.stepper for run in runs], order)
+    def __init__(self, runs: Sequence[Integration], variant: stage.Variant) -> None:
+        self.block = Block([run.stepper for run in runs], variant)
         # The kernel takes tuples of one length, so spare lanes name the first run again.
         padded = [*runs, *[runs[0]] * (stage.width() - len(runs))]
         self.arrays = tuple(zip(*(run.loop_arrays() for run in padded), strict=True))
@@ -65,12 +70,12 @@ class _Lanes:
 
     def advance(self) -> None:
         block = self.block
-        shared = block.address, block.table, block.points, block.h
+        shared = block.address, block.table, block.points
         _advance(*shared, self.arrays, tuple(self.times), self.codes, self.filled)
 
 
-def _in_lanes(runs: Sequence[Integration], order: int) -> Iterator[Event]:
-    lanes, courses = _Lanes(runs, order), [run.course(False, in_lanes=True) for run in runs]
+def _in_lanes(runs: Sequence[Integration], variant: stage.Variant) -> Iterator[Event]:
+    lanes, courses = _Lanes(runs, variant), [run.course(False, in_lanes=True) for run in runs]
     answers: dict[int, Any] = dict.fromkeys(range(len(runs)))
     while True:
         for lane, answer in answers.items():
@@ -99,7 +104,6 @@ def _advance(
     address: int,
     table: Floats,
     block: Floats,
-    h: Floats,
     arrays: Record,
     times: tuple[Floats, ...],
     codes: Ints,
@@ -122,9 +126,37 @@ def _advance(
         for m in range(len(codes)):
             if codes[m] == WAITING:
                 put(points[m], block, m)
-                h[m] = orders[m][0].awaited * constants[m][0].per_second
-        step_lanes(address, constants[0][0], table, block, h)
+                table[STEP, m] = orders[m][0].awaited * constants[m][0].per_second
+        c = constants[0][0]
+        for number in range(c.stages):
+            if c.third_count:
+                _place_third_bodies(constants, orders, codes, c.drifts[number], table, block)
+            take_stage(address, c, number, table, block)
         for m in range(len(codes)):
             if codes[m] == WAITING:
                 take(block, m, points[m])
                 codes[m] = _RUNNING
+
+
+@routine
+def _place_third_bodies(
+    constants: Record, orders: Record, codes: Ints, drift: float, table: Floats, block: Floats
+) -> None:
+    """Move each lane's time on by this share of its step, and find its third bodies then."""
+    known = -1  # Most members share their times and third bodies with the lane before.
+    for m in range(len(codes)):
+        if codes[m] != WAITING:
+            continue
+        c = constants[m][0]
+        block[TIME, m] += drift * orders[m][0].awaited
+        same = known >= 0 and block[TIME, m] == block[TIME, known]
+        for i in range(c.third_count * THIRD_SIZE if same else 0):
+            same &= c.third_bodies[i] == constants[known][0].third_bodies[i]
+        for body in range(c.third_count):
+            at = THIRD_POSITIONS + 3 * body
+            if same:
+                position = table[at, known], table[at + 1, known], table[at + 2, known]
+            else:
+                position = third_position(c.third_bodies, body * THIRD_SIZE, block[TIME, m])
+            table[at, m], table[at + 1, m], table[at + 2, m] = position
+        known = m

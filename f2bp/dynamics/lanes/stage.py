@@ -6,21 +6,55 @@ Its two arrays have one column a lane. `block` holds a point's numbers, and `tab
 import functools
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
+import numpy as np
+
+from f2bp.arrays import Floats
 from f2bp.compiler.keys import processor, source_digest
 from f2bp.compiler.lanes import Couple, Memory, Rows
 from f2bp.compiler.tracing import compile_formula, traceable
-from f2bp.dynamics.free_rotation import free_increment
-from f2bp.dynamics.layout import SPIN1, SPIN2
-from f2bp.dynamics.substeps import drift_by, kick
-from f2bp.gravity.series.formula import series_formula
+from f2bp.dynamics.forcing import push
+from f2bp.dynamics.free_rotation import free_motion
+from f2bp.dynamics.layout import SPIN1, SPIN2, THIRD_GM, THIRD_SIZE, TURN_CONSTANTS, TURN_INCREMENTS
+from f2bp.dynamics.paired_rotation import constants_in
+from f2bp.dynamics.stepper import Stepper
+from f2bp.dynamics.substeps import kick, move_by
+from f2bp.dynamics.third_bodies import NO_LOAD, with_pull
+from f2bp.gravity.series.formula import mirror_zeros, series_formula
+from f2bp.limits import MAX_THIRD_BODIES
 
-DRIFT, KICK, INVERSE_M, VECTORS = range(4)  # the stage's two times, then a run's constants
-VECTOR_NAMES = [f"{name}{body}" for name in ("J", "inverse_J", "euler", "shape") for body in "12"]
-GRAVITY = VECTORS + 3 * len(VECTOR_NAMES)  # The series' own table follows.
+# The first row starts with the stage's two shares of the step, which is in the second. Then come
+# the third bodies' positions at this stage, and from CONSTANTS on what a run never changes.
+SHARES, STEP, THIRD_POSITIONS = range(3)
+DRIFT, KICK = range(2)
+CONSTANTS = THIRD_POSITIONS + 3 * MAX_THIRD_BODIES
+_SCALAR_NAMES = ("inverse_m", "m", "m1", "m2")
+_VECTOR_NAMES = ("J1", "J2", "inverse_J1", "inverse_J2")
+_VECTORS = CONSTANTS + len(_SCALAR_NAMES)
+_THIRD_GMS = _VECTORS + 3 * len(_VECTOR_NAMES)
+_TURNS = _THIRD_GMS + MAX_THIRD_BODIES  # the constant rows of `turns`, by pairs
+GRAVITY = _TURNS + 2 * (TURN_INCREMENTS - TURN_CONSTANTS)  # The series' own table follows.
 
 _SOURCE = source_digest(Path(__file__))
+
+
+class Variant(NamedTuple):
+    """Runs share lanes if they have this in common."""
+
+    order: int
+    # Whether each body has an ellipsoid's three mirror planes, so that most moments are zero
+    secondary_mirrored: bool
+    primary_mirrored: bool
+    third_count: int
+
+    @classmethod
+    def of(cls, order: int, stepper: Stepper) -> "Variant":
+        lopsided = stepper.gravity.table.reshape(-1, 2)[mirror_zeros(order)].any(axis=0).tolist()
+        return cls(order, not lopsided[0], not lopsided[1], len(stepper.system.third_bodies))
+
+    def __str__(self) -> str:
+        return "-".join(str(int(value)) for value in self)
 
 
 @functools.cache
@@ -29,35 +63,62 @@ def width() -> int:
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
+def column(stepper: Stepper) -> Floats:
+    """One run's part of the table, from the row CONSTANTS on."""
+    c = stepper.constants[0]
+    return np.concatenate(
+        [
+            [c[name] for name in _SCALAR_NAMES],
+            *(c[name] for name in _VECTOR_NAMES),
+            c["third_bodies"][THIRD_GM::THIRD_SIZE],
+            c["turns"][2 * TURN_CONSTANTS : 2 * TURN_INCREMENTS],
+            stepper.gravity.table,
+        ]
+    )
+
+
 @functools.cache
-def stage_address(order: int) -> int:
+def stage_address(variant: Variant) -> int:
     """Of `void f(double *table, double *block)`."""
-    return compile_formula(_stage, order, _SOURCE)
+    return compile_formula(_stage, variant, _SOURCE)
 
 
-def _stage(order: int, table_memory: Memory, block: Memory) -> None:
+def _stage(variant: Variant, table_memory: Memory, block: Memory) -> None:
     table, point = Rows(table_memory, width()), Rows(block, width())
     vectors = {
-        name: [table[VECTORS + 3 * row + i] for i in range(3)]
-        for row, name in enumerate(VECTOR_NAMES)
+        name: [table[_VECTORS + 3 * row + i] for i in range(3)]
+        for row, name in enumerate(_VECTOR_NAMES)
     }
-    c = SimpleNamespace(inverse_m=table[INVERSE_M], **vectors)
+    scalars = {name: table[CONSTANTS + row] for row, name in enumerate(_SCALAR_NAMES)}
+    c = SimpleNamespace(**scalars, **vectors)
+    drift, share = (table[STEP] * table_memory.spread(at, width()) for at in (DRIFT, KICK))
     # The two bodies' instructions alternate, so that each fills the other's waits.
     spins = [Couple(point[SPIN1 + i], point[SPIN2 + i]) for i in range(3)]
-    shapes, eulers = list(map(Couple, c.shape1, c.shape2)), list(map(Couple, c.euler1, c.euler2))
-    both = traceable(free_increment)(Couple(table[DRIFT], table[DRIFT]), spins, shapes, eulers)
+    constants = constants_in(_Paired(table, _TURNS - 2 * TURN_CONSTANTS))
+    both, spins = traceable(free_motion)(Couple(drift, drift), spins, constants)
     D2, D1 = ([[getattr(x, body) for x in row] for row in both] for body in ("second", "first"))
-    traceable(drift_by)(c, point, table[DRIFT], D2, D1)
-    series_formula(order, cast(Memory, _Paired(table, GRAVITY)), cast(Memory, _Paired(point, 0)))
-    traceable(kick)(c, point, table[KICK])
+    traceable(move_by)(point, drift, D2, D1)
+    for i, spin in enumerate(spins):
+        point[SPIN1 + i], point[SPIN2 + i] = spin.first, spin.second
+    zeros = np.outer(mirror_zeros(variant.order), variant[1:3])
+    series = _Paired(table, GRAVITY, set(np.flatnonzero(zeros)))
+    series_formula(variant.order, cast(Memory, series), cast(Memory, _Paired(point, 0)))
+    if variant.third_count:
+        share, total = share / 2, NO_LOAD
+        for body in range(variant.third_count):
+            position = [table[THIRD_POSITIONS + 3 * body + i] for i in range(3)]
+            total = traceable(with_pull)(c, point, total, table[_THIRD_GMS + body], position)
+        traceable(kick)(c, point, share)
+        traceable(push)(c, point, 2 * share, total)
+    traceable(kick)(c, point, share)
     point.store()
 
 
 class _Paired:
     """Rows as the series reads a `Memory`, in which it pairs the two bodies' numbers."""
 
-    def __init__(self, rows: Rows, first: int) -> None:
-        self._rows, self._first = rows, first
+    def __init__(self, rows: Rows, first: int, zeros: set[Any] | None = None) -> None:
+        self._rows, self._first, self._zeros = rows, first, zeros or set()
 
     def __getitem__(self, index: int) -> Couple:
         return Couple(*[self._rows[self._first + index]] * 2)
@@ -66,4 +127,7 @@ class _Paired:
         self._rows[self._first + index] = value.first
 
     def pair(self, index: int) -> Couple:
-        return Couple(*(self._rows[self._first + 2 * index + body] for body in (0, 1)))
+        places = 2 * index, 2 * index + 1
+        return Couple(
+            *(0.0 if at in self._zeros else self._rows[self._first + at] for at in places)
+        )

@@ -41,11 +41,12 @@ class Monitor:
             if self._direction > 0 or self._ended:  # Only the latest libration is reported.
                 s["yaw"] = s["yaw_counts"] = 0
             self._ended.append(packed(s))
-        self.current[:] = np.zeros(1, STRETCH)
+        if s["mu"]:
+            self.current.view(np.uint8)[:] = 0
         s["t0"], s["direction"], s["mu"] = t, self._direction, pair.mu
         s["metres"], s["per_second"] = self._scale.length, 1 / self._scale.time
         s["first_normal"], s["axes"], s["figures"] = normal, axes, pair.figures
-        s["first_spin"], s["tidal"] = np.nan_to_num(unit(state.secondary_spin)), pair.tidal
+        s["first_spin"], s["tidal"] = _direction(state.secondary_spin), pair.tidal
         s["spins_felt"] = spins_felt
         s["stride"] = s["least_stride"] = s["wait"] = s["mean_block"] = s["extreme_block"] = 1
         if tides := pair.distant_tides():
@@ -83,7 +84,8 @@ class Monitor:
             self.sample(point[None])
 
     def stretches(self) -> list[Stretch]:
-        return [*map(unpacked, self._ended), self.current.copy()[0]]
+        """The last one changes if the run goes on."""
+        return [*map(unpacked, self._ended), self.current[0]]
 
     def snapshot(self) -> list[dict[str, str]]:
         return [*self._ended, packed(self.current[0])]
@@ -93,9 +95,14 @@ class Monitor:
         self.current[0] = unpacked(current)
 
 
+def _direction(vector: Floats) -> Floats:
+    return unit(vector) if vector @ vector else np.zeros(3)
+
+
 def _first_directions(pair: Pair, state: State) -> tuple[Floats, Floats]:
     """The orbit normal; and the secondary's axes, by the ends that lie nearest alignment."""
-    frame = np.nan_to_num(orbit_frame(state.position, state.velocity))
+    frame = orbit_frame(state.position, state.velocity)
+    frame[np.isnan(frame)] = 0.0
     axes = synchronous_axes(pair.inertias[1])
     aligned = frame.T @ state.relative_attitude @ axes
     long, short = (-1.0 if aligned[i, i] < 0 else 1.0 for i in (0, 2))

@@ -35,9 +35,10 @@ from f2bp.dynamics.monitor.stretch import (
     WEIGHT,
     Stretch,
 )
-from f2bp.geometry.vectors import Vector, dot
+from f2bp.geometry.vectors import Vector, add, add_scaled, dot, load, scale
 
 QUARTER = math.pi / 2
+_QUARTERS = np.uint64(QUARTERS_AVERAGED)  # Without a sign, a remainder is quicker.
 # Within each quarter turn the spline is c0 + c1 u + c2 u^2, where u runs from 0 to 1.
 _SPLINE = np.array(
     [
@@ -81,18 +82,18 @@ def _in_plane(normal: Vector, v: Vector) -> tuple[float, float]:
 
 @inlined
 def _wrapped(angle: float) -> float:
-    return angle - math.tau * np.rint(angle / math.tau)
+    return angle - math.tau * np.rint(angle * (1 / math.tau))
 
 
 @inlined
 def _quarters(s: Stretch, longitude: float) -> float:
-    return s.direction * (longitude - s.first_longitude) / QUARTER
+    return s.direction * (longitude - s.first_longitude) * (1 / QUARTER)
 
 
 @inlined
 def _add_held(s: Stretch) -> None:
     u = _quarters(s, s.held[TRUE_LONGITUDE]) - s.quarters
-    weight, moments = s.held[WEIGHT], s.moments[s.quarters % QUARTERS_AVERAGED]
+    weight, moments = s.held[WEIGHT], s.moments[np.uint64(s.quarters) % _QUARTERS]
     for i in range(ORBIT_SIZE):
         value = weight if i == WEIGHT else weight * s.held[i]
         moments[0, i] += value
@@ -116,23 +117,25 @@ def _end_quarter(s: Stretch, reached: float, gap: float, rate: float) -> None:
         moments[0, i] = moments[1, i] = moments[2, i] = 0.0
 
 
-@routine
-def _mean(s: Stretch, channel: int) -> float:
-    total = weight = 0.0
+@inlined
+def _weighted(s: Stretch, first: int) -> Vector:
+    """Three channels' sums under the spline. Side by side, they do not wait for each other."""
+    total = 0.0, 0.0, 0.0
     for quarter in range(QUARTERS_AVERAGED):
-        moments = s.moments[(s.quarters + quarter) % QUARTERS_AVERAGED]
-        for power in range(3):
-            total += _SPLINE[quarter, power] * moments[power, channel]
-            weight += _SPLINE[quarter, power] * moments[power, WEIGHT]
-    return total / weight
+        moments, c = s.moments[np.uint64(s.quarters + quarter) % _QUARTERS], _SPLINE[quarter]
+        own = add_scaled(scale(c[0], load(moments[0], first)), c[1], load(moments[1], first))
+        total = add(total, add_scaled(own, c[2], load(moments[2], first)))
+    return total
 
 
 @inlined
 def _average(s: Stretch) -> None:
-    s.latest[MEAN_TIME], s.latest[LONGITUDE] = _mean(s, ELAPSED), _mean(s, TRUE_LONGITUDE)
-    s.latest[MEAN_RADIUS], s.latest[OSCULATING] = _mean(s, RADIUS), _mean(s, E_SQUARED)
-    apse = _turn_to(s, APSE, ECCENTRICITY, _mean(s, APSE_X), _mean(s, APSE_Y))
-    node = _turn_to(s, NODE, INCLINATION, -_mean(s, TILT_Y), _mean(s, TILT_X))
+    sums = _weighted(s, 0) + _weighted(s, 3) + _weighted(s, 6)
+    share = 1 / sums[WEIGHT]
+    s.latest[MEAN_TIME], s.latest[LONGITUDE] = share * sums[ELAPSED], share * sums[TRUE_LONGITUDE]
+    s.latest[MEAN_RADIUS], s.latest[OSCULATING] = share * sums[RADIUS], share * sums[E_SQUARED]
+    apse = _turn_to(s, APSE, ECCENTRICITY, share * sums[APSE_X], share * sums[APSE_Y])
+    node = _turn_to(s, NODE, INCLINATION, -share * sums[TILT_Y], share * sums[TILT_X])
     if s.mean_count:
         s.apse_jump, s.node_jump = max(s.apse_jump, apse), max(s.node_jump, node)
 
@@ -149,10 +152,11 @@ def _turn_to(s: Stretch, angle: int, length: int, x: float, y: float) -> float:
 def _add_latest(s: Stretch) -> None:
     if s.mean_count == MEAN_ROWS * s.mean_block:
         s.mean_block *= 2
-        for row in range(MEAN_ROWS):
+        for at in range(MEAN_ROWS):
             for i in range(MEAN_SIZE):
-                kept = 2 * row < MEAN_ROWS
-                s.means[row, i] = (s.means[2 * row, i] + s.means[2 * row + 1, i]) / 2 if kept else 0
+                kept = 2 * at < MEAN_ROWS
+                s.means[at, i] = (s.means[2 * at, i] + s.means[2 * at + 1, i]) / 2 if kept else 0
+    row, share = s.means[s.mean_count // s.mean_block], 1 / s.mean_block
     for i in range(MEAN_SIZE):
-        s.means[s.mean_count // s.mean_block, i] += s.latest[i] / s.mean_block
+        row[i] += share * s.latest[i]
     s.mean_count += 1

@@ -14,9 +14,10 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.dynamics.system import State, System, ThirdBody
-from f2bp.geometry.rotations import cross, from_euler313
+from f2bp.geometry.rotations import cross, from_euler313, length
 
 _STILL = 1e-3  # A body that spins at less than this share of the mean motion is no top.
+_AXES = np.eye(3)
 
 
 class Pair(NamedTuple):
@@ -76,11 +77,11 @@ def precession_pole(pair: Pair, state: State) -> Pole:
     spins = state.primary_spin, state.secondary_spin
     momenta = [m * R2 @ cross(state.position, state.velocity)]
     momenta += [R @ (J * spin) for R, J, spin in zip(attitudes, pair.inertias, spins, strict=True)]
-    normal, r = momenta[0] / np.linalg.norm(momenta[0]), float(np.linalg.norm(state.position))
+    normal, r = momenta[0] / length(momenta[0]), length(state.position)
     inverse_a = 2 / r - state.velocity @ state.velocity / pair.mu
     a = float(1 / inverse_a) if inverse_a > 0 else r
     n = math.sqrt(pair.mu / a**3)
-    minor = np.linalg.norm(momenta[0]) / (m * n * a)
+    minor = length(momenta[0]) / (m * n * a)
 
     # Every axis is taken on the orbit normal's side, so a retrograde top has a negative momentum.
     # A stiffness is the torque for a radian of tilt between two axes.
@@ -89,16 +90,16 @@ def precession_pole(pair: Pair, state: State) -> Pole:
         (0, 0.75 * tide * m * a**2, pole) for tide, _, pole in pair.distant_tides()
     ]  # (top, strength, axis)
     for top, (J, spin, R) in enumerate(zip(pair.inertias, spins, attitudes, strict=True), start=1):
-        turning = np.linalg.norm(spin) > _STILL * n
-        own = J * spin / np.linalg.norm(J * spin) if turning else np.eye(3)[J.argmax()]
+        turning = length(spin) > _STILL * n
+        own = J * spin / length(J * spin) if turning else _AXES[J.argmax()]
         axis, oblateness = _beside(normal, R @ own), (3 * own @ (J * own) - J.sum()) / 2
         oblateness *= abs(oblateness) > 1e-12 * J.sum()
         pull = pair.figures[top - 1] * 1.5 * pair.G * pair.masses[2 - top] * oblateness / minor**3
         axes.append(axis)
         signed.append(float(axis @ momenta[top]) if turning else math.inf)
         if turning:
-            link = np.eye(3)[0] - np.eye(3)[top]
-            stiffness += pull * _cosine(normal, axis) * np.outer(link, link)
+            link = _AXES[0] - _AXES[top]
+            stiffness += pull * _cosine(normal, axis) * link[:, None] * link
             fixed_pulls += [(top, 1.5 * t * oblateness, k) for t, _, k in pair.distant_tides()]
         else:
             fixed_pulls.append((0, pull, axis))
@@ -106,15 +107,15 @@ def precession_pole(pair: Pair, state: State) -> Pole:
     for top, strength, axis in fixed_pulls:
         stiffness[top, top] += strength * _cosine(axes[top], axis)
         anchor += abs(strength) * _cosine(axes[top], axis) * _beside(normal, axis)
-    anchor = anchor / np.linalg.norm(anchor) if anchor.any() else anchor
+    anchor = anchor / length(anchor) if anchor.any() else anchor
 
     shares = _own_mode(stiffness / np.array(signed)[:, None], np.array(axes) - anchor)
-    weights = (np.eye(3)[0] - shares) / signed
+    weights = (_AXES[0] - shares) / signed
     fixed = shares.sum() * anchor
     direction = fixed + weights @ np.array(momenta)
-    if not (np.linalg.norm(direction) > 1e-9 and np.isfinite(direction).all()):
+    if not (length(direction) > 1e-9 and np.isfinite(direction).all()):
         return Pole(normal, normal, 0.0, (0.0, 0.0))
-    side = math.copysign(1 / np.linalg.norm(direction), direction @ normal)
+    side = math.copysign(1 / length(direction), direction @ normal)
     orbit, primary, secondary = side * weights
     return Pole(side * direction, side * fixed, m * orbit, (primary, secondary))
 

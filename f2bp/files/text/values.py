@@ -20,6 +20,8 @@ LARGEST, SMALLEST = 1e40, 1e-30
 
 
 def real(value: Any) -> float:
+    if type(value) is float and abs(value) <= LARGEST:
+        return value
     if quantities.has_unit(value):
         raise ValueError(f"expected a finite number with no unit, not {_shown(value)}")
     try:
@@ -39,7 +41,9 @@ def duration(value: Any) -> float:
 
 
 def _with_unit(dimension: quantities.Dimension) -> BeforeValidator:
-    return BeforeValidator(lambda value: real(dimension.convert(value)))
+    return BeforeValidator(
+        lambda value: real(dimension.convert(value) if isinstance(value, str) else value)
+    )
 
 
 def whole(value: Any) -> int:
@@ -142,9 +146,8 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     def given(self, *keys: str) -> list[str]:
-        return [
-            key for key in keys if key in self.model_fields_set and getattr(self, key) is not None
-        ]
+        stated = self.model_fields_set
+        return [key for key in keys if key in stated and getattr(self, key) is not None]
 
     def at_most_one(self, *keys: str) -> None:
         if len(given := self.given(*keys)) > 1:

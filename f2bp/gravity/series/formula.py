@@ -22,24 +22,31 @@ from f2bp.compiler.tracing import compile_formula
 from f2bp.geometry.body import Body
 from f2bp.gravity.model import ATTITUDE, GRADIENT, MOMENT, POSITION, POTENTIAL, Gravity
 from f2bp.gravity.series.harmonics import axis_swap, coupling, generators
-from f2bp.gravity.series.moments import harmonic_moments
+from f2bp.gravity.series.moments import moment_row
 
 Turns = list[tuple[Lanes, Lanes]]  # cos and sin of 1, 2, 3, ... times an angle
 
 _SOURCE = source_digest(Path(__file__))  # Now, as an upgrade may replace the files later.
 
 # The table's pairs. Degree l starts at pair l^2; degrees 0 and 1 are known, and lend their places.
-_STRENGTH = 0  # G m1 m2
+STRENGTH = 0  # G m1 m2
 _RADII = 1  # the bounding radii; the secondary's is negated, which supplies the factor (-1)^l1
 
 
 def series_gravity(G: float, primary: Body, secondary: Body, order: int) -> Gravity:
     """All terms of total degree up to `order`, for bodies centred on their centres of mass."""
-    lanes = [np.concatenate(harmonic_moments(body, max(order, 1))) for body in (secondary, primary)]
-    table = np.stack(lanes, axis=1)
-    table[_STRENGTH] = G * primary.mass * secondary.mass
+    table = np.empty(((max(order, 1) + 1) ** 2, 2))
+    table[:, 0], table[:, 1] = (moment_row(body, max(order, 1)) for body in (secondary, primary))
+    table[STRENGTH] = G * primary.mass * secondary.mass
     table[_RADII] = -secondary.bounding_radius, primary.bounding_radius
     return Gravity(_machine_code(order), table.ravel())
+
+
+@functools.cache
+def mirror_zeros(order: int) -> np.ndarray:
+    """For each pair of the table, whether it is zero for a body with three mirror planes."""
+    terms = [(l, m) for l in range(max(order, 1) + 1) for m in range(-l, l + 1)]
+    return np.array([l > 1 and bool(l % 2 or m % 2 or m < 0) for l, m in terms])
 
 
 @functools.cache
@@ -93,7 +100,7 @@ def series_formula(order: int, table: Memory, pose: Memory) -> None:
     on_point_mass = _total([nothing, *(moments[l][l].lane(1) for l in moments)])
     total = 1 + on_point_mass + potential.lane(0)
 
-    unit = -table.pair(_STRENGTH) * inverse_r
+    unit = -table.pair(STRENGTH) * inverse_r
     turning = [unit * rate for rate in turning]
     # The transverse force is what balances the two torques, so angular momentum is conserved.
     both = [(rate + rate.swapped()) * inverse_r for rate in turning]

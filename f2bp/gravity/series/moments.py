@@ -17,14 +17,27 @@ from f2bp.compiler.decorators import kernel
 from f2bp.geometry.body import Body, Ellipsoid
 from f2bp.gravity.series.harmonics import averaged
 
-_known: weakref.WeakKeyDictionary[Body, list[Floats]] = weakref.WeakKeyDictionary()
+# All degrees in one row, in which degree l starts at l^2
+_known: weakref.WeakKeyDictionary[Body, Floats] = weakref.WeakKeyDictionary()
+_ELLIPSOID_DEGREE = 11  # An ellipsoid's are cheap, and the truncation estimates will ask for these.
 
 
 def harmonic_moments(body: Body, degree: int) -> list[Floats]:
     """For each l up to `degree`, the 2l + 1 moments in units of mass times bounding radius^l."""
-    if len(_known.get(body, ())) <= degree:
-        _known[body] = _moments(body, degree)
-    return _known[body][: degree + 1]
+    return _by_degree(moment_row(body, degree))
+
+
+def moment_row(body: Body, degree: int) -> Floats:
+    """The same, one degree after another."""
+    row = _known.get(body)
+    if row is None or len(row) < (degree + 1) ** 2:
+        cheap = not (len(body.corners) or body.spin_averaged)
+        row = _known[body] = _moments(body, max(degree, _ELLIPSOID_DEGREE * cheap))
+    return row[: (degree + 1) ** 2]
+
+
+def _by_degree(row: Floats) -> list[Floats]:
+    return [row[l * l : (l + 1) ** 2] for l in range(math.isqrt(len(row)))]
 
 
 def shifted(moments: Sequence[Floats], offset: Floats) -> list[Floats]:
@@ -45,28 +58,35 @@ def shifted(moments: Sequence[Floats], offset: Floats) -> list[Floats]:
     ]
 
 
-def _moments(body: Body, degree: int) -> list[Floats]:
+def _moments(body: Body, degree: int) -> Floats:
     if body.field:
-        given, ratio = body.field.moments, body.field.radius / body.bounding_radius
-        moments = [
-            given[l] * ratio**l if l < len(given) else np.zeros(2 * l + 1)
-            for l in range(degree + 1)
-        ]
+        row, ratio = np.zeros((degree + 1) ** 2), body.field.radius / body.bounding_radius
+        for l, given in enumerate(body.field.moments[: degree + 1]):
+            row[l * l : (l + 1) ** 2] = given * ratio**l
     else:
-        moments = _integrate(body, degree)
+        row = _integrate(body, degree)
     top = 0 if body.point_mass else degree if body.max_degree is None else body.max_degree
-    moments = [(l <= top) * own for l, own in enumerate(moments)]
-    return averaged(moments, body.spin_axis) if body.spin_averaged else moments
+    row[(top + 1) ** 2 :] = 0.0
+    return np.concatenate(averaged(_by_degree(row), body.spin_axis)) if body.spin_averaged else row
 
 
-def _integrate(body: Body, degree: int) -> list[Floats]:
+def _integrate(body: Body, degree: int) -> Floats:
     sums = np.zeros((degree + 1, degree + 2), dtype=np.complex128)
     if len(body.corners):
         corners = np.ascontiguousarray(body.corners / body.bounding_radius)
         _add_simplices(corners, body.simplex_masses, np.zeros((3, *sums.shape), sums.dtype), sums)
     if body.ellipsoid:
         _add_ellipsoid(body.ellipsoid, body.bounding_radius, sums)
-    return [_real(sums[l, : l + 1], body.mass) for l in range(degree + 1)]
+    places, factors = _real_parts(degree)
+    return np.asarray(sums.view(np.float64).take(places) * factors * (1 / body.mass))
+
+
+@functools.cache
+def _real_parts(degree: int) -> tuple[np.ndarray, Floats]:
+    """As `_real` for all degrees: where each moment lies among the sums' parts, and its factor."""
+    terms = [(l, m) for l in range(degree + 1) for m in range(-l, l + 1)]
+    places = [2 * (l * (degree + 2) + abs(m)) + (m < 0) for l, m in terms]
+    return np.array(places), np.array([_schmidt(l)[abs(m)] for l, m in terms])
 
 
 @functools.cache
@@ -75,9 +95,9 @@ def _schmidt(l: int) -> Floats:
     return np.sqrt(ratios)
 
 
-def _real(sums: Any, mass: float = 1.0) -> Floats:
+def _real(sums: Any) -> Floats:
     """One degree's moments, from its polynomial's coefficients of t^0 and up."""
-    row = sums * _schmidt(len(sums) - 1) / mass
+    row = sums * _schmidt(len(sums) - 1)
     return np.concatenate([row.imag[:0:-1], row.real])
 
 
@@ -118,10 +138,16 @@ def _add_simplices(corners: Floats, masses: Floats, h: np.ndarray, sums: np.ndar
 
 def _add_ellipsoid(ellipsoid: Ellipsoid, length: float, sums: np.ndarray) -> None:
     """About its centre, the mean of (k.x)^j is 3 (k^T D k)^(j/2) / ((j + 1)(j + 3)) for even j."""
-    axes = [_linear_form(axis) / length for axis in (ellipsoid.axes * ellipsoid.semi_axes).T]
-    spread = _powers(np.sum([np.convolve(axis, axis) for axis in axes], axis=0), len(sums))
-    shift = _powers(_linear_form(ellipsoid.centre) / length, len(sums))
-    for l in range(len(sums)):
-        for j in range(0, l + 1, 2):
-            weight = ellipsoid.mass * math.comb(l, j) * 3 / ((j + 1) * (j + 3))
-            sums[l, : l + 1] += weight * np.convolve(spread[j // 2], shift[l - j])[l:]
+    (xx, xy, xz), (_, yy, yz), (_, _, zz) = (ellipsoid.shape_matrix / length**2).tolist()
+    outer, inner = complex(xx - yy, 2 * xy) / 4, complex(xz, yz)
+    form = np.array([outer.conjugate(), -inner.conjugate(), zz - (xx + yy) / 2, inner, outer])
+    spread, mass = _powers(form, (len(sums) - 1) // 2), ellipsoid.mass
+    offset = ellipsoid.centre.any()
+    shift = _powers(_linear_form(ellipsoid.centre) / length, len(sums) if offset else 0)
+    for j in range(0, len(sums), 2):
+        weight = mass * 3 / ((j + 1) * (j + 3))
+        sums[j, : j + 1] += weight * spread[j // 2][j:]
+        for l in range(j + 1, len(sums) if offset else 0):
+            sums[l, : l + 1] += (
+                weight * math.comb(l, j) * np.convolve(spread[j // 2], shift[l - j])[l:]
+            )

@@ -12,22 +12,25 @@ import numpy as np
 
 from f2bp.analysis.metrics import Survey
 from f2bp.analysis.observables.columns import Gathered, Observables
+from f2bp.arrays import joined
 from f2bp.dynamics.driver import Chunk, Integration
 from f2bp.dynamics.lanes.ensemble import load_lanes, together
 from f2bp.dynamics.lanes.stage import width
 from f2bp.errors import InputError
 from f2bp.files.run.inputs import Inputs
 from f2bp.files.scenario.editable import Draft
+from f2bp.files.scenario.options import Options
 from f2bp.files.scenario.sweep_cases import Cases
 from f2bp.pipeline import open_options, summarising
 from f2bp.pipeline.advice.plausibility import input_warnings
+from f2bp.pipeline.advice.run_warnings import run_warnings
 from f2bp.pipeline.advice.time_estimate import Tell, sampled_seconds, to_log
 from f2bp.pipeline.prepare import Prepared, prepare
 from f2bp.pipeline.sensitivity import chaos_columns
 from f2bp.pipeline.sweep.workers import in_processes, on_ranks
 
 _TRIAL_MEMBERS = 25
-_BLOCK_ROWS = 50_000
+_BLOCK_ROWS = 2000
 
 # The logger's level is the caller's to set, and all threads share it.
 _quiet = ContextVar("quiet", default=False)
@@ -61,7 +64,8 @@ class _Flight:
                 self.row["warnings"] = doubts
 
     def start(self, integration: Integration) -> None:
-        self.integration, self._survey = integration, Survey(summarising.masses(integration.system))
+        self.integration = integration
+        self._survey = Survey(summarising.masses(integration.system), plotted=False)
         with np.errstate(all="ignore"):
             integration.start()
 
@@ -70,18 +74,18 @@ class _Flight:
             raise event
         # Summing chunk by chunk would make the last digit depend on the machine's pace.
         self._waiting.append(event.rows)
-        if sum(map(len, self._waiting)) >= _BLOCK_ROWS:
-            block, *self._waiting = np.split(np.concatenate(self._waiting), [_BLOCK_ROWS])
+        while sum(map(len, self._waiting)) >= _BLOCK_ROWS:
+            block, *self._waiting = np.split(joined(self._waiting), [_BLOCK_ROWS])
             self._survey.add(block)
 
     def finish(self) -> None:
         assert self.inputs is not None
         with np.errstate(all="ignore"):
-            self._survey.add(np.concatenate(self._waiting))
-            summary = summarising.summarise(self.integration, self.inputs, 0.0)
-            seen = Observables(
-                Gathered(self.integration.monitor.stretches()), summary, self._survey.end
-            )
+            self._survey.add(joined(self._waiting))
+            warnings = tuple(run_warnings(self.integration, self.inputs).values())
+            summary = summarising.outcome(self.integration, warnings, 0.0)
+            gathered = Gathered(self.integration.monitor.stretches())
+            seen = Observables(gathered, summary, self._survey.end)
             metrics = self._survey.metrics(summary, seen)
         del metrics["t_wall"]  # It would make the results depend on the workers.
         self.row |= {"status": summary.status} | metrics | {"message": summary.message}
@@ -97,6 +101,7 @@ class Members:
     previous: Prepared | None = None  # the last member's, of which the next keeps what it can
     chaos: bool = False
     batch_size: int = 1  # how many step together, as `warm_up` finds
+    _options: tuple[Options, Options] | None = None  # the last member's, and with the flags
 
     def __call__(self, index: int) -> dict[str, Any]:
         return self.batch([index])[0]
@@ -177,7 +182,9 @@ class Members:
 
     def _integration(self, inputs: Inputs, tell: Tell | None = None) -> Integration:
         with _quietly():
-            options = open_options.overridden(inputs.options, self.flags)
+            if self._options is None or self._options[0] != inputs.options:
+                self._options = inputs.options, open_options.overridden(inputs.options, self.flags)
+            options = self._options[1]
             settings = open_options.resolve(
                 inputs.system, inputs.state, options, self.draft.source, tell or (lambda *_: None)
             )
