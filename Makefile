@@ -74,7 +74,7 @@ dart: $(READY)
 	$(F2BP) post $(OUT)/$@ --plots --against $(PUBLISHED)/dart.csv
 
 stability: $(READY)
-	$(F2BP) sweep stability -o $(OUT)/$@ --method split8 --h 1250 \
+	$(F2BP) sweep stability -o $(OUT)/$@ --method split8 --h 1750 \
 	  --vary secondary.axis_ratios.0=1.01:1.5:30 --vary secondary.axis_ratios.1=1.01:1.5:30 \
 	  --map max_roll_deg --map max_pitch_deg --map max_yaw_deg
 

@@ -44,24 +44,25 @@ def error(found: Pose, expected: Pose) -> float:
     return float(max(distance, *(Rotation.from_matrix(turn).magnitude() for turn in turns)))
 
 
-def seconds(job: Callable[[], object], repeats: int = 9) -> float:
-    times = []
-    for _ in range(repeats):
+def seconds(*jobs: Callable[[], object], repeats: int = 25) -> list[float]:
+    """Each one's quickest. They take turns, so that a busy spell slows all alike."""
+    times = np.empty((repeats, len(jobs)))
+    for at in np.ndindex(times.shape):
         began = time.process_time()
-        job()
-        times.append(time.process_time() - began)
-    return min(times)
+        jobs[at[1]]()
+        times[at] = time.process_time() - began
+    return list(times.min(axis=0))
 
 
-def to_goal(pair: f2bp.Binary, method: str, truth: Pose) -> tuple[dict[str, Any], float]:
-    """The coarsest setting that meets the goal, as the next two do; and its whole `simulate`."""
+def to_goal(pair: f2bp.Binary, method: str, truth: Pose) -> dict[str, Any]:
+    """The coarsest setting that meets the goal, as the next two do."""
     good = []
     for setting in LADDERS[method]:
         options = {"method": method, "every": UNLOGGED} | setting
         good = [*good, options] if error(last_pose(pair.simulate(**options)), truth) <= GOAL else []
         if len(good) == 3:
-            return good[0], seconds(lambda: pair.simulate(**good[0]))  # noqa: B023
-    return {}, np.inf
+            return good[0]
+    raise SystemExit(f"{method} does not reach {GOAL}")
 
 
 def measure(bench: Bench) -> None:
@@ -76,7 +77,7 @@ def _against_release(release: Path) -> None:
     """`make stability`, and the accuracy of both on its members that librate regularly."""
     sweep, new = ("sweep", "stability", *STABILITY, "--force"), ("--method", "split8", "--h")
     old_seconds = timed(release, *sweep, "-o", "old").seconds
-    new_seconds = timed(F2BP, *sweep, "-o", "new", *new, 1250).seconds
+    new_seconds = timed(F2BP, *sweep, "-o", "new", *new, 1750).seconds
     print(
         f"make stability: {new_seconds:.1f} s; that release takes {old_seconds:.0f} s, "
         f"{old_seconds / new_seconds:.1f} times as long (target 8)"
@@ -86,7 +87,7 @@ def _against_release(release: Path) -> None:
         pair["secondary.axis_ratios"] = ratios
         truth, old, ours = (
             last_pose(pair.simulate(method=method, h=h, every=UNLOGGED))
-            for method, h in (("split8", 400), ("lgvi6", 300), ("split8", 1250))
+            for method, h in (("split8", 400), ("lgvi6", 300), ("split8", 1750))
         )
         print(
             f"  axis ratios {ratios}: the error is {error(ours, truth):.1e} after the year, "
@@ -102,7 +103,8 @@ def _against_heyoka() -> None:
     good = [run for run in theirs["runs"] if run["error"] <= GOAL]
     alone, batch = (min(run[key] for run in good) for key in ("alone", "batch"))
     pair = f2bp.Binary(HERE / "didymos2.toml")
-    options, ours = to_goal(pair, "split8", (np.array(theirs["position"]), theirs["attitudes"]))
+    options = to_goal(pair, "split8", (np.array(theirs["position"]), theirs["attitudes"]))
+    [ours] = seconds(partial(pair.simulate, **options))
     print(
         f"didymos2 to 1e-8, h = {options['h']}: {ours * 1e3:.1f} ms; heyoka {alone * 1e3:.1f} ms, "
         f"{alone / ours:.2f} times as long (target 1)"
@@ -111,7 +113,7 @@ def _against_heyoka() -> None:
     cases = {"secondary.ellipsoid.0": np.linspace(85, 86, 128)}
     for days in (30, 365):
         job = partial(pair.sweep, cases, jobs=1, tf=f"{days}d", **options)
-        member = seconds(job, 5) / 128
+        member = seconds(job, repeats=5)[0] / 128
         print(
             f"a member of a sweep over {days} days, set-up and analysis included: "
             f"{member * 1e3:.2f} ms; heyoka {batch * days / 30 / member:.2f} times as long"
@@ -128,12 +130,13 @@ def _against_other_methods() -> None:
     for name, pair in (("didymos4", f2bp.Binary(didymos4())), ("KW4", kw4)):
         pair.update({"integration.tf": "30d", "integration.order": 6})
         truth = last_pose(pair.simulate(method="lgvi8", h=50, every=UNLOGGED))
-        found = {method: to_goal(pair, method, truth) for method in LADDERS}
-        best = min(found[method][1] for method in ("lgvi8", "rkf78"))
+        found = [to_goal(pair, method, truth) for method in LADDERS]
+        times = seconds(*(partial(pair.simulate, **options) for options in found))
         print(f"{name}, order 6, 30 days to 1e-8:")
-        for method, (options, taken) in found.items():
-            print(f"  {method} at {options.get('h') or options.get('tol')}: {taken * 1e3:.1f} ms")
-        print(f"  split8 is {best / found['split8'][1]:.1f} times quicker (target 3)")
+        for options, taken in zip(found, times, strict=True):
+            setting = options.get("h") or options["tol"]
+            print(f"  {options['method']} at {setting:.4g}: {taken * 1e3:.1f} ms")
+        print(f"  split8 is {min(times[1:]) / times[0]:.1f} times quicker (target 3)")
 
 
 def million_orbits(_: Bench) -> None:

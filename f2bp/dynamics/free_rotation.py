@@ -43,7 +43,8 @@ def free_motion(h: float, spin: Vector, constants: Matrix) -> tuple[Matrix, Vect
     """F - I and the spin, after a time h."""
     shape, gaps, ratios = constants
     # From here on the unit of time is h / 2, so t = 1.
-    M = multiply(scale(h / 2, shape), spin)
+    momentum = multiply(shape, spin)
+    M = scale(h / 2, momentum)
     squares = multiply(M, M)
     size_squared = squares[0] + squares[1] + squares[2]
     inverse = 1 / (size_squared + 1e-280)
@@ -53,7 +54,7 @@ def free_motion(h: float, spin: Vector, constants: Matrix) -> tuple[Matrix, Vect
     e = p0 - k[0], p0 - k[1], p0 - k[2]
     c = _series(e)
     p = 1 + (c[6] + c[5] + c[4] + c[3] + c[2] + c[1] + c[0])
-    roots = 1 - (6 * c[5] + 7 * c[6] + 5 * c[4] + 4 * c[3] + 3 * c[2] + 2 * c[1] + c[0])
+    roots = 1 - (c[0] + (2 * c[1] + (3 * c[2] + (4 * c[3] + (5 * c[4] + (6 * c[5] + 7 * c[6]))))))
     # mi / ri, times `roots` (p - p0)
     middle = add(
         multiply(M, _others((p - e[0], p - e[1], p - e[2]))),
@@ -71,7 +72,7 @@ def free_motion(h: float, spin: Vector, constants: Matrix) -> tuple[Matrix, Vect
     turn = below * common, multiply(add_scaled((n, n, n), below, B), middle)
     # The mean of the two ends' momenta lies along `middle`. F would give their difference too, but
     # would lose digits about a slender body's long axis.
-    size = 2 * dot(multiply(shape, spin), middle) / (common * dot(middle, middle) + 1e-280)
+    size = 2 * dot(momentum, middle) / (common * dot(middle, middle) + 1e-280)
     return _increment(turn), add_scaled(spin, size, multiply(ratios, _others(middle)))
 
 
@@ -130,11 +131,14 @@ def _product(p: Quaternion, q: Quaternion) -> Quaternion:
 def _increment(q: Quaternion) -> Matrix:
     """F - I, for a quaternion of any length."""
     w, (x, y, z) = q
-    s = 2 / (w * w + x * x + y * y + z * z)
+    xx, yy, zz = x * x, y * y, z * z
+    s = 2 / (w * w + xx + (yy + zz))
+    sx, sy, sw = s * x, s * y, s * w
+    xy, xz, yz = sx * y, sx * z, sy * z
     return (
-        scale(s, (-y * y - z * z, x * y - w * z, x * z + w * y)),
-        scale(s, (x * y + w * z, -x * x - z * z, y * z - w * x)),
-        scale(s, (x * z - w * y, y * z + w * x, -x * x - y * y)),
+        (-s * (yy + zz), xy - sw * z, xz + sw * y),
+        (xy + sw * z, -s * (xx + zz), yz - sw * x),
+        (xz - sw * y, yz + sw * x, -s * (xx + yy)),
     )
 
 

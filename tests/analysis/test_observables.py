@@ -10,7 +10,7 @@ from running import METHODS, G, changed, gm, quietly, spheres, succeed, table, w
 from scipy.special import ellipk
 from support import SHARED, lumpy_mesh, needs_shared
 
-from f2bp import InputError, mass_properties, simulate
+from f2bp import Binary, InputError, mass_properties, simulate
 from f2bp.analysis.observables.columns import reasons
 from f2bp.dynamics.monitor.arctangent import arctangent
 
@@ -302,3 +302,20 @@ def test_the_monitors_arctangent_is_the_librarys():
     points = np.random.default_rng(1).normal(size=(2000, 2)).tolist()
     for y, x in [*points, (0.0, -1.0), (1.0, 0.0), (-1.0, -1.0), (1e-200, 1.0)]:
         assert arctangent.py_func(y, np.float64(x)) == pytest.approx(np.arctan2(y, x), rel=1e-15)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_steps_that_skip_the_primarys_pull_still_time_a_slow_libration():
+    """At order 8 the pull's aliases reach the libration's own frequencies."""
+    pair = Binary("stability")
+    pair.update({"secondary.axis_ratios": [1.15, 1.1], "integration.tf": "60d"})
+    fine, coarse = (pair.simulate(method="split8", h=h).metrics for h in (300, 1750))
+    for name in ("free_libration_period", "forced_libration_period", "free_libration_deg"):
+        assert coarse[name] == pytest.approx(fine[name], rel=1e-4)
+    aliased = pair.simulate(method="split8", h=1750, order=8).metrics
+    assert np.isnan(aliased["libration_period"])
+    # Without the impact, the primary's own pull is the strongest line.
+    pair.update({"impulses": None, "secondary.axis_ratios": [1.15, 1.1]})
+    fine, coarse = (pair.simulate(method="split8", h=h).metrics for h in (300, 1750))
+    assert fine["libration_period"] < 6000
+    assert np.isnan(coarse["libration_period"])

@@ -67,7 +67,9 @@ class Observables:
             self.spin = spin_state(
                 stretch, masses, self.orbit.period.value, self.orbit.period.reason
             )
-            self.libration = measure_libration(stretch, masses, self.orbit, self.spin, sparse)
+            self.libration = measure_libration(
+                stretch, masses, self.orbit, self.spin, summary.order, sparse
+            )
 
     def estimates(self) -> dict[str, Estimate]:
         """The periods and rates by column, in the columns' units."""

@@ -36,11 +36,18 @@ class Libration(NamedTuple):
 
 
 def measure_libration(
-    stretch: Stretch, masses: Masses, orbit: Orbit, spin: SpinState, too_sparse: str
+    stretch: Stretch,
+    masses: Masses,
+    orbit: Orbit,
+    spin: SpinState,
+    order: int | None,
+    too_sparse: str,
 ) -> Libration:
+    """`order` is that of the series."""
     if spin.name not in ("locked", "barrel_roll"):
         return Libration.unknown("the secondary is not locked" if spin.name else spin.remark)
-    if not stretch["widest_spin"] < _WIDEST_SPIN:
+    trusted = _trusted_frequency(stretch, order)
+    if not trusted:
         return Libration.unknown(too_sparse)
     spectrum = Spectrum(stretch, spin.early, spin.late)
     orbits = (spin.late - spin.early) / orbit.period.value
@@ -53,6 +60,8 @@ def measure_libration(
     def measured(line: Line | None, floor: float, kind: str) -> tuple[Estimate, Estimate]:
         if line is None:
             return Estimate(floor), missing(f"there is too little {kind} libration to time")
+        if line.frequency > trusted:
+            return (missing(too_sparse),) * 2
         if line.frequency < FEWEST_CYCLES * line.series.cycle:
             return (missing("the run is too short for its slowest libration"),) * 2
         line, scatter = line.refined()
@@ -91,6 +100,23 @@ def measure_libration(
     if any(line is not free and line.amplitude > of_forced[0].value / 2 for line in hiding):
         of_forced = (missing("an overtone of the free libration hides the forced one"),) * 2
     return Libration(strongest, mean, *of_free, *of_forced)
+
+
+def _trusted_frequency(stretch: Stretch, order: int | None) -> float:
+    """Below this (rad/s), no line is an alias of the primary's pull. Zero if any might be."""
+    if stretch["widest_spin"] < _WIDEST_SPIN:
+        return math.inf
+    greatest = kept.overall(kept.extremes(stretch))[1]
+    spin, orbit = greatest[kept.FASTEST_RATE], greatest[kept.ORBIT_RATE]
+    if order is None or not stretch["widest_turn"] < _WIDEST_SPIN / 2:
+        return 0.0
+    # The series pulls at up to `order` times the primary's turning against the line of centres.
+    prograde = kept.extremes(stretch)[:, 0, kept.PRIMARY_RATE].min() > 0.99 * spin
+    slowest = kept.extremes(stretch)[:, 0, kept.ORBIT_RATE].min()
+    pull = max(order, 2) * (spin - slowest if prograde else spin + orbit) + 2 * orbit
+    sampling = math.tau * spin / stretch["widest_spin"]
+    lowest_alias = min(sampling - pull, sampling / 2)
+    return float(lowest_alias) if lowest_alias > 3 * orbit else 0.0
 
 
 def _linear_frequencies(stretch: Stretch, masses: Masses, period: float) -> tuple[float, float]:

@@ -111,21 +111,28 @@ def _advance(
 ) -> None:
     """Until some run's loop returns for a reason other than its next step."""
     constants, orders, progress, stretches, points, previous, work, rows = arrays
-    for _ in range(_STEPS_A_CALL):
+    for turn in range(_STEPS_A_CALL):
         waiting = others = 0
         for m in range(len(codes)):
             if codes[m] == _RUNNING:
+                steps = progress[m][0].steps
                 codes[m], filled[m] = advance(
                     constants[m], orders[m], progress[m], stretches[m], points[m], previous[m],
                     work[m], rows[m], times[m], _OWN_STEPS, filled[m],
                 )  # fmt: skip
+                # The block still has the point, unless the run has stepped on its own.
+                if progress[m][0].steps > steps + 1:
+                    put(points[m], block, m)
             waiting += codes[m] == WAITING
             others += codes[m] != WAITING and codes[m] != _ENDED
         if others or not waiting:
             return
         for m in range(len(codes)):
             if codes[m] == WAITING:
-                put(points[m], block, m)
+                if not turn:
+                    put(points[m], block, m)
+                if len(block) > TIME:
+                    block[TIME, m] = points[m][TIME]
                 table[STEP, m] = orders[m][0].awaited * constants[m][0].per_second
         c = constants[0][0]
         for number in range(c.stages):
