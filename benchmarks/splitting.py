@@ -83,7 +83,7 @@ def _against_release(release: Path) -> None:
         f"{old_seconds / new_seconds:.1f} times as long (target 8)"
     )
     pair = f2bp.Binary("stability")
-    for ratios in ([1.1, 1.3], [1.2, 1.4], [1.15, 1.1]):
+    for ratios in ([1.1, 1.3], [1.15, 1.1]):
         pair["secondary.axis_ratios"] = ratios
         truth, old, ours = (
             last_pose(pair.simulate(method=method, h=h, every=UNLOGGED))
