@@ -8,7 +8,7 @@ F2BP := $(BIN)/f2bp
 READY := $(VENV)/.f2bp-$(EXTRAS)
 PUBLISHED := docs/published
 
-.PHONY: demo install test lint bench paper scenario1 scenario2 scenario3 scenario4 dart stability clean
+.PHONY: demo install test lint bench paper scenario1 scenario2 scenario3 scenario4 dart dart-sky stability clean
 
 demo: $(READY)
 	$(F2BP) run kw4 -o $(OUT)/demo --plots --animate --force
@@ -72,6 +72,10 @@ dart: $(READY)
 	$(F2BP) prep $(MESHES) --scenario dart -o $(OUT)/$@ --force
 	$(F2BP) integrate $(OUT)/$@ --force
 	$(F2BP) post $(OUT)/$@ --plots --against $(PUBLISHED)/dart.csv
+
+dart-sky: $(READY)
+	$(F2BP) run dart_sky -o $(OUT)/$@ --force --plots --events --lightcurve --astrometry --spice \
+	  --animate --view observer
 
 stability: $(READY)
 	$(F2BP) sweep stability -o $(OUT)/$@ --method split8 --h 1750 \

@@ -9,7 +9,17 @@ import click
 
 from f2bp.cluster import available_cores
 
-from . import close_range, fixed_costs, notebook, parallel, precision, preparation, splitting, step
+from . import (
+    close_range,
+    fixed_costs,
+    notebook,
+    parallel,
+    precision,
+    preparation,
+    sky,
+    splitting,
+    step,
+)
 from .harness import Bench
 
 BENCHMARKS = {
@@ -19,6 +29,7 @@ BENCHMARKS = {
     "precision": precision.measure,
     "split": splitting.measure,
     "million": splitting.million_orbits,
+    "sky": sky.measure,
     "prep": preparation.measure,
     "parallel": parallel.measure,
     "close": close_range.measure,

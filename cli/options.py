@@ -3,11 +3,14 @@
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from f2bp.dynamics.methods import METHODS
+
+if TYPE_CHECKING:
+    from f2bp.pipeline.sky.job import Sky
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)
@@ -17,7 +20,11 @@ _INTEGRATION = (
     ("--method", "|".join(METHODS), "The integrator."),
     ("--h", "TIME", "The fixed step. Default: chosen from the fastest motion."),
     ("--tol", "E", "The relative error of each step of rkf78. Default: 1e-12."),
-    ("--tf", "TIME", "The end: seconds, or with a unit (200h, 30d). Negative runs backwards."),
+    (
+        "--tf",
+        "TIME",
+        "The end: seconds, 200h, 30d, or a date. Before the start, it runs backwards.",
+    ),
     ("--gravity", "series|pairs|exact", "The gravity model."),
     ("--order", "N|auto", "The order of the series."),
     ("--order-tol", "E", "The relative force error that --order auto must meet. Default: 1e-6."),
@@ -45,6 +52,34 @@ def picture_options(command: Command) -> Command:
     animate = "Animate each integration: a GIF, and an MP4 where ffmpeg exists."
     command = click.option("--animate", is_flag=True, help=animate)(command)
     return click.option("--plots", is_flag=True, help="Draw the plots.")(command)
+
+
+_SKY = (
+    ("--events", "Write the eclipses and occultations, as the observer has them."),
+    ("--lightcurve", "Write the pair's brightness."),
+    ("--astrometry", "Write the secondary's place beside the primary on the sky."),
+    ("--spice", "Write SPICE kernels."),
+)
+
+
+def sky_options(command: Command) -> Command:
+    dates = "Give the light curve and astrometry at this file's dates, not at the logged rows."
+    view = "Animate from above the orbit (the default), or as the observer sees it."
+    command = click.option("--view", type=click.Choice(["orbit", "observer"]), help=view)(command)
+    command = click.option("--observed", type=PATH, metavar="FILE", help=dates)(command)
+    for flag, text in reversed(_SKY):
+        command = click.option(flag, is_flag=True, help=text)(command)
+    return command
+
+
+def take_sky(choices: dict[str, Any]) -> "Sky":
+    """Remove those options from a command's."""
+    from f2bp.pipeline.sky.job import Sky
+
+    if (view := choices.pop("view")) and not choices["animate"]:
+        raise click.UsageError("--view has no effect without --animate")
+    names = ("events", "lightcurve", "astrometry", "spice", "observed")
+    return Sky(**{name: choices.pop(name) for name in names}, from_observer=view == "observer")
 
 
 force_option = click.option("--force", is_flag=True, help="Replace results of other inputs.")

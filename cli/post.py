@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from .options import PATH, picture_options
+from .options import PATH, picture_options, sky_options, take_sky
 from .report import print_table
 
 _COLUMNS = ("name", "h", "N_u", "t_wall", "tol", "mean_dE", "mean_dL", "mean_orth", "status")
@@ -15,6 +15,7 @@ _COLUMNS = ("name", "h", "N_u", "t_wall", "tol", "mean_dE", "mean_dL", "mean_ort
 @click.command()
 @click.argument("run", type=PATH, default="run")
 @picture_options
+@sky_options
 @click.option("--compare", nargs=2, metavar="A B", help="Plot the differences of two integrations.")
 @click.option(
     "--against",
@@ -26,7 +27,8 @@ _COLUMNS = ("name", "h", "N_u", "t_wall", "tol", "mean_dE", "mean_dL", "mean_ort
 @click.option("--gubas", is_flag=True, help="Export GUBAS's state and energy files.")
 def post(run: Path, **choices: Any) -> None:
     """Write metrics.csv and derived.csv for every integration in RUN."""
-    post_and_report(run, **choices)
+    sky = take_sky(choices)
+    post_and_report(run, sky=sky, **choices)
 
 
 def post_and_report(run: Path, **choices: Any) -> None:
@@ -45,5 +47,6 @@ def post_and_report(run: Path, **choices: Any) -> None:
     for path, rows in job.tables.items():
         click.echo(f"\nBeside {path}:")
         print_table(rows, ("name", "quantity", "computed", "published", "ratio"), digits=7)
+    sky = "".join(f", {flag[2:]}{'/' if flag == '--spice' else '.csv'}" for flag in job.sky.flags)
     pictures = f" and {run / 'plots'}" if job.plots or job.animate or job.compare else ""
-    click.echo(f"Wrote {run / 'metrics.csv'}, each integration's derived.csv{pictures}")
+    click.echo(f"Wrote {run / 'metrics.csv'}, each integration's derived.csv{sky}{pictures}")

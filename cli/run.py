@@ -7,7 +7,14 @@ import click
 
 from .check import check_and_report, check_option
 from .integrate import integrate_and_report
-from .options import force_option, integration_options, output_option, picture_options
+from .options import (
+    force_option,
+    integration_options,
+    output_option,
+    picture_options,
+    sky_options,
+    take_sky,
+)
 from .post import post_and_report
 from .prep import report
 
@@ -17,13 +24,12 @@ from .prep import report
 @output_option("run")
 @integration_options
 @picture_options
+@sky_options
 @check_option
 @force_option
 def run(
     scenario: str,
     output: Path,
-    plots: bool,
-    animate: bool,
     check: bool,
     force: bool,
     **options: Any,
@@ -35,12 +41,17 @@ def run(
     from f2bp.pipeline.prepare import prepare
     from f2bp.pipeline.saving import Unsaved
 
+    sky = take_sky(options)
+    pictures = {name: options.pop(name) for name in ("plots", "animate")}
     flags, unsaved = given_options(options), Unsaved.of(Draft.load(scenario), prepare)
     prepared = unsaved.prepared
-    overridden(prepared.inputs.options, flags)  # Refuse a bad flag before anything is replaced.
+    # Refuse a bad flag before anything is replaced.
+    overridden(prepared.inputs.options, flags, prepared.inputs.epoch)
+    if sky.is_wanted:
+        sky.check(prepared.inputs)
     unsaved.save(output, force)
     report(prepared, output)
     folder = integrate_and_report(output, flags, force=force)
-    post_and_report(output, plots=plots, animate=animate)
+    post_and_report(output, sky=sky, **pictures)
     if check:
         check_and_report(folder, None)

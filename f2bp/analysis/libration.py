@@ -15,7 +15,10 @@ def libration_angles(part: Trajectory, start: Trajectory) -> Floats:
 
     A principal axis has two ends. Those nearest alignment in the first row of `start` count.
     """
-    return angles_in_orbit_frame(_pose(part), _pose(start[:1]), part.inertias[1])
+    angles = np.empty((len(part), 3))
+    for rows, own in part.by_figure():
+        angles[rows] = angles_in_orbit_frame(_pose(own), _pose(start[:1]), own.inertias[1])
+    return angles
 
 
 def angles_in_orbit_frame(poses: Pose, first: Pose, inertia: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Logged rows, and the physical quantities that follow from them. All SI."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -47,9 +48,27 @@ class Trajectory:
     def body_masses(self) -> tuple[float, float]:
         return self.masses.primary_mass, self.masses.secondary_mass
 
-    @property
+    @cached_property
     def inertias(self) -> Pair:
-        return np.array(self.masses.primary_inertia), np.array(self.masses.secondary_inertia)
+        """Three moments each; if an impulse reshapes a body, three a row."""
+        changes = self.masses.reshaped
+        which = self.figure_numbers if changes else 0
+        primary, secondary = (
+            np.array([getattr(each, key) for each in (self.masses, *changes)])[which]
+            for key in ("primary_inertia", "secondary_inertia")
+        )
+        return primary, secondary
+
+    @property
+    def figure_numbers(self) -> np.ndarray:
+        """How many times a body has been reshaped, by each row."""
+        return np.searchsorted([change.since for change in self.masses.reshaped], self.t)
+
+    def by_figure(self) -> Iterator[tuple[np.ndarray, "Trajectory"]]:
+        """Which rows have each figure, and those rows with its masses."""
+        for number in np.unique(numbers := self.figure_numbers):
+            rows = self.rows[numbers == number]
+            yield numbers == number, Trajectory(rows, self.masses.at(rows[0, 0]))
 
     @property
     def mu(self) -> float:

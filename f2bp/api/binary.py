@@ -111,14 +111,16 @@ class Binary:
         """
         inputs, given, source = self._prepared.inputs, given_options(options), self._draft.source
         if start is None:
-            return integrate(inputs, overridden(inputs.options, given), source, lazy=True)
+            return integrate(
+                inputs, overridden(inputs.options, given, inputs.epoch), source, lazy=True
+            )
         inputs, chosen = continued(inputs, start, given)
         return integrate(inputs, chosen, source, lazy=True)
 
     def transition_matrix(self, **options: Any) -> pd.DataFrame:
         """The change of the state at `tf`, by rows, for a change at the start, by columns."""
         inputs = self._prepared.inputs
-        chosen = overridden(inputs.options, given_options(options))
+        chosen = overridden(inputs.options, given_options(options), inputs.epoch)
         settings = resolve(inputs.system, inputs.state, chosen, self._draft.source)
         matrix = transition_matrix((inputs.system, inputs.state, settings), warn)
         return pd.DataFrame(matrix, index=variations.NAMES, columns=variations.NAMES)

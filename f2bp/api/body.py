@@ -9,7 +9,7 @@ import pandas as pd
 
 from f2bp.api.changes import owned
 from f2bp.arrays import Floats
-from f2bp.assembly.bodies import BodyBuilder, PreparedBody
+from f2bp.assembly.bodies import PLACING_KEYS, BodyBuilder, PreparedBody
 from f2bp.errors import InputError
 from f2bp.files.scenario.schema import BodyTable
 from f2bp.files.text.quantities import SI_G
@@ -24,7 +24,7 @@ from f2bp.pipeline.unchanged import TIDE_KEYS
 if TYPE_CHECKING:
     from f2bp.plots.mpl import Figure
 
-_IN_A_PAIR = ("axes", "euler313_deg", "attitude", "spin", "spin_period", *TIDE_KEYS)
+_IN_A_PAIR = (*PLACING_KEYS, *TIDE_KEYS)
 
 
 class _Expansion(Table):

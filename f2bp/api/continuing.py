@@ -47,13 +47,13 @@ def continued(
             raise InputError(
                 f"start: {name} is no rotation matrix; give the row with all its digits"
             )
-    check_apart(inputs.system, state.position, state.relative_attitude, "start")
+    check_apart(inputs.system.at(t), state.position, state.relative_attitude, "start")
     if t in getattr(row, "attrs", {}).get(_MET_BACKWARDS, ()):
         raise InputError(
             f"start: a backward run logged this row as it met the impulse at t = {t:g} s, which "
             "would be counted wrongly; start from a row on either side of it"
         )
-    return replace(inputs, state=state), _from_time(inputs.options, t, given)
+    return replace(inputs, state=state), _from_time(inputs, t, given)
 
 
 def _numbers(row: Any) -> Floats:
@@ -73,7 +73,8 @@ def _numbers(row: Any) -> Floats:
     raise InputError("start: the row holds something other than finite numbers; give another")
 
 
-def _from_time(stated: Options, t: float, given: Mapping[str, Any]) -> Options:
+def _from_time(inputs: Inputs, t: float, given: Mapping[str, Any]) -> Options:
+    stated = inputs.options
     if "t0" in given:
         raise InputError(
             "t0 has no effect: the run starts at the row's t; remove t0, or change the row"
@@ -86,7 +87,7 @@ def _from_time(stated: Options, t: float, given: Mapping[str, Any]) -> Options:
         raise InputError(
             f"start: the row's t = {t:g} s is not before the end, {stated.tf:g} s; give tf"
         )
-    options = overridden(stated, {**given, "t0": t})
+    options = overridden(stated, {**given, "t0": t}, inputs.epoch)
     if options.times and options.tf is not None and not set(given) & set(OUTPUT_KEYS):
         early, late = sorted((t, options.tf))
         inside = tuple(time for time in options.times if early <= time <= late)

@@ -28,7 +28,7 @@ def chosen_gravity(
     inputs: Inputs, given: Mapping[str, Any], X: Floats, R: Floats, place: str
 ) -> Gravity:
     """The model that `given` makes of the options, once these poses are known to suit it."""
-    options = overridden(inputs.options, given_options(given))
+    options = overridden(inputs.options, given_options(given), inputs.epoch)
     system, chosen = inputs.system, gravity_options(options)
     if chosen["order"] == "auto":
         raise InputError(f"{place}: order auto needs a trajectory; give a number")

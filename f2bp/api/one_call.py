@@ -33,7 +33,9 @@ def simulate(scenario: ScenarioSource, *, derived: bool = False, **options: Any)
     """
     draft = Draft.load(scenario)
     inputs = prepare(draft).inputs
-    run = integrate(inputs, overridden(inputs.options, given_options(options)), draft.source)
+    run = integrate(
+        inputs, overridden(inputs.options, given_options(options), inputs.epoch), draft.source
+    )
     frame = (
         pd.DataFrame(dict(run.states.items()) | dict(run.derived.items()))
         if derived

@@ -24,7 +24,7 @@ from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.step_size import expected_evaluations
 from f2bp.errors import InputError, RunError
 from f2bp.files.run import results
-from f2bp.files.run.inputs import Inputs
+from f2bp.files.run.inputs import Inputs, read_inputs
 from f2bp.files.run.summary import Summary
 from f2bp.files.scenario.options import Options
 from f2bp.pipeline.advice.commentary import Commentary
@@ -33,6 +33,7 @@ from f2bp.pipeline.open_options import resolve
 from f2bp.pipeline.summarising import outcome, with_inputs, with_warning
 
 if TYPE_CHECKING:
+    from f2bp.pipeline.sky.view import View
     from f2bp.plots.mpl import Figure
 
 _COLUMNS = pd.Index(columns.COLUMNS)
@@ -49,9 +50,9 @@ class Run:
         summary: Summary,
         gather: Callable[[], Gathered],
         name: str,
-        inputs: Inputs | None = None,
+        inputs: Callable[[], Inputs],
     ) -> None:
-        """Internal. `inputs` are given if the summary does not state them yet."""
+        """Internal. The summary need not state its inputs yet."""
         self._rows, self._summary, self._gather = rows, summary, gather
         self._name, self._inputs = name, inputs
 
@@ -80,7 +81,9 @@ class Run:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """As in summary.json."""
-        whole = with_inputs(self._summary, self._inputs) if self._inputs else self._summary
+        whole = (
+            self._summary if self._summary.inputs else with_inputs(self._summary, self._inputs())
+        )
         return whole.model_dump()
 
     @cached_property
@@ -88,18 +91,65 @@ class Run:
         """As in a row of metrics.csv."""
         return self._measured()[2]
 
+    def events(self) -> pd.DataFrame:
+        """The columns of events.csv: eclipses and occultations, as the observer has them."""
+        return pd.DataFrame(self._view.events())
+
+    def lightcurve(self, observed: Any = None) -> pd.DataFrame:
+        """The columns of lightcurve.csv: at each row, or at the dates of a list or a file."""
+        path, curves = self._looked_at(observed)
+        return pd.DataFrame(self._view.lightcurve(path, curves))
+
+    def astrometry(self, observed: Any = None) -> pd.DataFrame:
+        """The columns of astrometry.csv: at each row, or at the dates of a list or a file."""
+        return pd.DataFrame(self._view.astrometry(self._looked_at(observed)[0]))
+
+    @cached_property
+    def _view(self) -> "View":
+        from f2bp.pipeline.sky.replay import Replay
+        from f2bp.pipeline.sky.view import View, ephemeris_of
+
+        inputs, summary = self._inputs(), self._summary
+        if inputs.epoch is None:
+            ephemeris_of(inputs, self._name)
+        if summary.inputs and not inputs.gave(summary.inputs):
+            raise InputError(f"{self._name}: the inputs have changed since; integrate it again")
+        return View(Replay(inputs, summary, Trajectory(self._rows, summary.masses), warn))
+
+    def _looked_at(self, observed: Any) -> tuple[Trajectory, Any]:
+        from f2bp.pipeline.sky.view import Observed
+
+        view = self._view
+        if observed is None:
+            return view.replay.logged, None
+        dates = Observed.of(observed)
+        return view.replay.at(view.when(dates)), dates.curves
+
     def plot(
         self,
         kind: Literal[
-            "trajectory", "elements", "spins", "deviations", "observables"
+            "trajectory",
+            "elements",
+            "spins",
+            "deviations",
+            "observables",
+            "events",
+            "lightcurve",
+            "astrometry",
         ] = "trajectory",
     ) -> "Figure":
         """One of the plots of `f2bp post --plots`."""
         from f2bp.plots.figure import drawn
         from f2bp.plots.run_plots import plot_kind
 
+        if kind in results.SKY_TABLES:
+            from f2bp.plots.sky_plots import plot_sky
+
+            view = self._view
+            table = view.events() if kind == "events" else getattr(view, kind)(view.replay.logged)
+            return drawn(partial(plot_sky, kind, {kind: table}, self._name))
         if kind not in results.PLOT_KINDS:
-            kinds = ", ".join(results.PLOT_KINDS)
+            kinds = ", ".join((*results.PLOT_KINDS, *results.SKY_TABLES))
             raise InputError(f"plot: there is no plot {kind!r}; choose one of {kinds}")
         survey, seen, metrics = self._measured()
         partial_note = "" if self._summary.finished else f" (partial: {self._summary.status})"
@@ -139,7 +189,11 @@ def integrate(inputs: Inputs, options: Options, source: str, lazy: bool = False)
         gather = partial(_gather_again, inputs, settings)
     else:
         gather = partial(Gathered, integration.monitor.stretches())
-    return Run(rows, summary, gather, Path(source).name, inputs)
+    return Run(rows, summary, gather, Path(source).name, partial(_itself, inputs))
+
+
+def _itself(inputs: Inputs) -> Inputs:
+    return inputs
 
 
 def _is_brief(inputs: Inputs, settings: Settings) -> bool:
@@ -188,4 +242,10 @@ def _read_integration(folder: Path) -> Run | None:
     rows = np.concatenate(list(results.read_rows(folder, summary)))
     with np.errstate(all="ignore"):
         gathered = read_gathered(folder, summary, Trajectory(rows, summary.masses))
-    return Run(rows, summary, partial(Gathered, *gathered), folder.name)
+    return Run(
+        rows,
+        summary,
+        partial(Gathered, *gathered),
+        folder.name,
+        partial(read_inputs, folder.parent),
+    )

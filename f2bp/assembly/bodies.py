@@ -10,7 +10,14 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.errors import InputError
 from f2bp.files.scenario.editable import locate
-from f2bp.files.scenario.schema import SHAPE_KEYS, BodyTable, PartTable
+from f2bp.files.scenario.forces import LIGHT_KEYS
+from f2bp.files.scenario.schema import (
+    ATTITUDE_KEYS,
+    MERIDIAN_KEYS,
+    SHAPE_KEYS,
+    BodyTable,
+    PartTable,
+)
 from f2bp.files.shapes import LENGTH_UNITS, Shape, read_shape, shape_from_arrays
 from f2bp.geometry.body import Body, Ellipsoid
 from f2bp.geometry.principal import principal_axes
@@ -21,7 +28,7 @@ if TYPE_CHECKING:  # Fields load the compiler, which a plain `prep` does without
     from f2bp.files.fields import Field, Hints
 
 # The keys that place a body in the system, rather than make it what it is.
-_PLACING = {"axes", "euler313_deg", "attitude", "spin", "spin_period"}
+PLACING_KEYS = ("axes", *ATTITUDE_KEYS, *MERIDIAN_KEYS, "spin", "spin_period", *LIGHT_KEYS)
 _KEPT_BODIES = 4
 
 
@@ -44,7 +51,9 @@ class BodyBuilder:
 
     def build(self, table: BodyTable, folder: Path, place: str, G: float) -> PreparedBody:
         """`folder` is where the table's paths start, and `place` names it in messages."""
-        key = repr((folder, G, [item for item in table if item[0] not in _PLACING]))
+        key = repr(
+            (folder, G, table.steady, [item for item in table if item[0] not in PLACING_KEYS])
+        )
         prepared = self._bodies.pop(key, None) or self._build(table, folder, place, G)
         self._bodies[key] = prepared
         if len(self._bodies) > _KEPT_BODIES:
@@ -109,6 +118,12 @@ class BodyBuilder:
             notes += [f"{name}: {remark}" for remark in remarks]
         elif shape and not len(shape[0].corners):  # A bare ellipsoid is in its principal axes.
             body, centre, axes = shape[0], shape[1], np.eye(3)
+        elif shape and table.steady:
+            from f2bp.assembly.steady_body import steady_body
+
+            centre, (body, axes) = shape[1], steady_body(shape[0])
+            if body.field:
+                notes.append(f"{place}: dropped the products of inertia about the file's z axis")
         else:
             assert shape is not None
             centre, axes = shape[1], principal_axes(shape[0].inertia_tensor)

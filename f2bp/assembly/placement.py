@@ -1,6 +1,7 @@
 """A scenario's orbit, attitudes and spins become the initial state."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 
@@ -8,20 +9,48 @@ from f2bp.arrays import Floats
 from f2bp.assembly.bodies import PreparedBody
 from f2bp.dynamics.system import State
 from f2bp.errors import InputError
-from f2bp.files.scenario.schema import BodyTable, Scenario
-from f2bp.geometry.orbits import state_from_elements
+from f2bp.files.scenario.schema import ATTITUDE_KEYS, KERNEL, BodyTable, OrbitTable, Scenario
+from f2bp.files.text.dates import date_instant
+from f2bp.geometry.orbits import conic_states, state_from_elements
 from f2bp.geometry.principal import synchronous_axes
-from f2bp.geometry.rotations import from_euler313, orbit_frame
+from f2bp.geometry.rotations import from_euler313, orbit_frame, plane_frame
+from f2bp.sky import frames
 
 
-def stated_attitude(table: BodyTable, prepared: PreparedBody) -> Floats:
+def stated_attitude(scenario: Scenario, table: BodyTable, prepared: PreparedBody) -> Floats:
     """Principal axes to inertial."""
     attitude = np.eye(3)
     if table.attitude:
         attitude = np.array(table.attitude)
     elif table.euler313_deg:
         attitude = from_euler313(*np.radians(table.euler313_deg))
-    return attitude @ prepared.axes if table.axes == "file" else attitude
+    elif table.pole_deg:
+        attitude = _from_pole(scenario, table)
+        if not (table.given("axes") or table.steady):
+            # The file's x marks the meridian, but only a principal axis stays on the pole.
+            return attitude @ plane_frame(prepared.axes[:, 2]).T @ prepared.axes
+    return attitude @ prepared.axes if table.in_file_axes else attitude
+
+
+def pole_note(role: str, table: BodyTable, prepared: PreparedBody) -> str | None:
+    tilt = math.degrees(math.acos(min(prepared.axes[2, 2], 1.0)))
+    if not table.pole_deg or tilt < 0.01 or (table.given("axes") and not table.in_file_axes):
+        return None
+    result = "so the body will wobble" if table.in_file_axes else "which is put on the pole"
+    remedy = '; axes = "steady" spins it about z' * (table.harmonics is None)
+    return f"{role}: the file's z is {tilt:.2g} deg from a principal axis, {result}{remedy}"
+
+
+def _from_pole(scenario: Scenario, table: BodyTable) -> Floats:
+    assert table.pole_deg
+    frame, meridian = table.pole_frame or scenario.frame, table.prime_meridian_deg or 0.0
+    if table.damit_phase_deg is not None:
+        frame, meridian = "ecliptic", table.damit_phase_deg - 90
+    if table.meridian_epoch and scenario.epoch:
+        rate = math.tau / table.spin_period if table.spin_period else (table.spin or [0.0])[-1]
+        elapsed = date_instant(scenario.epoch) - date_instant(table.meridian_epoch)
+        meridian += math.degrees(rate * elapsed)
+    return frames.between(frame, scenario.frame) @ frames.iau_attitude(*table.pole_deg, meridian)
 
 
 def stated_spin(table: BodyTable, prepared: PreparedBody) -> Floats:
@@ -29,7 +58,25 @@ def stated_spin(table: BodyTable, prepared: PreparedBody) -> Floats:
     if table.point_mass:
         return np.zeros(3)
     spin = np.array((0, 0, math.tau / table.spin_period) if table.spin_period else table.spin)
-    return spin @ prepared.axes if table.axes == "file" else spin
+    return spin @ prepared.axes if table.in_file_axes else spin
+
+
+def period_factor(scenario: Scenario, primary: PreparedBody, secondary: PreparedBody) -> float:
+    """On both masses, for elements that come with a period."""
+    orbit = scenario.orbit
+    if orbit.fit != "density" or not orbit.period:
+        return 1.0
+    mu = (math.tau / orbit.period) ** 2 * orbit.elements[0] ** 3
+    return mu / (scenario.G * (primary.body.mass + secondary.body.mass))
+
+
+def _from_elements(orbit: OrbitTable, mu: float) -> tuple[Floats, Floats]:
+    if orbit.fit == "separation" and orbit.period:
+        orbit = orbit.model_copy(update={"a": math.cbrt(mu * (orbit.period / math.tau) ** 2)})
+    if orbit.mean_anomaly_deg is None:
+        return state_from_elements(mu, *orbit.elements, math.radians(orbit.nu_deg))
+    (state,) = conic_states(mu, orbit.elements, np.radians([orbit.mean_anomaly_deg]))
+    return state[:3], state[3:]
 
 
 def strays_from_largest_moment(inertia: Floats, spin: Floats) -> bool:
@@ -43,29 +90,36 @@ def strays_from_largest_moment(inertia: Floats, spin: Floats) -> bool:
 
 
 def initial_state(
-    scenario: Scenario, primary: PreparedBody, secondary: PreparedBody, source: str
+    scenario: Scenario, primary: PreparedBody, secondary: PreparedBody, source: str, folder: Path
 ) -> State:
     orbit, mu = scenario.orbit, scenario.G * (primary.body.mass + secondary.body.mass)
-    if orbit.position is None:
-        X, V = state_from_elements(mu, *orbit.elements, math.radians(orbit.nu_deg))
+    if orbit.kernel:
+        from f2bp.assembly.kernel_state import KernelState
+
+        read = KernelState(scenario, folder, source)
+        X, V = read.orbit
+    elif orbit.position is None:
+        X, V = _from_elements(orbit, mu)
     else:
         X, V = np.array(orbit.position), np.array(orbit.velocity)
     if not np.linalg.norm(X) > 0:
         raise InputError(f"{source}: orbit.position: the bodies overlap; move them apart")
     in_primary_axes = orbit.frame == "primary"
-    frame = stated_attitude(scenario.primary, primary) if in_primary_axes else np.eye(3)
+    frame = stated_attitude(scenario, scenario.primary, primary) if in_primary_axes else np.eye(3)
     track = orbit_frame(frame @ X, frame @ V)
     inverse_a = 2 / np.linalg.norm(X) - V @ V / mu
 
     def place(table: BodyTable, prepared: PreparedBody, may_align: bool) -> tuple[Floats, Floats]:
-        attitude = stated_attitude(table, prepared)
+        if table.spin == KERNEL:
+            return read.rotation("primary" if table is scenario.primary else "secondary", prepared)
+        attitude = stated_attitude(scenario, table, prepared)
         if not table.synchronous:
             return attitude, stated_spin(table, prepared)
         if inverse_a <= 0 or np.isnan(track).any():
             raise InputError(
                 f"{source}: a synchronous spin needs a bound orbit with a plane; give it in rad/s"
             )
-        if may_align and not table.given("attitude", "euler313_deg"):
+        if may_align and not table.given(*ATTITUDE_KEYS):
             attitude = track @ synchronous_axes(prepared.body.inertia).T
         return attitude, math.sqrt(mu * inverse_a**3) * track[:, 2] @ attitude
 

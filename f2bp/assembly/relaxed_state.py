@@ -56,7 +56,7 @@ class _Problem:
         self.system = System(scenario.G, primary.body, secondary.body)
         known = options.gravity != "exact" and options.order != "auto"
         self.order = options.order if known else _STAND_IN_ORDER
-        self.attitude = stated_attitude(scenario.primary, primary)
+        self.attitude = stated_attitude(scenario, scenario.primary, primary)
         self.spin = None if scenario.primary.synchronous else stated_spin(scenario.primary, primary)
         self.own_axes = synchronous_axes(secondary.body.inertia)
         # Columns: radial, along-track and normal, in the primary's axes.
@@ -70,7 +70,7 @@ class _Problem:
         self.h = math.tau / nominal / self.steps
         settings = Settings("split8", 0.0, h=self.h, order=self.order)
         stepper = Stepper(self.system, settings, linked=False)
-        self.block = Block([stepper] * width(), Variant.of(self.order, stepper))
+        self.block = Block([stepper] * width(), Variant.of(self.order, self.system))
 
     def circle(self, fitted_log: float) -> tuple[float, float, float]:
         """The separation, the mean motion and the factor on the densities."""

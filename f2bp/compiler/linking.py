@@ -41,3 +41,15 @@ def _call_at(_typing: Any, address: Any, values: Any) -> Any:
 
 
 call_at: Any = _call_at  # call_at(address, (argument, ...)), in compiled code
+
+
+@intrinsic
+def _double_at(_typing: Any, address: Any, index: Any) -> Any:
+    def emit(_context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> Any:
+        doubles = builder.inttoptr(arguments[0], ir.DoubleType().as_pointer())
+        return builder.load(builder.gep(doubles, [arguments[1]]))
+
+    return types.float64(types.int64, types.int64), emit
+
+
+double_at: Any = _double_at  # double_at(address, index), of an array that a record can only name

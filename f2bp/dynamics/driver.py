@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from f2bp.arrays import Floats, joined
 from f2bp.dynamics import layout, loop, schedule
 from f2bp.dynamics.events import ContactSearch, locate_escape
-from f2bp.dynamics.impulses import apply_impulse, impulses_met
+from f2bp.dynamics.impulses import apply_impulse, impulses_met, reshape
 from f2bp.dynamics.layout import POINT_SIZE, TIME
 from f2bp.dynamics.methods import METHODS
 from f2bp.dynamics.monitor.monitor import Monitor
@@ -27,6 +28,7 @@ from f2bp.dynamics.step_size import (
 from f2bp.dynamics.stepper import Stepper
 from f2bp.dynamics.system import ROLES, State, System
 from f2bp.errors import InputError
+from f2bp.gravity.by_name import check_suits
 from f2bp.gravity.model import POTENTIAL
 from f2bp.limits import HIDDEN_ENERGY, MAX_ROWS
 
@@ -61,6 +63,8 @@ class Integration:
     If it is `monitored`, its `monitor` gathers what the observables need.
     """
 
+    stepper: Stepper  # for the bodies' present figures
+
     def __init__(
         self,
         system: System,
@@ -71,17 +75,21 @@ class Integration:
         world: object = None,
         monitored: bool = True,
     ) -> None:
+        for figure in (impulse.figure for impulse in system.impulses if impulse.figure):
+            check_suits(settings.gravity, figure)
+        step = settings.h or default_step(system, state, settings.method)
+        state = carried(system, state, settings, threads, world)
         self.system, self.settings, self._state = system, settings, state
-        self.stepper = Stepper(system, settings, threads, world)
-        self.monitor = Monitor(Pair.of(system, settings.order), system.scale, settings.direction)
         self.monitored, self.began_in_format_1 = monitored, False
-        if monitored:
-            self.stepper.constants["sample"] = sample_address()
+        self._workers = threads, world
+        self.figures: list[System] = []  # that the bodies have had
+        self._take_figure(system.at(settings.t0))
+        pair = Pair.of(self.stepper.system, settings.order)
+        self.monitor = Monitor(pair, system.scale, settings.direction)
         self.status = "interrupted"
         self.failure: str | None = None
         self.contact: dict[str, Any] | None = None
         self.point, self._previous = np.zeros((2, POINT_SIZE))
-        self._search = ContactSearch(self.stepper)
         self._impulses = impulses_met(system, settings)
         self._ending: str | None = None
         self._fresh = True
@@ -90,10 +98,22 @@ class Integration:
         self._orders = np.zeros(1, layout.ORDERS)
         self.progress, orders = self._progress[0], self._orders[0]
         orders["t0"], orders["tf"], orders["tol"] = settings.t0, settings.tf, settings.tol or 0
-        step = settings.h or default_step(system, state, settings.method)
         orders["h"] = settings.direction * step
         orders["every"], orders["interval"] = schedule.stride(settings), schedule.interval(settings)
         orders["escape_distance"] = (settings.escape_distance or math.inf) / system.scale.length
+
+    def _take_figure(self, system: System) -> None:
+        if self.figures:
+            self.stepper.gravity.close()  # Ranks serve one model at a time.
+        self.figures.append(system)
+        self.stepper = Stepper(system, self.settings, *self._workers)
+        self._search = ContactSearch(self.stepper)
+        if self.monitored:
+            self.stepper.constants["sample"] = sample_address()
+
+    def _figure_after(self, met: int) -> System:
+        before = self.system.count_before(self.settings.t0)
+        return self.system.after(before + int(self.settings.direction) * met)
 
     def __enter__(self) -> Self:
         return self
@@ -157,7 +177,11 @@ class Integration:
         self.point[:], self._previous[:] = snapshot["point"], snapshot["previous"]
         for name in layout.PROGRESS.names or ():
             self.progress[name] = snapshot["progress"][name]
-        self._fresh = False
+        self._fresh, done = False, int(self.progress["impulses_done"])
+        if reshapes := [k + 1 for k, hit in enumerate(self._impulses[:done]) if hit.figure]:
+            self.figures += map(self._figure_after, reshapes[:-1])
+            self._take_figure(self._figure_after(done))
+            self.monitor.pair = Pair.of(self.stepper.system, self.settings.order)
         self.began_in_format_1 = "monitor" not in snapshot
         self.monitored = not self.began_in_format_1
         if self.monitored:
@@ -276,19 +300,29 @@ class Integration:
             self.status = self._ending or "complete"
         else:
             self.monitor.finish(self.point, self.t)
-            apply_impulse(self.stepper, self.point, self._impulses[done], self.settings.direction)
+            impulse, direction = self._impulses[done], self.settings.direction
             self.progress["impulses_done"] += 1
-            self._begin_stretch()
+            if direction > 0:
+                apply_impulse(self.stepper, self.point, impulse, direction)
+            if impulse.figure:
+                old = self.stepper
+                self._take_figure(self._figure_after(done + 1))
+                reshape(old, self.stepper, self.point, impulse, direction)
+                self.monitor.pair = Pair.of(self.stepper.system, self.settings.order)
+                self.progress["clearance"] = 0.0
+            if direction < 0:
+                apply_impulse(self.stepper, self.point, impulse, direction)
+            self._begin_stretch(new_axes=bool(impulse.figure) and impulse.body == "secondary")
 
-    def _begin_stretch(self) -> None:
+    def _begin_stretch(self, new_axes: bool = False) -> None:
         if not self.monitored:
             return
         state, method = self.state, self.settings.method
         felt = [
-            spin_is_felt(getattr(self.system, role), getattr(state, f"{role}_spin"), method)
+            spin_is_felt(getattr(self.stepper.system, role), getattr(state, f"{role}_spin"), method)
             for role in ROLES
         ]
-        self.monitor.begin(state, self.t, felt)
+        self.monitor.begin(state, self.t, felt, new_axes)
         own = max(passage_rate(self.system, state), felt[1] * math.hypot(*state.secondary_spin))
         step, evaluations = typical_step(self.system, state, self.settings)
         self.monitor.pace(step * fastest_rate(self.system, state, method), step * own, evaluations)
@@ -322,3 +356,24 @@ class Integration:
             "previous": self._previous.tolist(),
             "progress": dict(zip(layout.PROGRESS.names or (), self.progress.item(), strict=True)),
         } | ({"monitor": self.monitor.snapshot()} if self.monitored else {})
+
+
+def carried(
+    system: System,
+    state: State,
+    settings: Settings,
+    threads: int | None = None,
+    world: object = None,
+) -> State:
+    """A state that holds at another time, taken to the start of the run by the run's own method."""
+    if state.t is None or state.t == settings.t0:
+        return state
+    lead_in = replace(settings.unlogged(), t0=state.t, tf=settings.t0, escape_distance=None)
+    with Integration(system, state, lead_in, threads=threads, world=world, monitored=False) as run:
+        run.run()
+    if run.status != "complete":
+        raise InputError(
+            f"the state holds at the epoch, and on the way to t0 = {settings.t0:g} s the run ends "
+            f"at {run.t:g} s: {run.failure or run.status}; start nearer the epoch"
+        )
+    return run.state

@@ -1,4 +1,4 @@
-"""Instant changes of a body's velocity and spin."""
+"""Instant changes of a body's velocity, spin and figure."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from f2bp.dynamics.stepper import Stepper, matrix_at, vector_at
 from f2bp.dynamics.system import Impulse, System
 from f2bp.errors import InputError
 from f2bp.geometry.rotations import orbit_frame
+from f2bp.gravity.model import POTENTIAL
 
 
 def impulses_met(system: System, settings: Settings) -> list[Impulse]:
@@ -53,3 +54,22 @@ def apply_impulse(stepper: Stepper, point: Floats, impulse: Impulse, direction: 
     on_orbit = stepper.constants[0]["m"] * np.cross(X, per_momentum * momentum)
     angular = matrix_at(point, ATTITUDE2) @ (on_orbit + own_to_primary @ own_torque)
     vector_at(point, ANGULAR_IMPULSE)[:] += angular
+
+
+def reshape(old: Stepper, new: Stepper, point: Floats, impulse: Impulse, direction: float) -> None:
+    """Change the point in place, as the body takes its new figure or its old one back."""
+    assert impulse.turn is not None
+    turn = impulse.turn if direction > 0 else impulse.turn.T
+    energy = old.kinetic_energy(point) + point[POTENTIAL]
+    X, R = old.pose(point)
+    spin = vector_at(point, SPIN2 if impulse.body == "primary" else SPIN1)
+    momentum = getattr(old, impulse.body).inertia * spin
+    spin[:] = momentum @ turn / getattr(new, impulse.body).inertia
+    if impulse.body == "primary":
+        V, R2 = vector_at(point, VELOCITY), matrix_at(point, ATTITUDE2)
+        X[:], V[:], R[:], R2[:] = X @ turn, V @ turn, turn.T @ R, R2 @ turn
+    else:
+        R[:] = R @ turn
+    new.refresh_gravity(point)
+    new.refresh_momentum(point)
+    point[WORK] += new.kinetic_energy(point) + point[POTENTIAL] - energy

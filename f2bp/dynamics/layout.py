@@ -25,7 +25,10 @@ TIME = ANGULAR_IMPULSE + 3
 POINT_SIZE = TIME + 1
 
 # A third body's row. P and Q point to its periapsis and 90 degrees on, with lengths a and b.
-THIRD_GM, THIRD_MOTION, THIRD_E, THIRD_EPOCH, THIRD_P, THIRD_Q, THIRD_SIZE = 0, 1, 2, 3, 4, 7, 10
+THIRD_GM, THIRD_MOTION, THIRD_E, THIRD_EPOCH, THIRD_P, THIRD_Q = 0, 1, 2, 3, 4, 7
+# With a track: the address of its states in SI units, its first node, the nodes' count and spacing,
+# and the units of length in a metre.
+THIRD_TRACK, THIRD_FIRST, THIRD_NODES, THIRD_SPACING, THIRD_PER_METRE, THIRD_SIZE = range(10, 16)
 
 # The rows of `turns`, in which a splitting's free rotations are worked out. Each holds the
 # secondary's number and the primary's.

@@ -8,7 +8,7 @@ from f2bp.arrays import Floats
 from f2bp.dynamics import schedule
 from f2bp.dynamics.methods import ADAPTIVE_STAGES, METHODS
 from f2bp.dynamics.settings import Settings
-from f2bp.dynamics.system import State, System
+from f2bp.dynamics.system import ROLES, State, System
 from f2bp.geometry.body import Body
 from f2bp.geometry.orbits import periapsis_distance
 from f2bp.geometry.rotations import cross, length
@@ -69,11 +69,8 @@ def _nodding_spins(system: System, state: State, step: float) -> list[float]:
 def fastest_rate(system: System, state: State, method: str) -> float:
     """The fastest, in rad/s, of every periapsis passage and of the spins that limit the method."""
     rates = [passage_rate(system, state)]
-    for body, spin in (
-        (system.primary, state.primary_spin),
-        (system.secondary, state.secondary_spin),
-    ):
-        if spin_is_felt(body, spin, method):
+    for role, spin in zip(ROLES, (state.primary_spin, state.secondary_spin), strict=True):
+        if any(spin_is_felt(body, spin, method) for body in system.figures(role)):
             rates.append(length(spin))
     for third in system.third_bodies:
         periapsis = third.a * (1 - third.e)

@@ -27,7 +27,7 @@ from f2bp.dynamics.paired_rotation import rotation_address
 from f2bp.dynamics.rkf78 import WORK_ROWS, rkf78_step
 from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.split import split_step
-from f2bp.dynamics.system import Scale, State, System, ThirdBody
+from f2bp.dynamics.system import Scale, State, System, ThirdBody, Track
 from f2bp.geometry.body import Body
 from f2bp.geometry.rotations import from_euler313
 from f2bp.gravity.by_name import make_gravity
@@ -83,7 +83,8 @@ class Stepper:
         linked: bool = True,
     ) -> None:
         """One that only fills a lane need not be `linked` to kernels of its own."""
-        self.system = system
+        self.system, self._settings = system, settings
+        self._tracks: list[Track] = []  # The constants hold only their addresses.
         units = system.scale
         self.primary, self.secondary = (
             _in_units(body, units) for body in (system.primary, system.secondary)
@@ -110,9 +111,12 @@ class Stepper:
         """The state as a point of the trajectory, with its gravity evaluated."""
         point = np.zeros(POINT_SIZE)
         point[_SLOTS] = _row_from_state(state, t) / self._column_units
-        point[POTENTIAL:POSE_SIZE] = np.hstack(self.gravity(*self.pose(point)))
+        self.refresh_gravity(point)
         self.refresh_momentum(point)
         return point
+
+    def refresh_gravity(self, point: Floats) -> None:
+        point[POTENTIAL:POSE_SIZE] = np.hstack(self.gravity(*self.pose(point)))
 
     def rows(self, points: Floats) -> Floats:
         """Points as logged rows."""
@@ -197,6 +201,14 @@ class Stepper:
         semi_minor = abs(third.a) * math.sqrt(abs(1 - third.e**2))
         vector_at(row, layout.THIRD_P)[:] = third.a * frame[:, 0]
         vector_at(row, layout.THIRD_Q)[:] = semi_minor * frame[:, 1]
+        if third.track:
+            ends = sorted((self._settings.t0, self._settings.tf))
+            # A step's stages stray beyond its ends.
+            track = third.track(third, ends[0], ends[1], min(self._settings.h or 0.0, 1e9))
+            self._tracks.append(track)
+            states, per_metre = track.states, 1 / system.scale.length
+            nodes = track.first, len(states), track.spacing
+            row[layout.THIRD_TRACK :] = states.ctypes.data, *nodes, per_metre
 
 
 def points_from_rows(rows: Floats) -> Floats:

@@ -1,7 +1,9 @@
 """The physical system and its state, in SI units."""
 
-from dataclasses import dataclass
-from typing import Literal
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal, NamedTuple
 
 from f2bp.arrays import Floats
 from f2bp.geometry.body import Body
@@ -20,6 +22,18 @@ class State:
     secondary_spin: Floats  # Omega1
     relative_attitude: Floats  # R, secondary to primary
     primary_attitude: Floats  # R2, primary to inertial
+    t: float | None = None  # when it holds, if that need not be the start of the run
+
+
+STATE_PARTS = [field.name for field in fields(State) if field.name != "t"]
+
+
+class Track(NamedTuple):
+    """Inertial positions beside velocities, at `spacing` times `first`, `first` + 1 and so on."""
+
+    first: int
+    spacing: float
+    states: Floats
 
 
 @dataclass(frozen=True)
@@ -33,6 +47,8 @@ class ThirdBody:
     raan: float
     argp: float
     t_periapsis: float
+    # In place of the conic: its track between two times, and a margin beyond them
+    track: Callable[["ThirdBody", float, float, float], Track] | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +68,8 @@ class Impulse:
     momentum: Floats
     frame: Literal["inertial", "orbit", "body"]
     point: Floats
+    figure: Body | None = None  # what the body becomes
+    turn: Floats | None = None  # the new figure's axes, in the old one's
 
 
 @dataclass(frozen=True)
@@ -96,3 +114,26 @@ class System:
         """Whether anything but mutual gravity acts."""
         tides = self.primary_tide or self.secondary_tide
         return bool(self.third_bodies or tides or self.impulses)
+
+    def after(self, count: int) -> "System":
+        """With the bodies as the first so many impulses in time leave them."""
+        earliest = sorted(self.impulses, key=lambda impulse: impulse.t)[:count]
+        figures: dict[str, Any] = {hit.body: hit.figure for hit in earliest if hit.figure}
+        return replace(self, **figures) if figures else self
+
+    def count_before(self, t: float) -> int:
+        return sum(impulse.t < t for impulse in self.impulses)
+
+    def at(self, t: float) -> "System":
+        """With the bodies as they are before any impulse at that time."""
+        return self.after(self.count_before(t))
+
+    def figures(self, role: Role) -> list[Body]:
+        """All that this body is or becomes."""
+        later = [hit.figure for hit in self.impulses if hit.figure and hit.body == role]
+        return [getattr(self, role), *later]
+
+    def in_turn(self) -> list["System"]:
+        """As it is at first, and after each time at which a body is reshaped."""
+        times = sorted({hit.t for hit in self.impulses if hit.figure})
+        return [self, *(self.at(math.nextafter(t, math.inf)) for t in times)]

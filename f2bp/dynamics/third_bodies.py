@@ -2,17 +2,25 @@
 
 import math
 
+import numpy as np
+
 from f2bp.arrays import Floats
 from f2bp.compiler.decorators import inlined, routine
+from f2bp.compiler.linking import double_at
 from f2bp.dynamics.layout import (
     ATTITUDE2,
     THIRD_E,
     THIRD_EPOCH,
+    THIRD_FIRST,
     THIRD_GM,
     THIRD_MOTION,
+    THIRD_NODES,
     THIRD_P,
+    THIRD_PER_METRE,
     THIRD_Q,
     THIRD_SIZE,
+    THIRD_SPACING,
+    THIRD_TRACK,
     TIME,
     Record,
 )
@@ -81,6 +89,27 @@ def _figure_pull(d: Vector, J: Vector) -> tuple[Vector, Vector]:
 
 @inlined
 def third_position(rows: Floats, at: int, t: float) -> Vector:
+    """Of the body whose row starts at `at`."""
+    return _track_position(rows, at, t) if rows[at + THIRD_TRACK] else _conic_position(rows, at, t)
+
+
+@routine
+def _track_position(rows: Floats, at: int, t: float) -> Vector:
+    """By Hermite's cubic."""
+    spacing, first = rows[at + THIRD_SPACING], rows[at + THIRD_FIRST]
+    node = min(max(np.floor(t / spacing), first), first + rows[at + THIRD_NODES] - 2)
+    address, start, u = int(rows[at + THIRD_TRACK]), 6 * int(node - first), t / spacing - node
+    rise, bend = u * u * (3 - 2 * u), u * (1 - u) * spacing
+    weights, position = (1 - rise, bend * (1 - u), rise, -bend * u), (0.0, 0.0, 0.0)
+    for k in range(4):
+        i = start + 3 * k
+        part = double_at(address, i), double_at(address, i + 1), double_at(address, i + 2)
+        position = add_scaled(position, weights[k], part)
+    return scale(rows[at + THIRD_PER_METRE], position)
+
+
+@inlined
+def _conic_position(rows: Floats, at: int, t: float) -> Vector:
     """Kepler's equation by Newton's method, from Danby's starting values."""
     e, M = rows[at + THIRD_E], rows[at + THIRD_MOTION] * (t - rows[at + THIRD_EPOCH])
     if e < 1:

@@ -1,6 +1,7 @@
 """Keplerian elements. Angles are in radians; a hyperbola has a negative semi-major axis."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -69,3 +70,35 @@ def size_and_shape(mu: float, position: Floats, velocity: Floats) -> tuple[float
 def periapsis_distance(mu: float, position: Floats, velocity: Floats) -> float:
     normal = cross(position, velocity)
     return float(normal @ normal / (mu * (1 + size_and_shape(mu, position, velocity)[1])))
+
+
+def mean_anomaly(nu: float, e: float) -> float:
+    """Within half a turn of the periapsis."""
+    half = math.sqrt(abs(1 - e) / (1 + e)) * math.tan(nu / 2)
+    if e < 1:
+        return (E := 2 * math.atan(half)) - e * math.sin(E)
+    return e * math.sinh(H := 2 * math.atanh(half)) - H
+
+
+def eccentric_anomaly(M: Floats, e: float) -> Floats:
+    """Or the hyperbolic one. By Newton's method, from Danby's starting values."""
+    sin, cos, sign = (np.sin, np.cos, 1) if e < 1 else (np.sinh, np.cosh, -1)
+    M = M - math.tau * np.round(M / math.tau) if e < 1 else M
+    E = M + 0.85 * e * np.sign(M) if e < 1 else np.sign(M) * np.log(2 * np.abs(M) / e + 1.8)
+    for _ in range(100):
+        change = (E - e * sin(E) - sign * M) / (1 - e * cos(E))
+        E = E - change
+        if not (np.abs(change) > 1e-10).any():
+            break
+    return E
+
+
+def conic_states(mu: float, elements: Sequence[float], M: Floats) -> Floats:
+    """Positions beside velocities, at these mean anomalies. `elements` are a, e, i, raan, argp."""
+    a, e, i, raan, argp = elements
+    E = eccentric_anomaly(M, e)
+    cos, sin, sign = (np.cos(E), np.sin(E), 1) if e < 1 else (np.cosh(E), np.sinh(E), -1)
+    P, Q = from_euler313(raan, i, argp).T[:2] * [[a], [abs(a) * math.sqrt(abs(1 - e * e))]]
+    rate = sign * math.sqrt(mu / abs(a) ** 3) / (1 - e * cos)
+    position = (cos - e)[:, None] * P + sin[:, None] * Q
+    return np.hstack([position, rate[:, None] * (cos[:, None] * Q - sign * sin[:, None] * P)])

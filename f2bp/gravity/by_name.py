@@ -33,16 +33,12 @@ def make_gravity(
 
     from f2bp.gravity.sharing import SharedGravity
 
-    if key := series_only_key(primary) or series_only_key(secondary):
-        raise InputError(
-            f"gravity {name!r} cannot honour a body's {key}; remove that key, or use series"
-        )
+    check_suits(name, primary)
+    check_suits(name, secondary)
     if name == "pairs":
         from f2bp.gravity.pairs.simplex_sum import PairsGravity
 
         assert order is not None
-        if primary.ellipsoid or secondary.ellipsoid:
-            raise InputError("gravity 'pairs' needs two polyhedra, not an ellipsoid; use series")
         if order > MAX_PAIRS_ORDER:
             raise InputError(
                 f"gravity 'pairs' goes to order {MAX_PAIRS_ORDER}, not {order}; "
@@ -57,6 +53,16 @@ def make_gravity(
     gravity = SharedGravity(model, threads or cluster.available_cores(), world)
     gravity.least_gap = least_gap(primary, secondary, accuracy)
     return gravity
+
+
+def check_suits(name: str, body: Body) -> None:
+    if name != "series" and (key := series_only_key(body)):
+        steady = ' (or axes = "steady")' * (key == "harmonics" and bool(len(body.corners)))
+        raise InputError(
+            f"gravity {name!r} cannot honour a body's {key}{steady}; remove that key, or use series"
+        )
+    if name == "pairs" and body.ellipsoid:
+        raise InputError("gravity 'pairs' needs two polyhedra, not an ellipsoid; use series")
 
 
 def series_only_key(body: Body) -> str | None:

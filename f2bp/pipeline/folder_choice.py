@@ -12,7 +12,6 @@ from f2bp.errors import InputError
 from f2bp.files.run import results
 from f2bp.files.run.inputs import INTEGRATION, Inputs
 from f2bp.files.run.summary import Summary
-from f2bp.files.scenario.options import Options
 from f2bp.pipeline import summarising
 from f2bp.pipeline.open_options import check_settings, flag_name, overridden, resolve, why_unused
 
@@ -22,13 +21,17 @@ _NAMING = {"method", "h", "tol", "order", "gravity"}
 log = logging.getLogger(__name__)
 
 
-def folder_name(settings: Settings, in_file: Options, flags: Mapping[str, Any]) -> str:
+def folder_name(settings: Settings, inputs: Inputs, flags: Mapping[str, Any]) -> str:
     """Such as lgvi_h0.4; with the order and the gravity where flags changed them."""
+    in_file = inputs.options
     label, value = ("tol", settings.tol) if settings.adaptive else ("h", settings.h)
     parts = [settings.method, f"{label}{value:.12g}"]
     if settings.gravity != in_file.gravity:
         parts.append(settings.gravity)
-    if "order" in flags and (order := overridden(in_file, flags).order) != in_file.order:
+    if (
+        "order" in flags
+        and (order := overridden(in_file, flags, inputs.epoch).order) != in_file.order
+    ):
         parts.append(f"order{order}")
     return "_".join(parts)
 
@@ -37,7 +40,7 @@ def folder_to_resume(run: Path, inputs: Inputs, flags: Mapping[str, Any]) -> Pat
     """The one integration that agrees with the flags, an unfinished one before a finished."""
     found = {folder: results.read_summary(folder) for folder in results.integration_folders(run)}
     given = (
-        summarising.stated_options(overridden(inputs.options, flags))
+        summarising.stated_options(overridden(inputs.options, flags, inputs.epoch))
         if set(flags) & _NAMING
         else {}
     )
@@ -45,9 +48,9 @@ def folder_to_resume(run: Path, inputs: Inputs, flags: Mapping[str, Any]) -> Pat
     matches = [path for path, summary in found.items() if not _differences(summary, wanted)]
     if len(matches) > 1:
         if given:  # The same flags as at first lead to the same name.
-            options = overridden(inputs.options, flags)
+            options = overridden(inputs.options, flags, inputs.epoch)
             settings = resolve(inputs.system, inputs.state, options, str(run / INTEGRATION))
-            if (named := run / folder_name(settings, inputs.options, flags)) in matches:
+            if (named := run / folder_name(settings, inputs, flags)) in matches:
                 return named
         matches = [path for path in matches if not found[path].finished] or matches
     if len(matches) > 1:
@@ -81,7 +84,7 @@ def continued_settings(
     times = results.read_output_times(folder) if stored.times else None
     used = {"method": stored.method, "gravity": stored.gravity}
     used |= {"order": "auto"} if stored.order_tol else {}
-    options = overridden(inputs.options.model_copy(update=used), flags)
+    options = overridden(inputs.options.model_copy(update=used), flags, inputs.epoch)
     now, asked = summarising.stated_options(inputs.options), summarising.stated_options(options)
     edits = {key: value for key, value in now.items() if value != stored.file_options.get(key)}
     wanted = {key: value for key, value in edits.items() if not why_unused(options, key)}

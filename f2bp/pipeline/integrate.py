@@ -49,9 +49,9 @@ def integrate(
         folder = folder_choice.folder_to_resume(run, inputs, flags)
     settings = None
     if not (resume and folder and results.is_integration(folder)):
-        options = overridden(inputs.options, flags)
+        options = overridden(inputs.options, flags, inputs.epoch)
         settings = resolve(inputs.system, inputs.state, options, place)
-        folder = folder or run / folder_choice.folder_name(settings, inputs.options, flags)
+        folder = folder or run / folder_choice.folder_name(settings, inputs, flags)
     assert folder is not None
 
     with exclusive(folder) as confirm:

@@ -31,12 +31,12 @@ def flag_name(key: str) -> str:
     return "--" + key.replace("_", "-")
 
 
-def overridden(options: Options, flags: Mapping[str, Any]) -> Options:
+def overridden(options: Options, flags: Mapping[str, Any], epoch: float | None) -> Options:
     """A file may hold keys for methods that are not in use; a flag with no effect is refused."""
     values = options.stated() | {"escape_distance": options.escape_distance}  # Metres stay so.
     if set(flags) & set(OUTPUT_KEYS):
         values = {key: value for key, value in values.items() if key not in OUTPUT_KEYS}
-    merged = validate(Options, values | dict(flags), "the options")
+    merged = validate(Options, values | dict(flags), "the options", epoch)
     for key in flags:
         if reason := why_unused(merged, key):
             raise InputError(f"{flag_name(key)} has no effect: {reason}")
@@ -145,8 +145,10 @@ def _with_lowest_order(
             estimate.update()
     distance, tolerance = trial.closest_approach, settings.order_tol or DEFAULT_ORDER_TOLERANCE
     order = None
+    system = max(trial.figures, key=lambda figure: figure.bounding_distance)
     if distance > system.bounding_distance:
-        order = lowest_order(system.primary, system.secondary, distance, tolerance)
+        orders = [lowest_order(f.primary, f.secondary, distance, tolerance) for f in trial.figures]
+        order = None if None in orders else max(filter(None, orders), default=0)
         if order is None and settings.order_tol is None:
             # Nobody asked for the default, so do the best there is. The run then warns.
             return replace(settings, order=MAX_ORDER, order_tol=tolerance)

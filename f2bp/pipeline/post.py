@@ -28,9 +28,10 @@ from f2bp.files.text.tables import format_rows, header, replacing, write_records
 from f2bp.pipeline.compare import Logged, at_common_times
 from f2bp.pipeline.gathered import OLD_TIDES, began_under_old_tides, read_gathered
 from f2bp.pipeline.prepare import body_properties
+from f2bp.pipeline.sky.job import Sky
 from f2bp.pipeline.stale import COMPARISON_ENDINGS, PERFORMANCE, Ledger, warn_of_stale
 from f2bp.pipeline.summarising import with_warning
-from f2bp.plots.joining import joined_in_time, orbit_turns
+from f2bp.plots.joining import joined_in_time
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,7 @@ class Post:
     gubas: bool = False
     compare: tuple[str, str] | None = None
     against: Sequence[Path] = ()
+    sky: Sky = field(default_factory=Sky)
 
     metrics: list[dict[str, Any]] = field(default_factory=list, init=False)
     # By published file: its values beside the computed ones.
@@ -68,6 +70,8 @@ class Post:
         summaries = {folder.name: results.read_summary(folder) for folder in folders}
         summaries = dict(sorted(summaries.items(), key=_by_method_and_accuracy))
         pair = self._pair(summaries)
+        if self.sky.is_wanted:
+            self.sky.check(self._inputs)
         if len({summary.inputs for summary in summaries.values()}) > 1:
             log.warning(
                 "the integrations in %s were not all computed from the same inputs", self.run
@@ -142,9 +146,38 @@ class Post:
 
             files = plot_integration(path, self.metrics[-1], seen, title, self.run / results.PLOTS)
             self._ledger.record(files, [folder.name], "--plots")
+        logged = Logged(folder, summary, path)
+        if self.sky.flags or self.animate:
+            self._look(logged, title)
+        return logged
+
+    def _look(self, run: Logged, title: str) -> None:
+        """All that needs the bodies themselves."""
+        inputs, reason = self._inputs, None
+        if not inputs.gave(run.summary.inputs) or len(run.path) < 2:
+            reason = "it has one row" if len(run.path) < 2 else "the inputs have changed since"
+        elif self.sky.flags and OLD_TIDES in run.summary.warnings:
+            reason = OLD_TIDES
+        if reason:
+            if self.animate:
+                log.warning("%s is not animated: %s", run.folder, reason)
+            if self.sky.flags:
+                log.warning("%s gets no %s: %s", run.folder, " or ".join(self.sky.flags), reason)
+            return
+        view = self.sky.view(inputs, run) if self.sky.is_wanted else None
+        if view and self.sky.flags:
+            plots = self.run / results.PLOTS if self.plots else None
+            for files, flags in self.sky.write(view, run, title, plots):
+                self._ledger.record(files, [run.folder.name], *flags)
         if self.animate:
-            self._animate(Logged(folder, summary, path), title)
-        return Logged(folder, summary, path)
+            from f2bp.pipeline.filming import film
+
+            observer = view if self.sky.from_observer else None
+            made = film(inputs, run, observer, self.run / results.PLOTS, title)
+            flags = ["--animate"] + ["--view", "observer"] * bool(observer)
+            self._ledger.record(made.paths, [run.folder.name], *flags)
+            for note in made.notes:
+                log.info("%s: %s", run.folder.name, note)
 
     def _write_tables(self, folder: Path, summary: Summary) -> Survey:
         survey = Survey(summary.masses)
@@ -168,7 +201,7 @@ class Post:
                         start.angular_momentum,
                     )
                     layouts = (
-                        *output.state_layouts(rows, summary.masses),
+                        *output.state_layouts(rows, summary.masses, part.inertias),
                         *output.energy_layouts(*totals, summary),
                     )
                     for file, values in zip(exports, layouts, strict=True):
@@ -180,27 +213,6 @@ class Post:
             [folder / name for name in (*names, *aliases)], [folder.name], "--gubas"
         )
         return survey
-
-    def _animate(self, run: Logged, title: str) -> None:
-        from f2bp.plots.animation import animate
-
-        if not self._inputs.gave(run.summary.inputs) or len(run.path) < 2:
-            reason = "it has one row" if len(run.path) < 2 else "the inputs have changed since"
-            log.warning("%s is not animated: %s", run.folder, reason)
-            return
-        inputs, path = self._inputs, run.path
-        motion = path.t, path.about_barycentre(path.position), path.attitudes, path.spins
-        stem = self.run / results.PLOTS / run.folder.name
-        # A point mass is drawn as a dot.
-        dot = 0.012 * float(np.linalg.norm(path.position, axis=1).min())
-        primary, secondary = (
-            body.rescaled(dot / body.bounding_radius, 1) if body.point_mass else body
-            for body in (inputs.primary, inputs.secondary)
-        )
-        made = animate(primary, secondary, *motion, stem, title, orbit_turns(path))
-        self._ledger.record(made.paths, [run.folder.name], "--animate")
-        for note in made.notes:
-            log.info("%s: %s", run.folder.name, note)
 
     def _compare(self, first: Logged, second: Logged) -> None:
         from f2bp.plots.comparison_plots import plot_differences, plot_error_histories

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from f2bp.arrays import Floats
+from f2bp.assembly.attachments import attachments
 from f2bp.assembly.bodies import BodyBuilder, PreparedBody
-from f2bp.assembly.placement import initial_state
+from f2bp.assembly.placement import initial_state, period_factor, pole_note
 from f2bp.dynamics.columns import vector
 from f2bp.dynamics.system import ROLES, Role, System
 from f2bp.errors import InputError
-from f2bp.files.run.inputs import Inputs
+from f2bp.files.run.inputs import Inputs, dated
 from f2bp.files.scenario.editable import Draft
 from f2bp.files.scenario.schema import SYNCHRONOUS
 from f2bp.geometry.body import Body
@@ -67,6 +68,9 @@ def prepare(
         f"impulses.{k}: {hit.remark}" for k, hit in enumerate(scenario.impulses) if hit.remark
     ]
     primary, secondary = bodies["primary"].body, bodies["secondary"].body
+    notes += filter(
+        None, (pole_note(role, getattr(scenario, role), bodies[role]) for role in ROLES)
+    )
     relaxed = None
     if (
         previous
@@ -87,8 +91,26 @@ def prepare(
     if relaxed:
         state, notes = relaxed.state, notes + relaxed.notes
     else:
-        state = initial_state(scenario, bodies["primary"], bodies["secondary"], source)
-    system = scenario.system(primary, secondary)
+        factor = period_factor(scenario, *bodies.values())
+        primary, secondary = (body.rescaled(1, factor) for body in (primary, secondary))
+        scaled = (
+            replace(bodies["primary"], body=primary),
+            replace(bodies["secondary"], body=secondary),
+        )
+        state = initial_state(scenario, *scaled, source, draft.folder)
+        if factor != 1:
+            notes.append(
+                f"scaled both masses by {factor:.7g}, to {primary.mass + secondary.mass:.7g} kg in "
+                "all, for that period by Kepler's law"
+            )
+    attached = attachments(scenario, draft, bodies, builders, notes)
+    inputs = Inputs(
+        scenario, primary, secondary, dated(state, scenario), scenario.integration, attached
+    )
+    system = inputs.system
+    if inputs.ephemeris and attached.kernels:  # Refuse now a body that the kernels lack.
+        inputs.ephemeris.pair(np.zeros(1))
+        inputs.ephemeris.check_has_observer()
     check_apart(system, state.position, state.relative_attitude, f"{source}: orbit")
     options = scenario.integration
     a = 0.0 if options.tf else elements_from_state(system.mu, state.position, state.velocity).a
@@ -96,9 +118,8 @@ def prepare(
         duration = float(f"{DEFAULT_ORBITS * math.tau * math.sqrt(a**3 / system.mu):.3g}")
         options = options.model_copy(update={"tf": options.t0 + duration})
         notes.append(f"chose tf = {options.tf:g} s, about {DEFAULT_ORBITS} orbits")
-    return Prepared(
-        Inputs(scenario, primary, secondary, state, options), bodies, notes, builders, relaxed
-    )
+        inputs = replace(inputs, options=options)
+    return Prepared(inputs, bodies, notes, builders, relaxed)
 
 
 def prepare_default_orbit(draft: Draft) -> Prepared:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.driver import Integration
+from f2bp.dynamics.driver import Integration, carried
 from f2bp.dynamics.lanes.ensemble import together
 from f2bp.dynamics.lanes.stage import width
 from f2bp.dynamics.settings import Settings
@@ -57,7 +57,7 @@ def _flown(problems: Sequence[Problem]) -> list[tuple[Floats, str]]:
 
 def transition_matrix(problem: Problem, warn: Callable[[str], None] = log.warning) -> Floats:
     """The change at the end for a change at the start, by differences of the fourth order."""
-    system, state, settings = problem
+    system, state, settings = problem[0], carried(*problem), problem[2]
     sizes = natural_sizes(system, state)
 
     def ends(changes: Floats) -> Floats:
@@ -98,7 +98,7 @@ def transition_matrix(problem: Problem, warn: Callable[[str], None] = log.warnin
 
 def chaos_columns(problems: Sequence[Problem]) -> list[dict[str, Any]]:
     """`megno`, `lyapunov_time` and `notes` for each, from a twin that starts just beside it."""
-    twins = []
+    twins, problems = [], [(problem[0], carried(*problem), problem[2]) for problem in problems]
     for system, state, settings in problems:
         # Closer at the start, since a chaotic twin soon leaves for good.
         elapsed = settings.duration * np.linspace(0, 1, _SAMPLES) ** 3

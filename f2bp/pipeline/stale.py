@@ -178,6 +178,11 @@ def _remedy(run: Path, files: dict[str, _Origin]) -> str:
     """One command, and one more for each further comparison."""
     wanted = sorted({tuple(origin.flags) for origin in files.values()} - {()})
     pairs = [flags for flags in wanted if flags[0] == "--compare"]
-    first = [word for flags in wanted if flags not in pairs[1:] for word in flags]
-    commands = (shlex.join(["f2bp", "post", str(run), *flags]) for flags in (first, *pairs[1:]))
+    first = []
+    for flags in (flags for flags in wanted if flags not in pairs[1:]):
+        # Each flag once, with the words that follow it
+        starts = [k for k, word in enumerate(flags) if k == 0 or word.startswith("--")]
+        first += [flags[a:b] for a, b in zip(starts, [*starts[1:], len(flags)], strict=True)]
+    words = [word for group in dict.fromkeys(first) for word in group]
+    commands = (shlex.join(["f2bp", "post", str(run), *flags]) for flags in (words, *pairs[1:]))
     return " && ".join(commands)

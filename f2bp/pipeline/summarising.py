@@ -1,6 +1,7 @@
 """An integration's summary."""
 
 import hashlib
+import math
 from dataclasses import fields
 from typing import Any
 
@@ -10,9 +11,9 @@ import f2bp
 from f2bp.arrays import Floats
 from f2bp.dynamics.driver import Integration
 from f2bp.dynamics.settings import Settings
-from f2bp.dynamics.system import System
+from f2bp.dynamics.system import ROLES, System
 from f2bp.files.run.inputs import Inputs
-from f2bp.files.run.summary import Masses, Summary
+from f2bp.files.run.summary import Masses, Reshaped, Summary
 from f2bp.files.scenario.options import Options
 from f2bp.files.text.values import FORMAT
 from f2bp.pipeline.advice.run_warnings import last_truncation_error, run_warnings
@@ -40,8 +41,12 @@ def outcome(integration: Integration, warnings: tuple[str, ...], t_wall: float) 
     system, settings, progress = integration.system, integration.settings, integration.progress
     truncation = None
     if settings.order is not None:
-        bodies = system.primary, system.secondary
-        truncation = last_truncation_error(*bodies, settings.order, integration.closest_approach)
+        truncation = max(
+            last_truncation_error(
+                figure.primary, figure.secondary, settings.order, integration.closest_approach
+            )
+            for figure in integration.figures
+        )
     return Summary.model_construct(
         format=FORMAT,
         version=f2bp.__version__,
@@ -60,22 +65,37 @@ def outcome(integration: Integration, warnings: tuple[str, ...], t_wall: float) 
         contact=integration.contact,
         **stated_settings(settings),
         forced=system.forced,
-        masses=masses(system),
+        masses=masses(system, settings),
         inputs="",
         file_options={},
     )
 
 
-def masses(system: System) -> Masses:
+def masses(system: System, settings: Settings) -> Masses:
     return Masses.model_construct(
         G=system.G,
         primary_mass=system.primary.mass,
         secondary_mass=system.secondary.mass,
-        primary_inertia=tuple(system.primary.inertia.tolist()),
-        secondary_inertia=tuple(system.secondary.inertia.tolist()),
+        **_inertias(system),
         impulse_times=tuple(sorted({impulse.t for impulse in system.impulses})),
         secondary_is_point=system.secondary.point_mass,
+        reshaped=tuple(
+            Reshaped.model_construct(
+                since=_since(t, settings), **_inertias(system.at(math.nextafter(t, math.inf)))
+            )
+            for t in sorted({impulse.t for impulse in system.impulses if impulse.figure})
+        ),
     )
+
+
+def _inertias(system: System) -> dict[str, Any]:
+    return {f"{role}_inertia": tuple(getattr(system, role).inertia.tolist()) for role in ROLES}
+
+
+def _since(t: float, settings: Settings) -> float:
+    """A row at an impulse's time, but for round-off, has the figure that the run arrived with."""
+    met_backwards = settings.tf < t < settings.t0
+    return t + (-1 if met_backwards else 1) * (1e-15 * abs(t) + 1e-12 * (settings.h or 1.0))
 
 
 def stated_settings(settings: Settings) -> dict[str, Any]:

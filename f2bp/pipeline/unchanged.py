@@ -7,17 +7,28 @@ from collections.abc import Collection
 from typing import Any
 
 from f2bp.dynamics.system import ROLES, Role
-from f2bp.files.scenario.forces import Physics
+from f2bp.files.scenario.forces import LIGHT_KEYS
 from f2bp.files.scenario.mesh_arrays import MeshArray
+from f2bp.files.scenario.physics import Physics
 from f2bp.files.text.values import Table
 
 TIDE_KEYS = ("love_number", "quality_factor", "tidal_radius")
-_NOT_IN_RELAXING = ("third_bodies", "impulses", "scale", "integration", *ROLES)
+_NOT_IN_RELAXING = (
+    "third_bodies",
+    "impulses",
+    "scale",
+    "heliocentric",
+    "spice",
+    "integration",
+    *ROLES,
+)
 
 
 def same_body(old: Physics, new: Physics, role: Role) -> bool:
     """With its attitude and its spin."""
-    return old.G == new.G and _same(getattr(old, role), getattr(new, role), ignoring=TIDE_KEYS)
+    return old.G == new.G and _same(
+        getattr(old, role), getattr(new, role), ignoring=(*TIDE_KEYS, *LIGHT_KEYS)
+    )
 
 
 def same_relaxing(old: Any, new: Any) -> bool:

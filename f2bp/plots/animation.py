@@ -4,6 +4,7 @@ import math
 import shutil
 import subprocess
 import textwrap
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -62,6 +63,36 @@ class Animation(NamedTuple):
     notes: list[str]
 
 
+class Staging:
+    """What each row shows. By default the view is fixed above the orbit, and lit from the side."""
+
+    has_trails = True
+
+    def __init__(self, figures: Sequence[Sequence[Body]], numbers: Ints) -> None:
+        """`numbers` are each row's, among the `figures` of the two bodies."""
+        made: dict[Body, Model] = {}
+        for bodies in figures:
+            for body, colour in zip(bodies, _COLOURS, strict=True):
+                made[body] = made.get(body) or self._model(body, colour)
+        self._figures, self._numbers = figures, numbers
+        self._models = [[made[body] for body in bodies] for bodies in figures]
+        self.radii = np.max([[model.radius for model in each] for each in self._models], axis=0)
+
+    def _model(self, body: Body, colour: str) -> Model:
+        return body_model(body, colour)
+
+    def models(self, row: int) -> list[Model]:
+        return self._models[self._numbers[row]]
+
+    def views(self, rows: Ints, times: Floats, separations: Floats, orbit: Floats) -> Floats:
+        """From inertial axes to the view's, for each of these rows."""
+        return np.broadcast_to(orbit_view(times, separations, orbit), (len(rows), 3, 3))
+
+    def clock(self, times: Floats, rows: Ints) -> Callable[[int], str]:
+        unit, layout = _time_format(times[rows])
+        return lambda row: layout.format(times[row] / unit)
+
+
 @own_style()
 def animate(
     primary: Body,
@@ -73,6 +104,7 @@ def animate(
     stem: Path,
     title: str,
     turns: Floats | None = None,
+    staging: Staging | None = None,
 ) -> Animation:
     """Write `<stem>.gif`, and `<stem>.mp4` if ffmpeg can. Every frame is a logged row.
 
@@ -86,8 +118,8 @@ def animate(
         raise InputError("an animation needs logged states, all of them finite")
     orbit = orbit_angles(positions[1] - positions[0], turns)
     rows, notes = choose_rows(times, orbit, spins)
-    models = [body_model(*pair) for pair in zip((primary, secondary), _COLOURS, strict=True)]
-    film = _Film(models, times, positions, attitudes, orbit, rows, title)
+    staging = staging or Staging([(primary, secondary)], np.zeros(len(times), np.int64))
+    film = _Film(staging, times, positions, attitudes, orbit, rows, title)
     gif, mp4 = (stem.with_name(stem.name + suffix) for suffix in (".gif", ".mp4"))
     milliseconds = 10 * int(np.clip(600 // len(rows), 5, 25))  # A GIF counts in hundredths.
     _write_gif(film, rows, milliseconds, gif)
@@ -101,7 +133,7 @@ class _Film:
 
     def __init__(
         self,
-        models: list[Model],
+        staging: Staging,
         times: Floats,
         positions: tuple[Floats, Floats],
         attitudes: tuple[Floats, Floats],
@@ -109,46 +141,52 @@ class _Film:
         rows: Ints,
         title: str,
     ) -> None:
-        self._models, self._times, self._attitudes = models, times, attitudes
+        self._staging, self._attitudes, self._clock = staging, attitudes, staging.clock(times, rows)
         # The trails pass through more rows than there are frames.
         between = np.linspace(0, len(rows) - 1, _TRAIL_POINTS)
         self._trail_rows = np.union1d(rows, np.interp(between, range(len(rows)), rows).astype(int))
         paths = np.array([position[self._trail_rows] for position in positions])
         self._orbit = orbit[self._trail_rows]
-        self._view = orbit_view(times[self._trail_rows], paths[1] - paths[0], self._orbit)
-        self._paths, self._joined = paths @ self._view.T, np.diff(self._orbit) <= PATH_TURN
-        radii = np.array([model.radius for model in models])
-        self._centres, self._pixel_sizes = framing(self._paths, radii, _ORBIT_PANEL[2:])
-        self._page = _Page(title, times[rows])
+        moments = times[self._trail_rows], paths[1] - paths[0], self._orbit
+        self._views = staging.views(self._trail_rows, *moments)
+        self._paths = np.einsum("nij,bnj->bni", self._views, paths)
+        self._joined = np.diff(self._orbit) <= PATH_TURN
+        self._centres, self._pixel_sizes = framing(self._paths, staging.radii, _ORBIT_PANEL[2:])
+        self._page = _Page(title)
 
     def frame(self, row: int) -> Image.Image:
         now = int(np.searchsorted(self._trail_rows, row))
         orbits = Picture(*_ORBIT_PANEL[2:], self._pixel_sizes[now], _SKY, self._centres[now])
         pictures = [orbits]
-        for k, (model, panel) in enumerate(zip(self._models, _CLOSE_UPS, strict=True)):
+        for k, (model, panel) in enumerate(zip(self._staging.models(row), _CLOSE_UPS, strict=True)):
             path, colour = self._paths[k, : now + 1], tint(_COLOURS[k], 0.25)
-            attitude = self._view @ self._attitudes[k][row]
-            # A trail fades over one orbit, and sinks a few pixels so that no older turn covers it.
-            age = np.minimum((self._orbit[now] - self._orbit[: now + 1, None]) / (2 * np.pi), 1)
-            strength = 0.9 - 0.7 * age
-            trail = path - age * (0, 0, 6 * orbits.pixel_size)
-            shades, joined = strength * colour + (1 - strength) * to_rgb(_SKY), self._joined[:now]
-            orbits.draw_line(trail, shades[1:], 1.4, joined)
-            # A row too far from the next for a line leaves a dot, which must fade less to show.
-            orbits.draw_dot(trail[:-1][~joined], (shades[:-1][~joined] + colour) / 2, 1.3)
+            attitude = self._views[now] @ self._attitudes[k][row]
+            if self._staging.has_trails:
+                self._draw_trail(orbits, path, colour)
             orbits.draw_model(model, path[-1], attitude)
             if model.radius < _DOT_RADIUS * orbits.pixel_size:
                 orbits.draw_dot(path[-1], colour, _DOT_RADIUS)
-            close_up = Picture(*panel[2:], 2.04 * model.radius / panel.width, _SKY)
+            close_up = Picture(*panel[2:], 2.04 * self._staging.radii[k] / panel.width, _SKY)
             close_up.draw_model(model, np.zeros(3), attitude)
             pictures.append(close_up)
-        return self._page.compose(self._times[row], pictures)
+        return self._page.compose(self._clock(row), pictures)
+
+    def _draw_trail(self, orbits: Picture, path: Floats, colour: Floats) -> None:
+        """It fades over one orbit, and sinks a few pixels so that no older turn covers it."""
+        now = len(path) - 1
+        age = np.minimum((self._orbit[now] - self._orbit[: now + 1, None]) / (2 * np.pi), 1)
+        strength = 0.9 - 0.7 * age
+        trail = path - age * (0, 0, 6 * orbits.pixel_size)
+        shades, joined = strength * colour + (1 - strength) * to_rgb(_SKY), self._joined[:now]
+        orbits.draw_line(trail, shades[1:], 1.4, joined)
+        # A row too far from the next for a line leaves a dot, which must fade less to show.
+        orbits.draw_dot(trail[:-1][~joined], (shades[:-1][~joined] + colour) / 2, 1.3)
 
 
 class _Page:
     """The lettering around the pictures. What never changes is drawn once."""
 
-    def __init__(self, title: str, times: Floats) -> None:
+    def __init__(self, title: str) -> None:
         self._figure = Figure(figsize=(_WIDTH / 64, _HEIGHT / 64), dpi=64, facecolor=_SKY)
         self._canvas = FigureCanvasAgg(self._figure)
         lines = textwrap.wrap(title, 80, max_lines=2, placeholder=" \N{HORIZONTAL ELLIPSIS}")
@@ -165,7 +203,6 @@ class _Page:
             (self._line([], [], color=_INK, linewidth=2.25), self._text(0, 0, "", size=14))
             for _ in range(3)
         ]
-        self._time_unit, self._time_format = _time_format(times)
 
     def _text(self, x: float, y: float, text: str, **style: Any) -> Text:
         style = {"size": 15, "color": _INK, "parse_math": False, "usetex": False, **style}
@@ -177,7 +214,7 @@ class _Page:
         self._figure.add_artist(line)
         return line
 
-    def compose(self, time: float, pictures: list[Picture]) -> Image.Image:
+    def compose(self, time: str, pictures: list[Picture]) -> Image.Image:
         pixels: Pixels = np.asarray(self._canvas.buffer_rgba())
         pixels[:] = self._blank
         panels = _ORBIT_PANEL, *_CLOSE_UPS
@@ -191,7 +228,7 @@ class _Page:
             label.set(text=words, position=(end + 8, y - 4))
             self._figure.draw_artist(bar)
             self._figure.draw_artist(label)
-        self._clock.set_text(self._time_format.format(time / self._time_unit))
+        self._clock.set_text(time)
         self._figure.draw_artist(self._clock)
         return Image.fromarray(pixels).convert("RGB")
 

@@ -41,8 +41,8 @@ def joined_in_time(path: Trajectory) -> Bools:
     turns = _orbit_bound(path)
     for spin, inertia in zip(path.spins, path.inertias, strict=True):
         # A turn about an axis of symmetry changes nothing.
-        lopsided = np.abs(np.roll(inertia, 1) - np.roll(inertia, 2)) / inertia.max()
-        if (np.abs(unit(spin)) @ lopsided > 1e-9).any():
+        lopsided = np.abs(np.roll(inertia, 1, -1) - np.roll(inertia, 2, -1)) / inertia.max()
+        if (np.vecdot(np.abs(unit(spin)), lopsided) > 1e-9).any():
             turns = np.maximum(turns, _turns(path, np.linalg.norm(spin, axis=1)))
     return turns <= CURVE_TURN
 

@@ -43,6 +43,7 @@ class Model(NamedTuple):
     triangles: Floats
     colours: Floats
     radius: float
+    lit: bool = False  # whether the colours have their light already
 
 
 def tint(colour: str, whiteness: float) -> Floats:
@@ -115,7 +116,7 @@ class Picture:
 
     def draw_model(self, model: Model, position: Floats, attitude: Floats) -> None:
         """`attitude` turns the body's axes into the view's."""
-        self._draw(model.triangles, model.colours, position, attitude, shaded=True)
+        self._draw(model.triangles, model.colours, position, attitude, shaded=not model.lit)
 
     def draw_flat(self, triangles: Floats, colours: Floats) -> None:
         """Unshaded triangles in the view's axes, with one colour or one each."""

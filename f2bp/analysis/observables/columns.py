@@ -10,7 +10,12 @@ from f2bp.analysis.observables.estimate import Estimate, missing
 from f2bp.analysis.observables.libration_modes import Libration, measure_libration
 from f2bp.analysis.observables.method_error import Stepping
 from f2bp.analysis.observables.rates import DEG_PER_DAY, LONG_STEPS, Orbit, measure_orbit
-from f2bp.analysis.observables.spin_state import SpinState, attitude_columns, spin_state
+from f2bp.analysis.observables.spin_state import (
+    SpinState,
+    attitude_columns,
+    masses_during,
+    spin_state,
+)
 from f2bp.analysis.trajectory import Trajectory
 from f2bp.dynamics.monitor.stretch import WHEN, Stretch, extremes, overall
 from f2bp.files.run.summary import Summary
@@ -59,6 +64,7 @@ class Observables:
         self.attitude = attitude_columns(self.stretches, masses)
         if self.orbits:
             stretch, self.orbit = self.orbits[max(self.orbits)]
+            masses = masses_during(stretch, masses)
         if masses.secondary_is_point:
             self.spin = self.spin._replace(remark="the secondary is a point mass")
             self.libration = Libration.unknown(self.spin.remark)

@@ -27,6 +27,10 @@ class SpinState(NamedTuple):
     remark: str = ""  # why it has no name, or what it was before
 
 
+def masses_during(stretch: Stretch, masses: Masses) -> Masses:
+    return masses.at(stretch["t0"] + stretch["direction"] * stretch["held"][kept.ELAPSED] / 2)
+
+
 def stiffness(stretch: Stretch, masses: Masses) -> float:
     """The squared frequency of small librations in yaw, over the squared mean motion."""
     A, B, C = sorted(masses.secondary_inertia)
@@ -86,7 +90,10 @@ def attitude_columns(stretches: Sequence[Stretch], masses: Masses) -> dict[str, 
     least, greatest = kept.overall(np.concatenate(each))
     largest = np.maximum(np.abs(least), np.abs(greatest))
     tilts = np.degrees(np.arccos(np.clip([least, greatest], -1, 1)[:, kept.SHORT_ON_NORMAL]))
-    wobbles = any(_wobbles(kept.overall(blocks)[0], masses) for blocks in each)
+    wobbles = any(
+        _wobbles(kept.overall(blocks)[0], masses_during(stretch, masses))
+        for stretch, blocks in zip(stretches, each, strict=True)
+    )
     # In a planar run the secondary's spin lies along the normal, whichever axis that is.
     off_normal = max(
         (blocks[:, 1, kept.SPIN_RATE] - np.abs(blocks[..., kept.SPIN_ON_NORMAL]).max(axis=1)).max()

@@ -17,6 +17,7 @@ from f2bp.dynamics.lanes.block import Block, put, take, take_stage
 from f2bp.dynamics.lanes.stage import STEP, THIRD_POSITIONS
 from f2bp.dynamics.layout import THIRD_SIZE, TIME, Record
 from f2bp.dynamics.loop import WAITING, advance
+from f2bp.dynamics.stepper import Stepper
 from f2bp.dynamics.third_bodies import third_position
 
 _RUNNING, _ENDED = -1, -2
@@ -49,7 +50,7 @@ def load_lanes(run: Integration) -> None:
 def _variant(run: Integration) -> stage.Variant | None:
     if not run.fits_lanes:
         return None
-    return stage.Variant.of(run.settings.order or 0, run.stepper)
+    return stage.Variant.of(run.settings.order or 0, run.system)
 
 
 def _alone(run: Integration) -> Iterator[Event]:
@@ -61,14 +62,17 @@ def _alone(run: Integration) -> Iterator[Event]:
 
 class _Lanes:
     def __init__(self, runs: Sequence[Integration], variant: stage.Variant) -> None:
-        self.block = Block([run.stepper for run in runs], variant)
-        # The kernel takes tuples of one length, so spare lanes name the first run again.
-        padded = [*runs, *[runs[0]] * (stage.width() - len(runs))]
-        self.arrays = tuple(zip(*(run.loop_arrays() for run in padded), strict=True))
-        self.times = [np.empty(0)] * len(padded)
-        self.codes, self.filled = np.full(len(padded), _ENDED), np.zeros(len(padded), np.int64)
+        self._runs, self._variant, self._steppers = runs, variant, list[Stepper]()
+        self.times = [np.empty(0)] * stage.width()
+        self.codes, self.filled = np.full(stage.width(), _ENDED), np.zeros(stage.width(), np.int64)
 
     def advance(self) -> None:
+        runs = self._runs
+        if self._steppers != (steppers := [run.stepper for run in runs]):  # A body has changed.
+            self._steppers, self.block = steppers, Block(steppers, self._variant)
+            # The kernel takes tuples of one length, so spare lanes name the first run again.
+            padded = [*runs, *[runs[0]] * (stage.width() - len(runs))]
+            self.arrays = tuple(zip(*(run.loop_arrays() for run in padded), strict=True))
         block = self.block
         shared = block.address, block.table, block.points
         _advance(*shared, self.arrays, tuple(self.times), self.codes, self.filled)

@@ -20,8 +20,10 @@ from f2bp.dynamics.layout import SPIN1, SPIN2, THIRD_GM, THIRD_SIZE, TURN_CONSTA
 from f2bp.dynamics.paired_rotation import constants_in
 from f2bp.dynamics.stepper import Stepper
 from f2bp.dynamics.substeps import kick, move_by
+from f2bp.dynamics.system import Role, System
 from f2bp.dynamics.third_bodies import NO_LOAD, with_pull
 from f2bp.gravity.series.formula import mirror_zeros, series_formula
+from f2bp.gravity.series.moments import moment_row
 from f2bp.limits import MAX_THIRD_BODIES
 
 # The first row starts with the stage's two shares of the step, which is in the second. Then come
@@ -49,9 +51,12 @@ class Variant(NamedTuple):
     third_count: int
 
     @classmethod
-    def of(cls, order: int, stepper: Stepper) -> "Variant":
-        lopsided = stepper.gravity.table.reshape(-1, 2)[mirror_zeros(order)].any(axis=0).tolist()
-        return cls(order, not lopsided[0], not lopsided[1], len(stepper.system.third_bodies))
+    def of(cls, order: int, system: System) -> "Variant":
+        def mirrored(role: Role) -> bool:
+            rows = (moment_row(body, max(order, 1)) for body in system.figures(role))
+            return not any(row[mirror_zeros(order)].any() for row in rows)
+
+        return cls(order, mirrored("secondary"), mirrored("primary"), len(system.third_bodies))
 
     def __str__(self) -> str:
         return "-".join(str(int(value)) for value in self)

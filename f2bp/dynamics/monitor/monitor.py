@@ -25,19 +25,27 @@ class Monitor:
     """The compiled loop samples into `current`. Until `begin`, it takes no samples."""
 
     def __init__(self, pair: Pair, scale: Scale, direction: float) -> None:
-        self._pair, self._scale, self._direction = pair, scale, direction
+        self.pair, self._scale, self._direction = pair, scale, direction
         self.current = np.zeros(1, STRETCH)
         self.current["wait"] = 2**62
         self._ended: list[dict[str, str]] = []
 
-    def begin(self, state: State, t: float, spins_felt: Sequence[bool] = (True, True)) -> None:
+    def begin(
+        self,
+        state: State,
+        t: float,
+        spins_felt: Sequence[bool] = (True, True),
+        new_axes: bool = False,
+    ) -> None:
         """End the current stretch, if there is one, and set up the next from this state."""
-        pair, s = self._pair, self.current[0]
-        # These two stay as they were at the start of the run.
+        pair, s = self.pair, self.current[0]
+        # These two stay as they were at the start of the run, unless the secondary is reshaped.
         normal, axes = s["first_normal"].copy(), s["axes"].copy()
         if not s["mu"]:
             normal, axes = _first_directions(pair, state)
-        elif s["samples"] > 1:
+        elif new_axes:
+            axes = _first_directions(pair, state)[1]
+        if s["samples"] > 1:
             if self._direction > 0 or self._ended:  # Only the latest libration is reported.
                 s["yaw"] = s["yaw_counts"] = 0
             self._ended.append(packed(s))

@@ -16,15 +16,17 @@ LAYOUTS = (
 _SQUARE_KM = 1e6
 
 
-def state_layouts(rows: Floats, masses: Masses) -> tuple[Floats, Floats, Floats]:
+def state_layouts(
+    rows: Floats, masses: Masses, inertias: tuple[Floats, Floats]
+) -> tuple[Floats, Floats, Floats]:
     """32 columns each. Two have momenta in the primary's axes, the first with R2 by columns."""
     lagrangian = rows[:, :32]
     t, X, V, spin2, spin1, R, R2, U = np.split(lagrangian, [1, 4, 7, 10, 13, 22, 31], axis=1)
     m2, m1 = masses.primary_mass, masses.secondary_mass
     momenta = (
         m1 * m2 / (m1 + m2) * V,
-        spin2 * masses.primary_inertia,
-        rotate(R.reshape(-1, 3, 3), spin1 * masses.secondary_inertia),
+        spin2 * inertias[0],
+        rotate(R.reshape(-1, 3, 3), spin1 * inertias[1]),
     )
     by_columns = R2.reshape(-1, 3, 3).swapaxes(1, 2).reshape(-1, 9)
     fahnestock, hamiltonian = (np.hstack([t, X, *momenta, R, each, U]) for each in (by_columns, R2))

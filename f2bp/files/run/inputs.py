@@ -1,11 +1,12 @@
 """The five input files of a run folder: all that `integrate` reads."""
 
 import hashlib
+import shutil
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import tomli_w
@@ -13,14 +14,15 @@ from pydantic import model_validator
 
 from f2bp.arrays import Floats
 from f2bp.assembly.placement import strays_from_largest_moment
-from f2bp.dynamics.system import ROLES, Role, State, System
+from f2bp.dynamics.system import ROLES, STATE_PARTS, Role, State, System
 from f2bp.errors import InputError
-from f2bp.files.scenario.forces import BodyPhysics, Physics
+from f2bp.files.run.simplices import read_mesh, read_simplices, write_simplices
+from f2bp.files.scenario.forces import LIGHT_KEYS, BodyPhysics
 from f2bp.files.scenario.options import Options, OptionsFile
+from f2bp.files.scenario.physics import Attached, Physics
 from f2bp.files.scenario.schema import Scenario
-from f2bp.files.text.decoding import read_text
 from f2bp.files.text.keys import check_units_suit
-from f2bp.files.text.tables import BLOCK_ROWS, format_rows, header, read_blocks, replacing
+from f2bp.files.text.tables import replacing
 from f2bp.files.text.toml import read_toml
 from f2bp.files.text.values import (
     FORMAT,
@@ -44,14 +46,15 @@ from f2bp.files.text.values import (
     validate,
 )
 from f2bp.geometry.body import Body, Ellipsoid, GivenField, spread_of
-from f2bp.limits import MAX_FACES
+
+if TYPE_CHECKING:
+    from f2bp.sky.ephemeris import Ephemeris
 
 PHYSICAL, INITIAL_STATE, INTEGRATION = "physical.toml", "initial_state.toml", "integration.toml"
 SIMPLICES = {role: f"{role}_simplices.csv" for role in ROLES}
 HARMONICS = {role: f"{role}_harmonics.gfc" for role in ROLES}  # from prep, on request
 INPUT_FILES = (*SIMPLICES.values(), INITIAL_STATE, PHYSICAL, INTEGRATION)
 
-_SIMPLEX_COLUMNS = [*(f"{axis}{corner}" for corner in "123" for axis in "xyz"), "density", "part"]
 _PROPERTIES = ("mass", "volume", "area", "equivalent_radius", "inertia")
 _AGREEMENT = 1e-9
 _COMMENTS = {
@@ -138,13 +141,22 @@ class Inputs:
     secondary: Body
     state: State
     options: Options
+    attached: Attached
     recorded_period_spins: tuple[Role, ...] = ()  # A run folder has no scenario to tell these.
     # With its attitudes as typed: the nearest rotation's last digits depend on the processor.
     typed_state: State | None = None
 
     @cached_property
     def system(self) -> System:
-        return self.physics.system(self.primary, self.secondary)
+        return self.physics.system(self.primary, self.secondary, self.attached)
+
+    @property
+    def epoch(self) -> float | None:
+        return self.physics.epoch_instant
+
+    @cached_property
+    def ephemeris(self) -> "Ephemeris | None":
+        return self.physics.ephemeris(self.system.total_mass, self.attached)
 
     @cached_property
     def stray_period_spins(self) -> dict[Role, Floats]:
@@ -172,7 +184,7 @@ class Inputs:
         """Whether each array of numbers is the other's, to within this share of its largest."""
         ours, theirs = (each._numbers(each.state) for each in (self, other))
         return (
-            _physics_keys(self.physics) == _physics_keys(other.physics)
+            self._motion_keys() == other._motion_keys()
             and list(map(np.shape, ours)) == list(map(np.shape, theirs))
             and all(
                 np.abs(a - b).max(initial=0) <= share * np.abs(a).max(initial=0)
@@ -180,15 +192,29 @@ class Inputs:
             )
         )
 
+    def _motion_keys(self) -> dict[str, Any]:
+        """Without what changes only how it is seen, or what it is called."""
+        keys = _physics_keys(self.physics)
+        keys.pop("spice", None)
+        for role in ROLES:
+            keys[role] = {key: value for key, value in keys[role].items() if key not in LIGHT_KEYS}
+        if table := self.physics.heliocentric:
+            from f2bp.sky.spk import content_digest
+
+            keys["heliocentric"].pop("observer", None)
+            used = self.attached.kernels if table.id else ()
+            keys["heliocentric"]["kernel"] = list(map(content_digest, used))
+        return keys
+
     def _digest(self, state: State) -> str:
-        digest = hashlib.sha256(repr(sorted(_flattened(_physics_keys(self.physics)))).encode())
+        digest = hashlib.sha256(repr(sorted(_flattened(self._motion_keys()))).encode())
         for values in self._numbers(state):
             digest.update(np.ascontiguousarray(values, dtype="<f8").data)
         return digest.hexdigest()[:20]
 
     def _numbers(self, state: State) -> list[Any]:
-        numbers: list[Any] = [getattr(state, field.name) for field in fields(State)]
-        for body in (self.primary, self.secondary):
+        numbers: list[Any] = [getattr(state, name) for name in STATE_PARTS]
+        for body in (self.primary, self.secondary, *self.attached.meshes.values()):
             numbers += [body.corners, body.densities, body.parts]
             if shape := body.ellipsoid:
                 numbers += [shape.semi_axes, shape.density, shape.centre, shape.axes]
@@ -202,6 +228,11 @@ class Inputs:
         return numbers
 
 
+def dated(state: State, physics: Physics) -> State:
+    """With an epoch the first state holds then, wherever a run starts."""
+    return replace(state, t=0.0) if physics.epoch else state
+
+
 def write_inputs(folder: Path, inputs: Inputs) -> None:
     # This file goes first and comes last, so an interrupted prep leaves no mix of old and new.
     (folder / INTEGRATION).unlink(missing_ok=True)
@@ -209,12 +240,14 @@ def write_inputs(folder: Path, inputs: Inputs) -> None:
     for role in ROLES:
         body = getattr(inputs, role)
         physical[role] = _describe(body) | physical[role]
-        table = np.column_stack([body.corners.reshape(-1, 9), body.densities, body.parts])
-        with replacing(folder / SIMPLICES[role]) as file:
-            file.write(header(_SIMPLEX_COLUMNS))
-            for start in range(0, len(table), BLOCK_ROWS):
-                file.write(format_rows(table[start : start + BLOCK_ROWS]).replace(b".0\n", b"\n"))
-    state = {field.name: getattr(inputs.state, field.name).tolist() for field in fields(State)}
+        write_simplices(folder / SIMPLICES[role], body)
+    for number, mesh in inputs.attached.meshes.items():
+        write_simplices(folder / physical["impulses"][number]["shape"], mesh)
+    kernels = physical.get("heliocentric", {}).get("kernel", ())
+    for name, path in zip(kernels, inputs.attached.kernels, strict=True):
+        with path.open("rb") as source, replacing(folder / name) as file:
+            shutil.copyfileobj(source, file)
+    state = {name: getattr(inputs.state, name).tolist() for name in STATE_PARTS}
     if strays := inputs.stray_period_spins:
         state["from_spin_period"] = {role: spin.tolist() for role, spin in strays.items()}
     _write_toml(folder / INITIAL_STATE, state)
@@ -243,24 +276,49 @@ def read_inputs(folder: Path) -> Inputs:
         check_units_suit(physical.G, _StateFile, typed)
     except ValueError as error:
         raise InputError(f"{folder / INITIAL_STATE}: {error}") from None
-    options = validate(OptionsFile, read_toml(folder / INTEGRATION), folder / INTEGRATION)
-    state = State(*(np.array(getattr(stated, field.name)) for field in fields(State)))
+    place = folder / INTEGRATION
+    options = validate(OptionsFile, read_toml(place), place, physical.epoch_instant)
+    parts: dict[str, Any] = {name: np.array(getattr(stated, name)) for name in STATE_PARTS}
+    state = dated(State(**parts), physical)
     primary, secondary = (_read_body(folder, role, getattr(physical, role)) for role in ROLES)
     recorded = (stated.from_spin_period or {}).items()
     unedited = tuple(role for role, spin in recorded if spin == getattr(stated, f"{role}_spin"))
-    attitudes = {
+    attitudes: dict[str, Any] = {
         key: np.array([list(map(real, row)) for row in typed[key]])
         for key in ("relative_attitude", "primary_attitude")
     }
+    attached = Attached(
+        tuple(
+            folder / name for name in (physical.heliocentric and physical.heliocentric.kernel) or ()
+        ),
+        {k: read_mesh(folder / hit.shape) for k, hit in enumerate(physical.impulses) if hit.shape},
+    )
     return Inputs(
-        physical, primary, secondary, state, options, unedited, replace(state, **attitudes)
+        physical,
+        primary,
+        secondary,
+        state,
+        options,
+        attached,
+        unedited,
+        replace(state, **attitudes),
     )
 
 
 def _physics_keys(physics: Physics) -> dict[str, Any]:
     """What was stated, and no defaults but G: a key added in a later release changes no digest."""
     keys: dict[str, Any] = {"G": physics.G}
-    keys |= physics.model_dump(include={"third_bodies", "impulses", "scale"}, exclude_defaults=True)
+    keys |= {"epoch": physics.epoch, "frame": physics.frame} if physics.epoch else {}
+    tables = {"heliocentric", "third_bodies", "impulses", "scale", "spice"}
+    keys |= physics.model_dump(include=tables, exclude_defaults=True)
+    # The run folder has its own copies of their files.
+    for number, impulse in enumerate(keys.get("impulses", ())):
+        if "shape" in impulse:
+            impulse["shape"] = f"impulse_{number}_simplices.csv"
+            impulse.pop("faces", None)
+            impulse.pop("units", None)
+    if kernels := keys.get("heliocentric", {}).get("kernel"):
+        keys["heliocentric"]["kernel"] = [f"heliocentric_{k}.bsp" for k in range(len(kernels))]
     for role in ROLES:
         table = getattr(physics, role)
         keys[role] = {key: getattr(table, key) for key in table.given(*BodyPhysics.model_fields)}
@@ -295,16 +353,8 @@ def _describe(body: Body) -> dict[str, Any]:
 
 def _read_body(folder: Path, role: Role, stated: _BodyProperties) -> Body:
     path = folder / SIMPLICES[role]
-    lines = read_text(path, limit=300 * MAX_FACES).split("\n")
-    blocks = read_blocks(path, lines, _SIMPLEX_COLUMNS, "mend it, or run `f2bp prep` again")
-    table = np.concatenate([np.empty((0, len(_SIMPLEX_COLUMNS))), *blocks])
-    parts = table[:, 10].clip(-1, MAX_FACES).astype(np.int64)
-    if (wrong := (parts != table[:, 10]) | (parts < 0) | (parts == 0) & (table[:, 9] < 0)).any():
-        raise InputError(
-            f"{path}: row {wrong.argmax() + 1}: part must be 0, 1, 2, ... and "
-            "the density of part 0 cannot be negative; mend it"
-        )
-    if (parts == 0).any() == (stated.ellipsoid is not None):
+    mesh = read_simplices(path)
+    if (mesh.parts == 0).any() == (stated.ellipsoid is not None):
         raise InputError(
             f"{path} and {folder / PHYSICAL} contradict each other: the {role} needs either "
             "simplices of part 0 or an ellipsoid; run `f2bp prep` again"
@@ -313,10 +363,9 @@ def _read_body(folder: Path, role: Role, stated: _BodyProperties) -> Body:
     if stated.ellipsoid and stated.density:
         placing = np.array(stated.ellipsoid_centre), np.array(stated.ellipsoid_axes)
         ellipsoid = Ellipsoid(np.array(stated.ellipsoid), stated.density, *placing)
-    corners = np.ascontiguousarray(table[:, :9]).reshape(-1, 3, 3)
     given = stated.field.given_field(stated.mass) if stated.field else None
     kinds = stated.max_degree, given, stated.spin_averaged, stated.point_mass
-    body = Body(corners, table[:, 9].copy(), parts, ellipsoid, *kinds)
+    body = Body(mesh.corners, mesh.densities, mesh.parts, ellipsoid, *kinds)
     shape = f"{role}.ellipsoid, {role}.density and {path}" if ellipsoid else str(path)
     with np.errstate(all="ignore"):
         _check_agreement(body, stated, f"{folder / PHYSICAL}: {role}", shape)

@@ -23,6 +23,7 @@ SUMMARY, CHECKPOINT, OUTPUT_TIMES = "summary.json", "checkpoint.json", "output_t
 MONITOR, CHECK, STM, SYNCED = "monitor.json", "check.csv", "stm.csv", ".synced.json"
 DERIVED, METRICS, PLOTS = "derived.csv", "metrics.csv", "plots"
 PLOT_KINDS = ("deviations", "trajectory", "elements", "spins", "observables")  # of each run
+SKY_TABLES, SPICE = ("events", "lightcurve", "astrometry"), "spice"
 LOGS = {
     "state.csv": ["t", *columns.STATE],
     "potential.csv": ["t", *columns.POTENTIAL],

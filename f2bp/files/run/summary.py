@@ -18,6 +18,12 @@ def _finite_and_positive(value: float) -> float:
 Moment = Annotated[float, AfterValidator(_finite_and_positive)]
 
 
+class Reshaped(Table):
+    since: Real  # A row at a later time than this has these moments.
+    primary_inertia: tuple[Moment, Moment, Moment]
+    secondary_inertia: tuple[Moment, Moment, Moment]
+
+
 class Masses(Table):
     """What `post` needs of the inputs, kept here in case they are edited afterwards."""
 
@@ -28,6 +34,15 @@ class Masses(Table):
     secondary_inertia: tuple[Moment, Moment, Moment]
     impulse_times: tuple[Real, ...]  # all of them, inside the run or not
     secondary_is_point: bool = False
+    reshaped: tuple[Reshaped, ...] = ()  # in the order of time
+
+    def at(self, t: float) -> "Masses":
+        """With the moments of that time, for good."""
+        if not self.reshaped:
+            return self
+        latest = [self, *(change for change in self.reshaped if t > change.since)][-1]
+        moments = {key: getattr(latest, key) for key in ("primary_inertia", "secondary_inertia")}
+        return self.model_copy(update=moments | {"reshaped": ()})
 
 
 class Summary(Table):

@@ -1,21 +1,19 @@
 """The tables of outside forces, which read the same in a scenario and in physical.toml."""
 
 import math
+import re
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, StrictBool, model_validator
+from pydantic import AfterValidator, PlainValidator, StrictBool, model_validator
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.system import Impulse, Role, Scale, System, ThirdBody, Tide
-from f2bp.files.text.keys import check_units_suit
-from f2bp.files.text.quantities import SI_G
+from f2bp.dynamics.system import Impulse, Role, Tide
+from f2bp.files.scenario.conic import Conic
 from f2bp.files.text.values import (
     SMALLEST,
     AnyCase,
-    Coordinate,
-    Degrees,
-    GravitationalConstant,
+    Instant,
     Interval,
     Length,
     Mass,
@@ -23,50 +21,25 @@ from f2bp.files.text.values import (
     NotNegative,
     Position,
     Positive,
+    Ratios,
+    Sizes,
     Table,
-    Time,
     Vector,
     Velocity,
     Whole,
+    lowered,
     not_negative,
+    real,
 )
 from f2bp.geometry.body import Body
-from f2bp.limits import MAX_THIRD_BODIES
 
-
-class Conic(Table):
-    """The elements that the mutual orbit and a third body's orbit have in common."""
-
-    a: Coordinate | None = None
-    periapsis: Length | None = None
-    e: NotNegative = 0.0
-    i_deg: Degrees = 0.0
-    raan_deg: Degrees = 0.0
-    argp_deg: Degrees = 0.0
-
-    def check_conic(self) -> None:
-        self.exactly_one("a", "periapsis")
-        if self.e == 1:
-            raise ValueError("e = 1 is a parabola, which has no a; use an e just above or below 1")
-        if self.a is not None and not self.a * (1 - self.e) > 1e-30:
-            raise ValueError(
-                f"a = {self.a:g} does not go with e = {self.e:g}: a is positive for an ellipse "
-                "and negative for a hyperbola; change its sign, or give periapsis instead"
-            )
-
-    @property
-    def elements(self) -> tuple[float, float, float, float, float]:
-        """a, e, i, raan and argp, in radians."""
-        a = self.periapsis / (1 - self.e) if self.periapsis else self.a
-        assert a is not None
-        i, raan, argp = map(math.radians, (self.i_deg, self.raan_deg, self.argp_deg))
-        return a, self.e, i, raan, argp
+LIGHT_KEYS = ("albedo", "scattering")  # They change what is seen, and not the motion.
 
 
 class ThirdBodyTable(Conic):
     name: str | None = None
     mass: Mass
-    t_periapsis: Time = 0.0
+    t_periapsis: Instant = 0.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -75,7 +48,7 @@ class ThirdBodyTable(Conic):
 
 
 class ImpulseTable(Table):
-    t: Time
+    t: Instant
     body: Annotated[Role, AnyCase] = "secondary"
     frame: Annotated[Literal["inertial", "orbit", "body"], AnyCase] = "inertial"
     delta_v: Velocity | None = None
@@ -83,11 +56,24 @@ class ImpulseTable(Table):
     beta: Positive = 1.0
     ejecta_direction: Vector | None = None
     point: Position = (0.0, 0.0, 0.0)
+    # The body's new figure
+    axis_ratios: Ratios | None = None
+    ellipsoid: Sizes | None = None
+    shape: str | None = None
+    faces: str | None = None
+    units: str | None = None
+
+    @property
+    def reshapes(self) -> bool:
+        return bool(self.axis_ratios or self.ellipsoid or self.shape)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.exactly_one("delta_v", "momentum")
-        if self.delta_v is not None:
+        self.at_most_one("axis_ratios", "ellipsoid", "shape")
+        if not self.shape:
+            self.refuse('goes with a shape file; an ellipsoid takes "0.09km"', "faces", "units")
+        (self.at_most_one if self.reshapes else self.exactly_one)("delta_v", "momentum")
+        if self.momentum is None:
             reason = "goes with an impactor's momentum, not with delta_v"
             self.refuse(reason, "beta", "ejecta_direction", "point")
         if self.ejecta_direction is not None and math.hypot(*self.ejecta_direction) < SMALLEST:
@@ -118,8 +104,8 @@ class ImpulseTable(Table):
         return line * (line @ np.array(self.momentum) / (line @ line))
 
     def impulse(self, body: Body) -> Impulse:
-        if self.delta_v is not None:
-            momentum = body.mass * np.array(self.delta_v)
+        if self.momentum is None:
+            momentum = body.mass * np.array(self.delta_v or (0.0, 0.0, 0.0))
         elif self.ejecta_direction is None:
             momentum = self.beta * np.array(self.momentum)
         else:  # Cheng et al. (2023), equation 1
@@ -133,6 +119,19 @@ class ScaleTable(Table):
     time: Interval = 1.0
 
 
+def _scattering(value: Any) -> Any:
+    """A law's name, or the weight of Lambert's beside Lommel and Seeliger's."""
+    name = re.sub(r"[\s_-]+", "-", lowered(value)) if isinstance(value, str) else None
+    if name in ("lommel-seeliger", "lambert"):
+        return name
+    try:
+        return not_negative(real(value))
+    except ValueError:
+        raise ValueError(
+            f'expected "lommel-seeliger", "lambert" or a weight such as 0.1, not {value!r}'
+        ) from None
+
+
 class BodyPhysics(Table):
     """The keys of a body that pass unchanged from a scenario to physical.toml."""
 
@@ -142,6 +141,8 @@ class BodyPhysics(Table):
     love_number: NotNegative | None = None
     quality_factor: Positive | None = None
     tidal_radius: Length | None = None
+    albedo: NotNegative | None = None
+    scattering: Annotated[Any, PlainValidator(_scattering)] = None
 
     @model_validator(mode="after")
     def _check_tide(self) -> Self:
@@ -150,7 +151,13 @@ class BodyPhysics(Table):
         ):
             raise ValueError("tides need both love_number and quality_factor; add the missing one")
         if self.point_mass:
-            self.refuse("does not go with point_mass", "love_number", "max_degree", "spin_averaged")
+            self.refuse(
+                "does not go with point_mass",
+                "love_number",
+                "max_degree",
+                "spin_averaged",
+                *LIGHT_KEYS,
+            )
         return self
 
     def tide(self, body: Body) -> Tide | None:
@@ -158,48 +165,3 @@ class BodyPhysics(Table):
             return None
         radius = self.tidal_radius or (body.field.radius if body.field else body.equivalent_radius)
         return Tide(self.love_number / self.quality_factor, radius)
-
-
-class Physics(Table):
-    """The top-level keys that pass unchanged from a scenario to physical.toml."""
-
-    G: GravitationalConstant = SI_G
-    primary: BodyPhysics
-    secondary: BodyPhysics
-    third_bodies: tuple[ThirdBodyTable, ...] = ()
-    impulses: tuple[ImpulseTable, ...] = ()
-    scale: ScaleTable = ScaleTable.model_construct()
-
-    @model_validator(mode="after")
-    def _check_count(self) -> Self:
-        if len(self.third_bodies) > MAX_THIRD_BODIES:
-            raise ValueError(f"third_bodies: the limit is {MAX_THIRD_BODIES}; remove some")
-        for number, impulse in enumerate(self.impulses):
-            if getattr(self, impulse.body).point_mass and (
-                any(impulse.point) or impulse.frame == "body"
-            ):
-                raise ValueError(
-                    f"impulses.{number}: a point mass has no axes of its own; "
-                    'remove point, and use the frame "inertial" or "orbit"'
-                )
-        return self
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _check_units(cls, data: Any, validated: Any) -> Any:
-        physics = validated(data)
-        check_units_suit(physics.G, cls, data)
-        return physics
-
-    def system(self, primary: Body, secondary: Body) -> System:
-        bodies = {"primary": primary, "secondary": secondary}
-        return System(
-            self.G,
-            primary,
-            secondary,
-            tuple(ThirdBody(t.mass, *t.elements, t.t_periapsis) for t in self.third_bodies),
-            self.primary.tide(primary),
-            self.secondary.tide(secondary),
-            tuple(table.impulse(bodies[table.body]) for table in self.impulses),
-            Scale(self.scale.length, self.scale.mass, self.scale.time),
-        )

@@ -8,11 +8,13 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, WrapValidator, model_validator
 
 from f2bp.dynamics.methods import METHODS
+from f2bp.files.text.dates import is_date
 from f2bp.files.text.quantities import has_unit
 from f2bp.files.text.times import read_times
 from f2bp.files.text.values import (
     AnyCase,
     Format,
+    Instant,
     Interval,
     Length,
     Positive,
@@ -78,15 +80,15 @@ class Options(Table):
     method: Annotated[str, BeforeValidator(_method)] = "lgvi"
     h: Annotated[Time, AfterValidator(_step)] | None = None
     tol: Tolerance | None = None
-    t0: Time = 0.0
-    tf: Time | None = None
+    t0: Instant = 0.0
+    tf: Instant | None = None
     gravity: Annotated[Literal["series", "pairs", "exact"], AnyCase] = "series"
     order: Annotated[Any, PlainValidator(_order)] = 4
     order_tol: Tolerance | None = None
     accuracy: Tolerance | None = None
     every: Annotated[Whole, AfterValidator(positive)] | None = None
     dt_out: Interval | None = None
-    times: tuple[Time, ...] | None = None
+    times: tuple[Instant, ...] | None = None
     escape_distance: Annotated[Length, WrapValidator(_marked)] | None = None
 
     @model_validator(mode="after")
@@ -110,11 +112,17 @@ class OptionsFile(Options):
     format: Format
 
 
+def _is_one_date(times: str | Path) -> bool:
+    return is_date(times) and not Path(times).exists()
+
+
 def given_options(values: Mapping[str, Any]) -> dict[str, Any]:
     """The flags or keywords that have a value. `times` may be a file, or any array."""
     given = {key: value for key, value in values.items() if value is not None}
-    if isinstance(times := given.get("times"), str | Path):
+    if isinstance(times := given.get("times"), str | Path) and not _is_one_date(times):
         given["times"] = read_times(Path(times))
     elif times is not None:
+        if getattr(times, "dtype", None) is not None and times.dtype.kind == "M":
+            times = [str(each) for each in np.atleast_1d(np.asarray(times))]
         given["times"] = np.atleast_1d(np.asarray(times, dtype=object)).tolist()
     return given

@@ -16,12 +16,15 @@ from f2bp.files.scenario.editable import Draft
 from f2bp.files.scenario.options import Options
 from f2bp.files.scenario.schema import BodyTable, OrbitTable, Scenario, ellipsoid_dimension
 from f2bp.files.text.cells import split_heading, with_unit
+from f2bp.files.text.dates import ISO, date_instant, date_text, is_date, since_epoch
 from f2bp.files.text.keys import Kind, kind_at, why_no_units
 from f2bp.files.text.quantities import SI_G, TIME, Dimension, has_unit, is_si
 from f2bp.files.text.records import Sheet, read_named
 from f2bp.files.text.toml import fold_key
 from f2bp.files.text.values import real, whole
 from f2bp.limits import MAX_SWEEP_MEMBERS
+
+_INSTANTS = ("t", "t0", "tf", "t_periapsis")  # the keys that take dates
 
 
 class Cases(NamedTuple):
@@ -93,7 +96,7 @@ def _column_unit(key: str, unit: str, place: str) -> str:
 
 def _parse_range(text: str, draft: Draft, with_count: bool) -> tuple[str, float, float, int]:
     key, _, span = text.partition("=")
-    parts, place = span.split(":"), f"--vary {text}"
+    parts, place = split_range(span, with_count), f"--vary {text}"
     if len(parts) != 2 + with_count:
         form = "KEY=FROM:TO:COUNT, or KEY=FROM:TO with --samples"
         raise InputError(f"{place}: write {form if with_count else 'KEY=FROM:TO with --samples'}")
@@ -111,6 +114,13 @@ def _parse_range(text: str, draft: Draft, with_count: bool) -> tuple[str, float,
     return key, start, end, count
 
 
+def split_range(span: str, with_count: bool = False) -> list[str]:
+    """At its colons, but not at those within a date."""
+    ends, *count = span.rsplit(":", 1) if with_count else [span]
+    hidden = re.sub(ISO, lambda date: date[0].replace(":", "\0"), ends)
+    return [part.replace("\0", ":") for part in hidden.split(":")] + count
+
+
 def key_value(draft: Draft, key: str, value: Any, place: str) -> float:
     """A value that may have a unit, as the bare number that means the same in this scenario."""
     dimension = _dimension(key, place)
@@ -118,6 +128,9 @@ def key_value(draft: Draft, key: str, value: Any, place: str) -> float:
     if inner.startswith("ellipsoid."):
         dimension = ellipsoid_dimension(draft.data.get(table))
     try:
+        if is_date(value) and key.rpartition(".")[2] in _INSTANTS:
+            epoch = draft.data.get("epoch")
+            return since_epoch(value, None if epoch is None else date_instant(date_text(epoch)))
         number = real(dimension.convert(value) if dimension else value)
         if dimension and dimension.depends_on_g and key != "G" and has_unit(value):
             G = key_value(draft, "G", draft.data.get("G", SI_G), f"{draft.source}: G")

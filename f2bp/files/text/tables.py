@@ -56,6 +56,16 @@ def write_records(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
         file.writelines(format_record(map(record.get, columns)) for record in records)
 
 
+def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
+    """Of numbers or text, all of one length."""
+    lists = (
+        values.tolist() if isinstance(values, np.ndarray) else values for values in columns.values()
+    )
+    with replacing(path) as file:
+        file.write(format_record(columns))
+        file.writelines(map(format_record, zip(*lists, strict=True)))
+
+
 @contextmanager
 def replacing(path: Path, durable: bool = False) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is whole; if `durable`, on the disk."""

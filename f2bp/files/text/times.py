@@ -1,10 +1,12 @@
-"""Lists of output times: a column or a row, in seconds unless a value or the heading has a unit."""
+"""Lists of output times: a column or a row, in seconds unless they are dates or have a unit."""
 
 import re
 from pathlib import Path
 
 from f2bp.errors import InputError
 from f2bp.files.text.cells import digits, split_heading, with_unit
+from f2bp.files.text.date_columns import date_column, dates_in, is_date_heading
+from f2bp.files.text.dates import is_date
 from f2bp.files.text.decoding import without_comment
 from f2bp.files.text.quantities import TIME
 from f2bp.files.text.records import Row, Sheet, read_sheet
@@ -19,7 +21,36 @@ _HEADING = re.compile(r"(?i)(?:t|times?|sec|seconds)(?:[_ ]([a-z]+))?")
 _TITLE = re.compile(r"(?i)[\s,;\"']*(?!(nan|n/a|inf|infinity)\W*$)[^\W\d]")
 
 
-def read_times(path: Path) -> list[float]:
+def read_times(path: Path) -> list[float] | list[str]:
+    """Seconds, or dates."""
+    return _read_dates(path) or _read_seconds(path)
+
+
+def _read_dates(path: Path) -> list[str] | None:
+    """None if the file has none, or has a column of times too."""
+    sheet = read_sheet(path, is_date_heading)
+    while not sheet.header and len(sheet.rows) > 1 and not re.search(r"\d{4}", sheet.rows[0].text):
+        sheet.remarks.append(sheet.rows.pop(0))
+    if not sheet.rows or (index := date_column(sheet)) is None:
+        return None
+    others = (split_heading(name)[0] for k, name in enumerate(sheet.names) if k != index)
+    if any(map(_HEADING.fullmatch, others)) or any(map(_is_time, sheet.remarks)):
+        return None
+    if not sheet.header and not all(map(is_date, sheet.column(0))):
+        return None
+    if not sheet.header and len(sheet.rows) == 1:
+        (row,) = sheet.rows
+        sheet.rows = [row._replace(cells=[cell]) for cell in row.cells if cell]
+    dates = dates_in(sheet, index)
+    sheet.tell()
+    return dates
+
+
+def _is_time(row: Row) -> bool:
+    return bool(row.cells and digits(row.cells[0]))
+
+
+def _read_seconds(path: Path) -> list[float]:
     sheet = read_sheet(path, lambda cell: _HEADING.fullmatch(split_heading(cell)[0]))
     _drop_titles(sheet)
     if not sheet.rows:

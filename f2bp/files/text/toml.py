@@ -1,5 +1,6 @@
 """TOML as people save it: any encoding, a title line, keys in any case, Fortran's numbers."""
 
+import datetime
 import re
 import tomllib
 from collections.abc import Mapping
@@ -12,7 +13,7 @@ from f2bp.files.text.decoding import read_text
 _TOKEN = re.compile(
     r"""
     "(?:[^"\\\n]|\\.)*" | '[^'\n]*' | \#[^\n]*                          # left as they are
-    | (?<![\w.+-]) (?P<number> [+\-\u2212]? (?: (?:\d+\.\d*|\.\d+) (?:[eEdD][+\-\u2212]?\d+)?
+    | (?<![\w.:+-]) (?P<number> [+\-\u2212]? (?: (?:\d+\.\d*|\.\d+) (?:[eEdD][+\-\u2212]?\d+)?
                                               | \d+ [eEdD][+\-\u2212]?\d+ ) ) (?![\w.])
     | \b (?P<truth> (?i:true|false) ) \b
     | (?P<space> [\u00a0\u202f] ) | (?P<minus> \u2212 )
@@ -40,11 +41,11 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def fold_keys(value: Any, source: object) -> Any:
-    """A deep copy with keys in lower case, apart from G."""
+    """A deep copy with keys in lower case, apart from G, and with dates as text."""
     if isinstance(value, list | tuple):
         return [fold_keys(item, source) for item in value]
     if not isinstance(value, Mapping):
-        return value
+        return value.isoformat() if isinstance(value, datetime.date) else value
     folded: dict[str, Any] = {}
     for key, item in value.items():
         if fold_key(key) in folded:

@@ -7,10 +7,18 @@ from collections.abc import Iterator
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+)
 
 from f2bp.errors import InputError
 from f2bp.files.text import quantities
+from f2bp.files.text.dates import date_text, is_date, since_epoch
 from f2bp.files.text.decoding import parse_number
 from f2bp.geometry.rotations import nearest_rotation, orthogonality_error
 
@@ -44,6 +52,12 @@ def _with_unit(dimension: quantities.Dimension) -> BeforeValidator:
     return BeforeValidator(
         lambda value: real(dimension.convert(value) if isinstance(value, str) else value)
     )
+
+
+def _time_or_date(value: Any, info: ValidationInfo) -> float:
+    if is_date(value):
+        return since_epoch(value, (info.context or {}).get("epoch"))
+    return duration(value)
 
 
 def whole(value: Any) -> int:
@@ -106,6 +120,8 @@ Real = Annotated[float, BeforeValidator(real)]
 Positive = Annotated[Real, AfterValidator(positive)]
 NotNegative = Annotated[Real, AfterValidator(not_negative)]
 Time = Annotated[float, quantities.TIME, _with_unit(quantities.TIME)]
+Instant = Annotated[float, quantities.TIME, BeforeValidator(_time_or_date)]
+Date = Annotated[str, BeforeValidator(date_text)]
 Coordinate = Annotated[float, quantities.LENGTH, _with_unit(quantities.LENGTH)]
 Degrees = Annotated[float, quantities.ANGLE, _with_unit(quantities.ANGLE)]
 SignedDensity = Annotated[float, quantities.DENSITY, _with_unit(quantities.DENSITY)]
@@ -129,6 +145,7 @@ GravitationalConstant = Annotated[_Gravitation, AfterValidator(positive)]
 Interval = Annotated[Time, AfterValidator(positive)]
 Whole = Annotated[int, BeforeValidator(whole)]
 Vector = Annotated[tuple[Real, Real, Real], listed(3)]
+Ratios = Annotated[tuple[Positive, Positive], listed(2)]
 Sizes = Annotated[tuple[Length, Length, Length], listed(3)]
 Position = Annotated[tuple[Coordinate, Coordinate, Coordinate], listed(3)]
 Velocity = Annotated[tuple[_Speed, _Speed, _Speed], listed(3)]
@@ -166,10 +183,15 @@ class Table(BaseModel):
 AnyTable = TypeVar("AnyTable", bound=Table)
 
 
-def validate(model: type[AnyTable], data: Any, source: object) -> AnyTable:
-    """`data` as a `model`, or an InputError that names the source and the key."""
+def validate(
+    model: type[AnyTable], data: Any, source: object, epoch: float | None = None
+) -> AnyTable:
+    """`data` as a `model`, or an InputError that names the source and the key.
+
+    Dates count from `epoch`, or from the one that `data` states.
+    """
     try:
-        return model.model_validate(data)
+        return model.model_validate(data, context={"epoch": epoch})
     except ValidationError as error:
         place, problem = _first_problem(model, error)
         raise InputError(": ".join(filter(None, (str(source), place, problem)))) from None

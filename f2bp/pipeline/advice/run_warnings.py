@@ -11,7 +11,7 @@ from f2bp.dynamics.driver import Integration
 from f2bp.dynamics.methods import METHODS
 from f2bp.dynamics.monitor.stretch import ORBIT_RATE, extremes, overall
 from f2bp.dynamics.step_size import FALSE_WOBBLE, passage_rate, spin_is_felt, wobble
-from f2bp.dynamics.system import ROLES, State
+from f2bp.dynamics.system import ROLES, State, System
 from f2bp.files.run.inputs import Inputs
 from f2bp.geometry.orbits import elements_from_state, periapsis_distance
 from f2bp.gravity.by_name import series_only_key
@@ -38,7 +38,8 @@ last_truncation_error = functools.lru_cache(maxsize=1)(truncation_error)  # So d
 def run_warnings(integration: Integration, inputs: Inputs) -> dict[str, str]:
     """By kind, those of the inputs first."""
     system, settings, found = integration.system, integration.settings, input_warnings(inputs)
-    found |= _about_series(integration)
+    for figure in integration.figures:
+        found |= _about_series(integration, figure)
     if integration.progress["narrow"]:
         least = integration.stepper.gravity.least_gap * system.scale.length
         found["gap"] = (
@@ -88,7 +89,7 @@ def _about_wobble(integration: Integration, start: State, h: float) -> dict[str,
         body, spin = getattr(integration.system, role), getattr(start, f"{role}_spin")
         rate = math.hypot(*spin)
         followed = h * rate < math.pi or spin_is_felt(body, spin, integration.settings.method)
-        if followed or not np.ptp(body.inertia):
+        if followed or not np.ptp(body.inertia) or len(integration.system.figures(role)) > 1:
             continue
         change = abs(wobble(body, getattr(integration.state, f"{role}_spin")) - wobble(body, spin))
         if change > FALSE_WOBBLE:
@@ -133,9 +134,9 @@ def _about_precession(integration: Integration) -> dict[str, str]:
     }
 
 
-def _about_series(integration: Integration) -> dict[str, str]:
-    system, settings = integration.system, integration.settings
-    closest = integration.closest_approach
+def _about_series(integration: Integration, system: System) -> dict[str, str]:
+    """`system` has one of the run's figures."""
+    settings, closest = integration.settings, integration.closest_approach
     if settings.order is None:
         return {}
     limited = series_only_key(system.primary) or series_only_key(system.secondary)
@@ -153,7 +154,7 @@ def _about_series(integration: Integration) -> dict[str, str]:
     if settings.order_tol and error > settings.order_tol:
         verdict = f"more than {settings.order_tol:g}; {beyond}"
     elif error > TRUNCATION_WARNING:
-        verdict = f"which can change the outcome; use {_better_gravity(integration)}"
+        verdict = f"which can change the outcome; use {_better_gravity(integration, system)}"
     else:
         return {}
     return {
@@ -162,8 +163,8 @@ def _about_series(integration: Integration) -> dict[str, str]:
     }
 
 
-def _better_gravity(integration: Integration) -> str:
-    system, distance = integration.system, integration.closest_approach
+def _better_gravity(integration: Integration, system: System) -> str:
+    distance = integration.closest_approach
     if integration.status == "interrupted":  # The closest approach may be yet to come.
         now = integration.state
         distance = min(distance, periapsis_distance(system.mu, now.position, now.velocity))

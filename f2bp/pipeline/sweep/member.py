@@ -65,7 +65,9 @@ class _Flight:
 
     def start(self, integration: Integration) -> None:
         self.integration = integration
-        self._survey = Survey(summarising.masses(integration.system), plotted=False)
+        self._survey = Survey(
+            summarising.masses(integration.system, integration.settings), plotted=False
+        )
         with np.errstate(all="ignore"):
             integration.start()
 
@@ -183,7 +185,10 @@ class Members:
     def _integration(self, inputs: Inputs, tell: Tell | None = None) -> Integration:
         with _quietly():
             if self._options is None or self._options[0] != inputs.options:
-                self._options = inputs.options, open_options.overridden(inputs.options, self.flags)
+                self._options = (
+                    inputs.options,
+                    open_options.overridden(inputs.options, self.flags, inputs.epoch),
+                )
             options = self._options[1]
             settings = open_options.resolve(
                 inputs.system, inputs.state, options, self.draft.source, tell or (lambda *_: None)
@@ -191,7 +196,7 @@ class Members:
         return Integration(inputs.system, inputs.state, settings, threads=1)
 
     def _check_keys_matter(self, inputs: Inputs) -> None:
-        options = open_options.overridden(inputs.options, self.flags)
+        options = open_options.overridden(inputs.options, self.flags, inputs.epoch)
         for key in self.cases.keys:
             table, _, name = key.partition(".")
             overriding = name in self.flags and f"{open_options.flag_name(name)} overrides it"

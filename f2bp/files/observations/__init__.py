@@ -1,0 +1,1 @@
+"""Measurements from telescopes: astrometry, light curves and the times of events."""

@@ -1,0 +1,100 @@
+"""A table of measurements, whose columns go by several names."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from f2bp.arrays import Floats
+from f2bp.errors import InputError
+from f2bp.files.text.cells import split_heading
+from f2bp.files.text.date_columns import date_column, dates_in, is_date_heading
+from f2bp.files.text.dates import date_instant
+from f2bp.files.text.records import read_named
+from f2bp.files.text.values import real
+
+Units = Mapping[str, float]  # each one's size in that of a bare number
+_ERROR_ENDINGS = ("err", "error", "sigma", "unc", "uncertainty")
+
+
+def error_names(names: Sequence[str]) -> list[str]:
+    after = [f"{name}{ending}" for name in names for ending in _ERROR_ENDINGS]
+    return after + [f"{start}{name}" for name in names for start in ("e", "sigma", "err")]
+
+
+def _plain(heading: str) -> str:
+    return re.sub(r"[\s_.-]", "", split_heading(heading)[0]).lower()
+
+
+class Measurements:
+    """Names are compared in lower case, without underscores."""
+
+    def __init__(self, path: Path, known: Sequence[str], example: str) -> None:
+        self.path = path
+        self.sheet = read_named(
+            path, lambda cell: _plain(cell) in known or is_date_heading(cell), example
+        )
+        self._names, self._example = list(map(_plain, self.sheet.names)), example
+        self._used: set[int] = set()
+        self.lines = np.array([row.line for row in self.sheet.rows])
+
+    def find(self, names: Sequence[str]) -> int | None:
+        index = next((self._names.index(name) for name in names if name in self._names), None)
+        if index is not None and self._names.count(self._names[index]) > 1:
+            raise self.refusal(f"two columns are headed {self.sheet.names[index]}; keep one")
+        return index if index is not None and any(self.sheet.column(index)) else None
+
+    def refusal(self, problem: str) -> InputError:
+        assert self.sheet.header
+        return self.sheet.refusal(self.sheet.header, problem)
+
+    def missing(self, what: str) -> InputError:
+        return self.refusal(f"no column gives {what}; the header may be {self._example}")
+
+    def instants(self, index: int | None = None) -> Floats:
+        if (index := date_column(self.sheet) if index is None else index) is None:
+            raise self.missing("the dates")
+        self._used.add(index)
+        return np.array([date_instant(text) for text in dates_in(self.sheet, index)])
+
+    def texts(self, index: int) -> list[str]:
+        self._used.add(index)
+        return self.sheet.column(index)
+
+    def numbers(self, index: int, units: Units | None = None, positive: bool = False) -> Floats:
+        heading = self.sheet.names[index]
+        unit, known = split_heading(heading)[1].lower(), {"": 1.0, "-": 1.0, **(units or {})}
+        if unit not in known:
+            remedy = f"use {' or '.join(units)}" if units else "remove it"
+            raise self.refusal(f"{heading}: its unit is not understood; {remedy}")
+        self._used.add(index)
+        values = []
+        for row in self.sheet.rows:
+            try:
+                values.append(real(self.sheet.number(row, index)))
+                if positive and values[-1] <= 0:
+                    raise ValueError(f"expected a number above zero, not {values[-1]:g}")
+            except InputError:
+                raise
+            except ValueError as error:
+                raise self.sheet.refusal(
+                    row, f"{heading}: {error}; mend it, or remove the row"
+                ) from None
+        return np.array(values) * known[unit]
+
+    def errors(self, names: Sequence[str], of: int, units: Units | None = None) -> Floats | None:
+        """Those of the column `of`, and in its unit unless they state their own."""
+        if (index := self.find(names)) is None:
+            return None
+        own, theirs = (split_heading(self.sheet.names[k])[1].lower() for k in (index, of))
+        return self.numbers(index, units, True) * (1.0 if own else (units or {}).get(theirs, 1.0))
+
+    def finish(self) -> None:
+        """Refuse values that no column names, and say what was passed over."""
+        self.sheet.use_only(sorted(self._used))
+        passed = [note for note in self.sheet.notes if note.startswith("passed over the column")]
+        self.sheet.notes = {note: None for note in self.sheet.notes if note not in passed}
+        if passed:
+            self.sheet.notes["passed over " + ", ".join(note[23:] for note in passed)] = None
+        self.sheet.tell()

@@ -1,0 +1,1 @@
+"""SPICE kernels: a first state from them, and a run into them."""

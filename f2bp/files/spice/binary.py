@@ -1,0 +1,56 @@
+"""SPK and CK files, whose segments all hold Hermite's polynomials. Everything is in J2000."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import spiceypy
+
+from f2bp.arrays import Floats
+from f2bp.errors import InputError, RunError
+from f2bp.sky.hermite import TERMS
+from f2bp.sky.spk import spice_lock
+
+TICKS_A_SECOND = 2**20
+_LONGEST_PATH = 255
+
+
+@contextmanager
+def writing(path: Path, opener: Callable[[str, str, int], int]) -> Iterator[int]:
+    """A new file's handle. `opener` is SPICE's `spkopn` or `ckopn`."""
+    if len(os.fsencode(path)) > _LONGEST_PATH:
+        raise InputError(f"{path}: SPICE takes no path this long; work nearer the run folder")
+    with spice_lock:
+        try:
+            handle = opener(str(path), "f2bp", 0)
+            try:
+                yield handle
+            except BaseException:
+                with suppress(spiceypy.exceptions.SpiceyError):
+                    spiceypy.dafcls(handle)
+                raise
+            spiceypy.dafcls(handle)
+        except spiceypy.exceptions.SpiceyError as error:
+            raise RunError(
+                f"{path}: SPICE cannot write it ({error.short}); check the disk"
+            ) from None
+
+
+def add_states(handle: int, body: int, centre: int, instants: Floats, states: Floats) -> None:
+    """The states are in m and m/s."""
+    ends, kilometres = instants[[0, -1]].tolist(), np.ascontiguousarray(states / 1e3)
+    spiceypy.spkw13(
+        handle, body, centre, "J2000", *ends, "f2bp", TERMS - 1, len(states), kilometres, instants
+    )
+
+
+def add_attitudes(handle: int, frame: int, seconds: Floats, q: Floats, rates: Floats) -> None:
+    """`seconds` are on the clock, and `q` takes the body's axes to J2000. A CK has the reverse."""
+    ticks = seconds * TICKS_A_SECOND
+    packets = np.ascontiguousarray(np.hstack([q, rates]) * np.tile([1, -1, -1, -1], 2))
+    spiceypy.ckw05(
+        handle, 0, TERMS - 1, ticks[0], ticks[-1], frame, "J2000", True, "f2bp", ticks, packets,
+        1 / TICKS_A_SECOND, 1, ticks[:1],
+    )  # fmt: skip

@@ -1,0 +1,36 @@
+"""An integration's animation: from above its orbit, or as its observer sees it."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from f2bp.files.run.inputs import Inputs
+from f2bp.pipeline.compare import Logged
+from f2bp.plots.animation import Animation, Staging, animate
+from f2bp.plots.joining import orbit_turns
+
+if TYPE_CHECKING:
+    from f2bp.pipeline.sky.view import View
+
+
+def film(inputs: Inputs, run: Logged, view: "View | None", folder: Path, title: str) -> Animation:
+    path, system = run.path, inputs.system
+    dot = 0.012 * float(np.linalg.norm(path.position, axis=1).min())  # A point mass is drawn so.
+    figures = [
+        [
+            body.rescaled(dot / body.bounding_radius, 1) if body.point_mass else body
+            for body in (figure.primary, figure.secondary)
+        ]
+        for figure in system.in_turn()
+    ]
+    staging, name = Staging(figures, path.figure_numbers), run.folder.name
+    if view:
+        from f2bp.plots.observer_view import ObserverStaging
+
+        name += "_observer"
+        staging = ObserverStaging(figures, path, view.sightlines(path.t), inputs)
+    motion = path.t, path.about_barycentre(path.position), path.attitudes, path.spins
+    return animate(
+        figures[0][0], figures[0][1], *motion, folder / name, title, orbit_turns(path), staging
+    )

@@ -1,0 +1,1 @@
+"""A finished run as a telescope or a mission has it."""

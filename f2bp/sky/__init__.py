@@ -1,0 +1,1 @@
+"""The pair on the sky: time scales, ephemerides, mutual events and brightness."""

@@ -1,0 +1,124 @@
+"""Where the pair, the Sun and the observer are. States are equatorial J2000, in m and m/s."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from erfa import ufunc
+
+from f2bp.arrays import Floats
+from f2bp.dynamics.system import ThirdBody, Track
+from f2bp.errors import InputError
+from f2bp.geometry.orbits import conic_states, elements_from_state, mean_anomaly
+from f2bp.sky import frames
+from f2bp.sky.spk import Kernels
+from f2bp.sky.timescales import DAY, julian_parts
+
+AU, SUN_GM = 149_597_870_700.0, 1.3271244e20
+BARYCENTRE, SUN, EARTH = 0, 10, 399
+_TRACK_ANGLE, _LONGEST_SPACING = 0.03, 8 * DAY  # between the nodes of the Sun's track
+_tracks: dict[object, Track] = {}
+
+
+class Conic(NamedTuple):
+    """Ecliptic J2000, in radians. The mean anomaly is that at the `instant`."""
+
+    mu: float
+    elements: tuple[float, float, float, float, float]
+    mean_anomaly: float
+    instant: float
+
+    def states(self, instants: Floats) -> Floats:
+        motion = math.sqrt(self.mu / abs(self.elements[0]) ** 3)
+        anomalies = self.mean_anomaly + motion * (instants - self.instant)
+        states = conic_states(self.mu, self.elements, anomalies)
+        return turned(states, frames.between("ecliptic", "equatorial"))
+
+
+def turned(states: Floats, rotation: Floats) -> Floats:
+    return (states.reshape(-1, 3) @ rotation.T).reshape(states.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Ephemeris:
+    """Its methods take the scenario's times."""
+
+    epoch: float
+    frame: frames.Frame
+    orbit: Conic | int  # the pair's: elements, or a body in the kernels
+    observer_id: int
+    kernels: Kernels | None
+
+    @cached_property
+    def to_inertial(self) -> Floats:
+        return frames.between("equatorial", self.frame)
+
+    def from_sun(self, t: Floats) -> Floats:
+        """The pair's barycentre."""
+        if isinstance(self.orbit, Conic):
+            return self.orbit.states(self.epoch + t)
+        return self.of_body(self.orbit, t) - self.of_body(SUN, t)
+
+    def pair(self, t: Floats) -> Floats:
+        """From the solar system's barycentre, as are all that follow."""
+        if isinstance(self.orbit, Conic):
+            return self.from_sun(t) + self.of_body(SUN, t)
+        return self.of_body(self.orbit, t)
+
+    def observer(self, t: Floats) -> Floats:
+        return self.of_body(self.observer_id, t)
+
+    def check_has_observer(self) -> None:
+        """A spacecraft need not be there at the epoch."""
+        if self.kernels and self.observer_id not in self.kernels.bodies:
+            self.observer(np.zeros(1))
+
+    def of_body(self, body: int, t: Floats, depth: int = 0) -> Floats:
+        if body == BARYCENTRE:
+            return np.zeros((len(t), 6))
+        if self.kernels and body in self.kernels.bodies and depth < 20:
+            states, centres = self.kernels.states(body, self.epoch + t)
+            for centre in np.unique(centres).tolist():
+                states[centres == centre] += self.of_body(centre, t[centres == centre], depth + 1)
+            return states
+        if body in (SUN, EARTH):
+            from_sun, earth = (
+                np.hstack([AU * each["p"], AU / DAY * each["v"]])
+                for each in ufunc.epv00(*julian_parts(self.epoch + t))[:2]
+            )
+            return earth if body == EARTH else earth - from_sun
+        assert self.kernels
+        held = ", ".join(map(str, self.kernels.bodies[:12]))
+        remedy = ", from which another is measured; add its kernel" if depth else "; check the ID"
+        raise InputError(f"{self.kernels.names}: holds the bodies {held}, but not {body}{remedy}")
+
+    def sun_as_third_body(self, G: float, pair_mu: float) -> ThirdBody:
+        """Its conic is that at the epoch. With a kernel, its track moves it."""
+        state = -turned(self.from_sun(np.zeros(1))[0], self.to_inertial)
+        mu = SUN_GM + pair_mu
+        a, e, i, raan, argp, nu = map(float, elements_from_state(mu, state[:3], state[3:]))
+        since = mean_anomaly(nu, e) / math.sqrt(mu / abs(a) ** 3)
+        track = None if isinstance(self.orbit, Conic) else self._sun_track
+        return ThirdBody(SUN_GM / G, a, e, i, raan, argp, -since, track)
+
+    def _sun_track(self, sun: ThirdBody, early: float, late: float, margin: float) -> Track:
+        """Its nodes do not depend on the span, so a run that is extended stays the same."""
+        assert self.kernels and isinstance(self.orbit, int)
+        rate = math.sqrt(SUN_GM * (1 + sun.e) / (sun.a * (1 - sun.e)) ** 3)
+        spacing = min(2.0 ** math.floor(math.log2(_TRACK_ANGLE / rate)), _LONGEST_SPACING)
+        key = self.kernels.digests, self.orbit, self.epoch, self.frame, early, late, margin
+        if (track := _tracks.get(key)) is None:
+            self.from_sun(np.array([early, late]))  # The run itself must be covered.
+            first, last = math.floor((early - margin) / spacing), (late + margin) // spacing + 1
+            nodes = spacing * np.arange(first, last + 1)
+            covered = nodes.clip(*(np.array(self.kernels.span(self.orbit)) - self.epoch))
+            states = -turned(self.from_sun(covered), self.to_inertial)
+            X, V, beyond = states[:, :3], states[:, 3:], (nodes - covered)[:, None]
+            pull = -SUN_GM * X / np.linalg.norm(X, axis=1, keepdims=True) ** 3
+            states = np.hstack([X + beyond * (V + beyond / 2 * pull), V + beyond * pull])
+            if len(_tracks) > 8:
+                _tracks.clear()
+            track = _tracks[key] = Track(first, spacing, states)
+        return track

@@ -1,0 +1,67 @@
+"""UTC, TT and TDB, by ERFA. An instant is in TDB seconds from J2000, as in SPICE.
+
+ERFA's bare functions return a status where its wrappers would warn of a "dubious year".
+"""
+
+from typing import Any
+
+import numpy as np
+from erfa import ufunc
+
+from f2bp.arrays import Floats
+
+J2000, DAY, MJD_ZERO = 2451545.0, 86400.0, 2400000.5
+
+
+def instant(scale: str, day: Any, fraction: Any) -> Any:
+    """Of a Julian date in two parts."""
+    if scale == "UTC":
+        day, fraction, _ = ufunc.taitt(*ufunc.utctai(day, fraction)[:2])
+    seconds = (day - J2000) * DAY + fraction * DAY
+    return seconds if scale == "TDB" else seconds + _tdb_less_tt(day, fraction)
+
+
+def from_calendar(scale: str, *fields: float) -> float:
+    """Year, month, day, hour, minute and second. ValueError if there is no such moment."""
+    day, fraction, status = ufunc.dtf2d(scale, *map(int, fields[:5]), fields[5])
+    if status < 0 or status >= 2:
+        raise ValueError("there is no such day or time of day")
+    return float(instant(scale, day, fraction))
+
+
+def julian_parts(instants: Floats) -> tuple[Floats, Floats]:
+    """In TDB."""
+    days = np.floor(instants / DAY)
+    return J2000 + days, (instants - days * DAY) / DAY
+
+
+def _utc_parts(instants: Floats) -> tuple[Floats, Floats]:
+    day, fraction = julian_parts(instants)
+    atomic = ufunc.tttai(day, fraction - _tdb_less_tt(day, fraction) / DAY)[:2]
+    day, fraction, _ = ufunc.taiutc(*atomic)
+    return day, fraction
+
+
+def utc_julian_dates(instants: Floats) -> Floats:
+    return np.add(*_utc_parts(instants))
+
+
+def utc_texts(instants: Floats) -> list[str]:
+    """ISO, to the millisecond."""
+    *date, clock, _ = ufunc.d2dtf("UTC", 3, *_utc_parts(np.asarray(instants)))
+    return [
+        f"{year:04d}-{month:02d}-{day:02d}T{h:02d}:{m:02d}:{s:02d}.{ms:03d}"
+        for year, month, day, (h, m, s, ms) in zip(
+            *(part.tolist() for part in date), clock.tolist(), strict=True
+        )
+    ]
+
+
+def utc_text(seconds: float) -> str:
+    return utc_texts(np.array([seconds]))[0]
+
+
+def _tdb_less_tt(day: Any, fraction: Any) -> Any:
+    """SPICE's own formula, within 40 microseconds of ERFA's 800 terms."""
+    anomaly = 6.239996 + 1.99096871e-7 * DAY * ((day - J2000) + fraction)
+    return 1.657e-3 * np.sin(anomaly + 1.671e-2 * np.sin(anomaly))
