@@ -101,7 +101,7 @@ def test_durations():
         ({"orbit": {"a": -600, "e": 2}}, "tf: an unbound orbit"),
         ({"orbit": {"position": [600, 0, 0], "velocity": [0, 0, 0]}}, "a does not go with"),
         ({"orbit": {"a": 0.6}}, "overlap.*metres"),
-        ({"orbit": {"period": "5h"}}, "goes with relaxed"),
+        ({"orbit": {"period": "5h"}}, "go together"),
         ({"integration": {"times": [1e9]}}, "outside the run"),
         ({"format": 3}, "upgrade f2bp"),
     ],

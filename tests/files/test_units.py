@@ -127,7 +127,7 @@ def test_lengths_have_no_units_under_another_g():
     with pytest.raises(InputError, match="G = 1 is not the SI"):
         grid_cases(["orbit.a=1km:2km:2"], draft(G=1))
     inputs = prepare(draft(G=1, integration__tf="1min", integration__h=1)).inputs
-    options = overridden(inputs.options, {"escape_distance": "5km"})
+    options = overridden(inputs.options, {"escape_distance": "5km"}, None)
     with pytest.raises(InputError, match="G = 1 is not the SI"):
         resolve(inputs.system, inputs.state, options, "case")
 
@@ -135,6 +135,6 @@ def test_lengths_have_no_units_under_another_g():
 def test_the_last_time_may_be_the_end_in_another_unit():
     inputs = prepare(draft()).inputs
     flags = {"tf": "4.1h", "times": [0, 7380, 14760], "escape_distance": "5km"}
-    settings = resolve(inputs.system, inputs.state, overridden(inputs.options, flags), "case")
+    settings = resolve(inputs.system, inputs.state, overridden(inputs.options, flags, None), "case")
     assert settings.times.tolist() == [0, 7380, settings.tf]
     assert settings.escape_distance == 5000

@@ -66,12 +66,10 @@ def test_the_clean_result_with_a_note(read, text, values, note, caplog):
 @pytest.mark.parametrize(
     ("read", "text", "message"),
     [
-        (times, "id,date\n1,2022-09-26\n2,2022-09-27", "more than one value"),
         (times, "time (ms)\n1\n2", "'ms'"),
         (cases, "case,orbit.e\nthe first one,n/a\nb,0.1", "line 2"),
         (times, "1,000", "digit groups"),
         (times, "time\n500\n1,500", "line 3.*digit groups"),
-        (times, "time (MJD)\n59000\n59001", "'mjd'"),
         (times, "1\n2\nAll are in hours", "line 3.*'hours'"),
         (times, "time,unit\n1,h\n2,d", "may be a unit"),
         (times, "time,note\n1,5,start\n2,5,end", "one number"),

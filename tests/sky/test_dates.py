@@ -205,3 +205,21 @@ cli.main(["run", "scenario1", "--tf", "10"], standalone_mode=False)
 assert not {"erfa", "spiceypy", "f2bp.sky.ephemeris"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,date\n1,2022-09-26\n2,2022-09-27",
+        "time (MJD)\n59848\n59849",
+        "JD\n2.4598485E+06\n2459849.5",
+        "Nights of the campaign\n2022-09-26 00:00\n2022-09-27T00:00Z",
+        "2022-09-26, 2022-09-27",
+    ],
+)
+def test_a_file_of_dates(text):
+    Path("times.txt").write_text(text)
+    run = quietly(DATED | {"epoch": "2022-09-25"}, times="times.txt", tf="3d")
+    assert list(run.t) == pytest.approx([0, 86400, 172800, 259200], abs=1e-4)
+    with pytest.raises(InputError, match="needs the scenario's epoch"):
+        quietly(spheres(a=1000), times="times.txt")

@@ -1,9 +1,11 @@
 """A table's column of dates, whose heading tells its form and its time scale."""
 
 import re
+from contextlib import suppress
 
 from f2bp.files.text.cells import split_heading
 from f2bp.files.text.dates import date_text, is_date
+from f2bp.files.text.decoding import parse_number
 from f2bp.files.text.records import Sheet
 
 _WORDS = r"m?jd|utc|tt|tdb|date|epoch"
@@ -29,10 +31,13 @@ def dates_in(sheet: Sheet, index: int) -> list[str]:
     dates = []
     for row in sheet.rows:
         text = sheet.number(row, index)
-        text = text if is_date(text) or not text else f"{'M' * ('MJD' in heading)}JD {text}"
+        with suppress(ValueError):
+            number = parse_number(text)
+            digits = text if text.replace(".", "").isdecimal() else f"{number:.10f}"
+            text = f"MJD {digits}" if "MJD" in heading else f"JD {digits}"
         stated = re.search(r"(?i)(UTC|TT|TDB|Z)$", text)
         try:
-            dates.append(date_text(text if stated else f"{text} {scale}"))
+            dates.append(date_text(text if stated else f"{text} {scale}".strip()))
         except ValueError as error:
             raise sheet.refusal(row, str(error)) from None
     return dates
