@@ -8,7 +8,7 @@ F2BP := $(BIN)/f2bp
 READY := $(VENV)/.f2bp-$(EXTRAS)
 PUBLISHED := docs/published
 
-.PHONY: demo install test lint bench paper scenario1 scenario2 scenario3 scenario4 dart dart-sky stability clean
+.PHONY: demo install test lint bench paper scenario1 scenario2 scenario3 scenario4 dart dart-sky dart-fit stability clean
 
 demo: $(READY)
 	$(F2BP) run kw4 -o $(OUT)/demo --plots --animate --force
@@ -76,6 +76,15 @@ dart: $(READY)
 dart-sky: $(READY)
 	$(F2BP) run dart_sky -o $(OUT)/$@ --force --plots --events --lightcurve --astrometry --spice \
 	  --animate --view observer
+
+# The period and the precession after the impact are those of Naidu et al. (2024).
+DART_FIT := --force --free impulses.0.delta_v.1 \
+  --target period=11.377h+-0.004h --target apsidal_rate_deg_day=6.7+-0.2
+dart-fit: $(READY)
+	$(F2BP) fit dart_fit -o $(OUT)/$@/elongated $(DART_FIT) --free secondary.axis_ratios.0 \
+	  --against $(PUBLISHED)/dart_fit.csv
+	$(F2BP) fit dart_sky -o $(OUT)/$@/reshaped $(DART_FIT) --free impulses.0.axis_ratios.0 --tf 80d \
+	  --against $(PUBLISHED)/dart_fit_reshaped.csv
 
 stability: $(READY)
 	$(F2BP) sweep stability -o $(OUT)/$@ --method split8 --h 1750 \

@@ -13,6 +13,7 @@ from f2bp import cluster
 from f2bp.errors import InputError, RunError
 
 from . import signals
+from .fit import fit
 from .integrate import integrate
 from .options import mpi_is_off, no_mpi_option
 from .post import post
@@ -31,7 +32,7 @@ _BAD_PATH = (
 
 
 @click.group(
-    commands=[prep, integrate, post, run, sweep],
+    commands=[prep, integrate, post, run, sweep, fit],
     context_settings={"max_content_width": 100, "help_option_names": ["-h", "--help"]},
 )
 @click.version_option(f2bp.__version__, prog_name="f2bp")

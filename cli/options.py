@@ -42,6 +42,14 @@ def integration_options(command: Command) -> Command:
     return command
 
 
+def stepping_options(command: Command) -> Command:
+    """Those that do not concern the logs."""
+    for flag, metavar, text in reversed(_INTEGRATION):
+        if flag not in ("--every", "--dt-out", "--times"):
+            command = click.option(flag, metavar=metavar, help=text)(command)
+    return command
+
+
 def output_option(default: str) -> Callable[[Command], Command]:
     return click.option(
         "-o", "--output", type=PATH, default=default, show_default=True, help="The folder to write."
@@ -82,6 +90,9 @@ def take_sky(choices: dict[str, Any]) -> "Sky":
     return Sky(**{name: choices.pop(name) for name in names}, from_observer=view == "observer")
 
 
+jobs_option = click.option(
+    "--jobs", type=click.IntRange(1, 4096), metavar="N", help="Workers. Default: all cores."
+)
 force_option = click.option("--force", is_flag=True, help="Replace results of other inputs.")
 no_mpi_option = click.option(
     "--no-mpi",

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from . import signals
-from .options import PATH, force_option, integration_options, output_option
+from .options import PATH, force_option, integration_options, jobs_option, output_option
 from .report import progress_bar
 
 
@@ -30,9 +30,7 @@ from .report import progress_bar
     "--cases", type=PATH, metavar="FILE", help="A CSV file: one column a key, one row a member."
 )
 @output_option("sweep")
-@click.option(
-    "--jobs", type=click.IntRange(1, 4096), metavar="N", help="Workers. Default: all cores."
-)
+@jobs_option
 @click.option(
     "--map",
     "map_columns",

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from f2bp.api import (
         Binary,
         Body,
+        Fit,
         Run,
         mass_properties,
         mutual_gravity,
@@ -26,6 +27,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Binary",
     "Body",
+    "Fit",
     "InputError",
     "Run",
     "RunError",

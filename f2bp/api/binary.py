@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from f2bp.api.body import Body
 from f2bp.api.changes import anchored, key_parts, names_files_anew, value_at, with_changes
 from f2bp.api.continuing import continued
+from f2bp.api.fit import Fit, run_fit
 from f2bp.api.gravity import gravity_at
 from f2bp.api.run import Run, integrate
-from f2bp.api.sweeps import chosen_cases, run_sweep
+from f2bp.api.sweeps import chosen_cases, run_sweep, whole_number
 from f2bp.api.warning import warn
 from f2bp.dynamics import variations
 from f2bp.dynamics.system import Role
@@ -37,6 +38,12 @@ class Binary:
     def __init__(self, scenario: ScenarioSource) -> None:
         self._draft = anchored(Draft.load(scenario))
         self._prepared = prepare(self._draft)
+
+    @classmethod
+    def _of(cls, draft: Draft) -> "Binary":
+        pair = object.__new__(cls)
+        pair._draft, pair._prepared = draft, prepare(draft)
+        return pair
 
     def __repr__(self) -> str:
         return f"<Binary of {self._draft.source}: {self.primary!r} and {self.secondary!r}>"
@@ -168,3 +175,32 @@ class Binary:
         if isinstance(cases, pd.DataFrame):
             table.index = cases.index
         return table
+
+    def fit(
+        self,
+        free: "Sequence[str] | Mapping[str, Any]",
+        *,
+        astrometry: Any = None,
+        events: Any = None,
+        lightcurves: Any = None,
+        targets: "Sequence[str] | Mapping[str, Any]" = (),
+        samples: int | None = None,
+        seed: int | None = None,
+        walkers: int | None = None,
+        jobs: int | None = None,
+        output: str | os.PathLike[str] | None = None,
+        **options: Any,
+    ) -> Fit:
+        """Fit the `free` keys to observations, as `f2bp fit` does. This `Binary` does not change.
+
+        `free` lists keys as `--free` takes them, or maps each to None, (low, high) or a prior such
+        as "5+-1". `targets` maps columns to (value, sigma). The data are files or DataFrames.
+        """
+        counts = {"samples": samples, "seed": seed, "walkers": walkers, "jobs": jobs}
+        for name, count in counts.items():
+            if count is not None:
+                whole_number(count, f"fit: {name}", int(name != "seed"))
+        data = {"astrometry": astrometry, "events": events, "lightcurves": lightcurves}
+        return run_fit(
+            self._draft, free, data, targets, output, flags=given_options(options), **counts
+        )

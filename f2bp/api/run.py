@@ -97,12 +97,11 @@ class Run:
 
     def lightcurve(self, observed: Any = None) -> pd.DataFrame:
         """The columns of lightcurve.csv: at each row, or at the dates of a list or a file."""
-        path, curves = self._looked_at(observed)
-        return pd.DataFrame(self._view.lightcurve(path, curves))
+        return pd.DataFrame(self._view.lightcurve(*self._looked_at(observed)))
 
     def astrometry(self, observed: Any = None) -> pd.DataFrame:
         """The columns of astrometry.csv: at each row, or at the dates of a list or a file."""
-        return pd.DataFrame(self._view.astrometry(self._looked_at(observed)[0]))
+        return pd.DataFrame(self._view.astrometry(*self._looked_at(observed)))
 
     @cached_property
     def _view(self) -> "View":
@@ -123,7 +122,7 @@ class Run:
         if observed is None:
             return view.replay.logged, None
         dates = Observed.of(observed)
-        return view.replay.at(view.when(dates)), dates.curves
+        return view.replay.at(view.when(dates)), dates
 
     def plot(
         self,

@@ -48,7 +48,10 @@ def chosen_cases(cases: Any, samples: int | None, seed: int | None, draft: Draft
             raise InputError("sweep: with samples, give a dictionary of (from, to) by key")
         ranges = [f"{key}={low!r}:{high!r}" for key, (low, high) in zip(keys, axes, strict=True)]
         return random_cases(
-            ranges, _count(samples, "samples", 1), _count(seed or 0, "seed", 0), draft
+            ranges,
+            whole_number(samples, "sweep: samples", 1),
+            whole_number(seed or 0, "sweep: seed", 0),
+            draft,
         )
     if isinstance(cases, pd.DataFrame):
         check_count(len(cases))
@@ -65,9 +68,9 @@ def _numbers(draft: Draft, key: str, values: Any) -> list[float]:
     return [key_value(draft, key, value, place) for value in array]
 
 
-def _count(value: Any, name: str, least: int) -> int:
+def whole_number(value: Any, name: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"sweep: {name}: expected a whole number from {least}, not {value!r}")
+        raise InputError(f"{name}: expected a whole number from {least}, not {value!r}")
     return int(value)
 
 
@@ -80,7 +83,7 @@ def run_sweep(
     output: str | os.PathLike[str] | None,
     chaos: bool,
 ) -> pd.DataFrame:
-    workers = cluster.available_cores() if jobs is None else _count(jobs, "jobs", 1)
+    workers = cluster.available_cores() if jobs is None else whole_number(jobs, "sweep: jobs", 1)
     if output is None:
         members = Members(draft, flags, cases, prepared, chaos)
         members.warm_up()

@@ -6,6 +6,7 @@ front end would. The machine code is cached on disk for this processor and this 
 """
 
 import functools
+import math
 import types
 from collections.abc import Callable
 from typing import Any
@@ -18,7 +19,7 @@ from f2bp.compiler.lanes import DOUBLE, Formula, Memory
 
 _SYMBOL = "f2bp_traced"
 _engines: list[object] = []  # Code lives only as long as its engine.
-_MATH = types.SimpleNamespace(sqrt=lambda lanes: lanes.sqrt())
+_MATH = types.SimpleNamespace(sqrt=lambda lanes: lanes.sqrt(), tau=math.tau)
 
 
 @functools.cache

@@ -20,12 +20,14 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.compiler.decorators import inlined, routine
-from f2bp.geometry.vectors import Matrix, Vector, add, add_scaled, cross, dot, multiply, norm, scale
+from f2bp.geometry.vectors import Matrix, Vector, add, add_scaled, cross, dot, multiply, scale
 
 LARGEST_TURN = 0.7  # rad; up to this, the series and the quadrature are exact to round-off
 # Half of Gauss's eight nodes, squared, and their weights
 _SQUARES = tuple(x * x for x in np.polynomial.legendre.leggauss(8)[0][4:].tolist())
 _WEIGHTS = tuple(np.polynomial.legendre.leggauss(8)[1][4:].tolist())
+_ROUNDER = 1.5 * 2**52  # A sum with this has no fraction.
+_TAU_REST = 2.4492935982947064e-16  # what math.tau leaves out
 
 Quaternion = tuple[float, Vector]
 Series = tuple[float, float, float, float, float, float, float]
@@ -157,5 +159,12 @@ def top_increment(h: float, spin: Vector, J: Vector, axis: Vector) -> Matrix:
 
 @inlined
 def _quaternion(turn: Vector) -> Quaternion:
-    angle = norm(turn)
-    return math.cos(angle / 2), scale(math.sin(angle / 2) / angle if angle else 0.5, turn)
+    """Of any length and sign, from the tangent of an eighth of the angle less its whole turns."""
+    angle = math.sqrt(dot(turn, turn) + 1e-280)
+    whole = (angle * (1 / math.tau) + _ROUNDER) - _ROUNDER
+    eighth = (angle - whole * math.tau - whole * _TAU_REST) * (1 / 8)
+    cos, sin = _tangent(eighth * eighth)
+    sin = sin * eighth
+    for _ in range(2):
+        cos, sin = cos * cos - sin * sin, 2 * cos * sin
+    return cos, scale(sin / angle, turn)

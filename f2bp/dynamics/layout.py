@@ -91,6 +91,7 @@ ORDERS = np.dtype(
         ("more_times", "i8"),  # whether output times follow the ones given
         ("escape_distance", "f8"),
         ("in_lanes", "i8"),  # whether to return for a step that the lanes can take
+        ("lane_tops", "i8", 2),  # whether they turn the secondary, and the primary, as a top
         ("awaited", "f8"),  # that step's length, from the loop, until it has been taken
     ]
 )

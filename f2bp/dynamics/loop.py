@@ -136,7 +136,7 @@ def _fixed_step(c: Record, o: Record, p: Record, point: Floats, previous: Floats
     else:
         _copy(point, previous)
         seconds = o.h if on_grid and p.on_grid else t - point[TIME]
-        if o.in_lanes and _fits_lanes(c, point, seconds):
+        if o.in_lanes and _fits_lanes(c, o, point, seconds):
             o.awaited = seconds
             return WAITING
         solved = _step(c, point, seconds)
@@ -151,9 +151,12 @@ def _fixed_step(c: Record, o: Record, p: Record, point: Floats, previous: Floats
 
 
 @inlined
-def _fits_lanes(c: Record, point: Floats, seconds: float) -> bool:
+def _fits_lanes(c: Record, o: Record, point: Floats, seconds: float) -> bool:
     spin2, spin1 = load(point, SPIN2), load(point, SPIN1)
-    return bool(drift_pieces(c, max(dot(spin2, spin2), dot(spin1, spin1)), seconds) == 1)
+    fastest = max(
+        dot(spin2, spin2) * (1 - o.lane_tops[1]), dot(spin1, spin1) * (1 - o.lane_tops[0])
+    )
+    return bool(drift_pieces(c, fastest, seconds) == 1)
 
 
 @routine

@@ -1,7 +1,9 @@
 """From options, which may leave things open, to the settings of one integration."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +27,19 @@ DEFAULT_TOLERANCE = 1e-12
 DEFAULT_ORDER_TOLERANCE = 1e-6
 
 log = logging.getLogger(__name__)
+# The logger's level is the caller's to set, and all threads share it.
+_quiet = ContextVar("quiet", default=False)
+log.addFilter(lambda record: record.levelno >= logging.WARNING or not _quiet.get())
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For the members of a sweep or a fit, whose chosen steps are told elsewhere."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 def flag_name(key: str) -> str:

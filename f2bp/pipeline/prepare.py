@@ -108,6 +108,15 @@ def prepare(
         scenario, primary, secondary, dated(state, scenario), scenario.integration, attached
     )
     system = inputs.system
+    for number, hit in enumerate(system.impulses):
+        if hit.figure:
+            notes.append(
+                f"impulses.{number}: the {hit.body} then has an equivalent radius of "
+                f"{hit.figure.equivalent_radius:.6g} m, and a density of "
+                f"{hit.figure.mass / hit.figure.volume:.6g} kg/m^3"
+            )
+        if scenario.orbit.kernel and 0 <= hit.t < 1:
+            notes.append(f"impulses.{number}: the kernels' state is taken to be from before it")
     if inputs.ephemeris and attached.kernels:  # Refuse now a body that the kernels lack.
         inputs.ephemeris.pair(np.zeros(1))
         inputs.ephemeris.check_has_observer()

@@ -6,19 +6,15 @@ Both come from neighbouring runs, so they hold for every method, gravity model a
 import logging
 import math
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.driver import Integration, carried
-from f2bp.dynamics.lanes.ensemble import together
-from f2bp.dynamics.lanes.stage import width
-from f2bp.dynamics.settings import Settings
+from f2bp.dynamics.driver import carried
+from f2bp.dynamics.lanes.ensemble import Problem, flown
 from f2bp.dynamics.stepper import state_from_row
-from f2bp.dynamics.system import State, System
 from f2bp.dynamics.variations import NAMES, change_between, natural_sizes, nudged
 from f2bp.errors import RunError
 
@@ -30,29 +26,8 @@ _SATURATED = 0.03
 _SAMPLES = 2000
 CHAOTIC = 4.0  # A regular motion's MEGNO tends to 2.
 
-Problem = tuple[System, State, Settings]
 
 log = logging.getLogger(__name__)
-
-
-def _flown(problems: Sequence[Problem]) -> list[tuple[Floats, str]]:
-    """Each one's rows, and how it ended."""
-    found = []
-    for first in range(0, len(problems), width()):
-        with ExitStack() as opened:
-            runs = [
-                opened.enter_context(Integration(*problem, threads=1, monitored=False))
-                for problem in problems[first : first + width()]
-            ]
-            rows: list[list[Floats]] = [[] for _ in runs]
-            for run in runs:
-                run.start()
-            for place, event in together(runs):
-                if isinstance(event, Exception):
-                    raise event
-                rows[place].append(event.rows)
-        found += [(np.concatenate(own), run.status) for own, run in zip(rows, runs, strict=True)]
-    return found
 
 
 def transition_matrix(problem: Problem, warn: Callable[[str], None] = log.warning) -> Floats:
@@ -61,10 +36,10 @@ def transition_matrix(problem: Problem, warn: Callable[[str], None] = log.warnin
     sizes = natural_sizes(system, state)
 
     def ends(changes: Floats) -> Floats:
-        flown = _flown([(system, nudged(state, c * sizes), settings.unlogged()) for c in changes])
-        if ended := next((status for _, status in flown if status != "complete"), None):
+        runs = flown([(system, nudged(state, c * sizes), settings.unlogged()) for c in changes])
+        if ended := next((status for _, status in runs if status != "complete"), None):
             raise RunError(f"there is no transition matrix, as a run ends as {ended}; shorten tf")
-        return np.array([rows[-1] for rows, _ in flown])
+        return np.array([rows[-1] for rows, _ in runs])
 
     base, *seeded = ends(_SEED * np.eye(len(NAMES) + 1, len(NAMES), -1))
 
@@ -109,11 +84,11 @@ def chaos_columns(problems: Sequence[Problem]) -> list[dict[str, Any]]:
         direction = np.cos(np.arange(len(NAMES)) ** 2)  # any that leaves no plane of symmetry
         start = nudged(state, _SEED * direction * natural_sizes(system, state))
         twins += [(system, state, sampled), (system, start, sampled)]
-    flown = [rows for rows, _ in _flown(twins)]
+    logs = [rows for rows, _ in flown(twins)]
     found, late = [], {}
     for k, (system, state, settings) in enumerate(problems):
-        base = flown[2 * k]
-        t, distance = _parting(base, flown[2 * k + 1], natural_sizes(system, state))
+        base = logs[2 * k]
+        t, distance = _parting(base, logs[2 * k + 1], natural_sizes(system, state))
         found.append(_indicators(t, distance))
         if found[k]["megno"] <= CHAOTIC and (onset := _onset(t, distance)):
             while any(math.isclose(base[onset, 0], i.t) for i in system.impulses) and onset > 1:

@@ -10,19 +10,25 @@ import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from pydantic import BaseModel, TypeAdapter
 
 from f2bp.dynamics.methods import METHODS
+from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
 from f2bp.files.gubas import output
 from f2bp.files.gubas.names import export_names
 from f2bp.files.run import results
+from f2bp.files.run.inputs import PHYSICAL
+from f2bp.files.scenario.forces import LIGHT_KEYS
 from f2bp.files.text.json_files import compact, read_json, write_json
+from f2bp.files.text.toml import read_toml
 
 LEDGER = ".post.json"
 PERFORMANCE = "performance.png"
 COMPARISON_ENDINGS = (".csv", "_primary.png", "_secondary.png", "_errors.png")
+_SKY_FLAGS = {"--events", "--lightcurve", "--astrometry", "--spice", "--view"}
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +37,7 @@ class _Origin(BaseModel):
     sources: dict[str, str]  # Each integration's name and digest. An unknown digest is empty.
     flags: list[str] = []  # What makes `post` write the file.
     of_all: bool = False  # Whether one more integration would change it.
+    look: str = ""  # For the sky: a digest of the keys that change no motion.
 
 
 _ENTRIES = TypeAdapter(dict[str, _Origin])
@@ -42,12 +49,14 @@ class Ledger:
     def __init__(self, run: Path) -> None:
         self._run = run
         self._now = _digests(run)
+        self._look = _look(run)
         self._written: dict[str, _Origin] = {}
 
     def record(self, files: Iterable[Path], names: Sequence[str] | None, *flags: str) -> None:
         """`names` are the integrations that the files show, or None for all."""
         sources = {name: self._now.get(name, "") for name in names or self._now}
         origin = _Origin(sources=sources, flags=list(flags), of_all=names is None)
+        origin.look = self._look if _SKY_FLAGS & set(flags) else ""
         self._written |= {file.relative_to(self._run).as_posix(): origin for file in files}
 
     def save(self) -> None:
@@ -59,19 +68,20 @@ class Ledger:
 def warn_of_stale(run: Path) -> None:
     now = _digests(run)
     recorded = _read(run)
+    look = _look(run) if any(origin.look for origin in recorded.values()) else ""
     outdated: dict[str, _Origin] = {}
     unknown: dict[str, _Origin] = {}
     orphans = []
     for name, origin in sorted((dict(_by_name(run, list(now))) | recorded).items()):
         current = now if origin.of_all else {source: now.get(source) for source in origin.sources}
-        if name in recorded and origin.sources == current:
+        if name in recorded and origin.sources == current and origin.look in ("", look):
             continue
         if not _renewable(run / name, origin, list(now)):
             orphans.append(name)
         else:
             (outdated if name in recorded else unknown)[name] = origin
     for files, verdict in (
-        (outdated, "Out of date, as the integrations have changed"),
+        (outdated, "Out of date, as the integrations have changed, or how they are seen"),
         (unknown, "Perhaps out of date, as nothing records which results they show"),
     ):
         if files:
@@ -87,6 +97,16 @@ def metrics_are_stale(run: Path) -> bool:
     now = _digests(run)
     origin = _read(run).get(results.METRICS)
     return origin is None or origin.sources != now
+
+
+def _look(run: Path) -> str:
+    keys: list[Any] = []
+    with suppress(InputError, AttributeError):
+        stated = read_toml(run / PHYSICAL)
+        keys += [stated.get("spice"), stated.get("heliocentric", {}).get("observer")]
+        keys += [stated.get(role, {}).get(key) for role in ROLES for key in LIGHT_KEYS]
+        keys += [path.stat().st_size for path in sorted(run.glob("heliocentric_*.bsp"))]
+    return hashlib.sha256(repr(keys).encode()).hexdigest()[:16]
 
 
 def _digests(run: Path) -> dict[str, str]:

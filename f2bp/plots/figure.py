@@ -90,9 +90,7 @@ def some_panels(
     lines = [line for note in notes for line in textwrap.wrap(note, int(14 * width))]
     top, bottom = 0.15 + 0.22 * len(heading), 0.1 + 0.18 * len(lines)
     height = top + _CELL_HEIGHT * rows + bottom
-    with own_style(_STYLE):
-        figure = Plot(figsize=(width, height), dpi=110)
-        canvas = FigureCanvasAgg(figure)
+    with canvas(path, width, height) as figure:
         figure.suptitle(literal("\n".join(heading)), fontsize=12, y=1 - 0.12 / height)
         if lines:
             style: Any = {"fontsize": 9, "color": GREY, "va": "bottom", "linespacing": 1.35}
@@ -104,6 +102,15 @@ def some_panels(
             size = (cell - left - right) / width, (_CELL_HEIGHT - 0.85) / height
             grid.append(figure.add_axes((x / width, y / height, *size)))
         yield grid
+
+
+@contextmanager
+def canvas(path: Destination, width: float, height: float) -> Iterator[Figure]:
+    """An empty figure of so many inches, sent to `path` on leaving."""
+    with own_style(_STYLE):
+        figure = Plot(figsize=(width, height), dpi=110)
+        pixels = FigureCanvasAgg(figure)
+        yield figure
         for axes in (each for parent in figure.axes for each in (parent, *parent.child_axes)):
             for axis in (axes.xaxis, axes.yaxis):
                 if isinstance(axis.get_major_formatter(), ScalarFormatter):
@@ -111,7 +118,7 @@ def some_panels(
         if callable(path):
             path(figure)
         else:
-            canvas.print_png(path, pil_kwargs={"compress_level": 2})
+            pixels.print_png(path, pil_kwargs={"compress_level": 2})
 
 
 def duration_unit(seconds: float) -> tuple[float, str]:

@@ -21,7 +21,7 @@ from f2bp.plots.figure import (
     some_panels,
 )
 from f2bp.plots.mpl import Axes, Line2D, Patch
-from f2bp.sky.events import KINDS
+from f2bp.sky import EVENT_KINDS as KINDS
 from f2bp.sky.timescales import DAY, utc_text
 
 Table = Mapping[str, Any]
@@ -54,7 +54,7 @@ class DateAxis:
         return (instants - self._zero) / self._size
 
 
-def _instants(table: Table, column: str) -> Floats:
+def instants_of(table: Table, column: str) -> Floats:
     """Good enough to draw by: leap seconds within the span are left in."""
     dates = np.array([text.replace(":60.", ":59.") for text in table[column]], "datetime64[ms]")
     return date_instant(table[column][0]) + (dates - dates[0]) / np.timedelta64(1, "s")
@@ -69,10 +69,12 @@ def _event_legend(axes: Axes, kinds: list[str], alpha: float = 1.0) -> None:
 def _plot_events(table: Table, title: str, file: Destination) -> None:
     kinds = np.array(table["kind"])
     notes = [] if len(kinds) else ["The run holds no whole mutual event."]
+    if any((kinds == kind).sum() > _MOST_BANDS for kind in KINDS):
+        notes.append("A solid bar is a season of events, one on each orbit.")
     with some_panels(file, title, 2 * bool(len(kinds)), notes, columns=1) as grid:
         if not grid:
             return
-        start, end = _instants(table, "start_utc"), _instants(table, "end_utc")
+        start, end = instants_of(table, "start_utc"), instants_of(table, "end_utc")
         dates, (size, unit) = (
             DateAxis(np.append(start, end)),
             duration_unit(table["duration"].max()),
@@ -80,7 +82,7 @@ def _plot_events(table: Table, title: str, file: Destination) -> None:
         size, unit = (60.0, "min") if size == 1 else (size, unit)
         for row, kind in enumerate(KINDS):
             own, colour = kinds == kind, EVENT_COLOURS[kind]
-            spans = np.column_stack([dates(start[own]), dates(end[own]) - dates(start[own])])
+            spans = _seasons(dates(start[own]), dates(end[own]))
             grid[0].broken_barh(spans.tolist(), (-row - 0.35, 0.7), color=colour, linewidth=0.3)
             middles = dates((start + end)[own] / 2)
             grid[1].plot(middles, table["duration"][own] / size, ".", color=colour, markersize=5)
@@ -91,6 +93,14 @@ def _plot_events(table: Table, title: str, file: Destination) -> None:
         _event_legend(grid[1], list(kinds))
 
 
+def _seasons(starts: Floats, ends: Floats) -> Floats:
+    """Starts beside lengths. Too many bars would beat with the pixels, so those in a row merge."""
+    if len(starts) > _MOST_BANDS:
+        breaks = np.flatnonzero(np.diff(starts) > 1.5 * np.median(np.diff(starts)))
+        starts, ends = starts[np.append(0, breaks + 1)], ends[np.append(breaks, -1)]
+    return np.column_stack([starts, ends - starts])
+
+
 def _is_smooth(values: Floats) -> np.ndarray:
     """Whether a line may join the rows, which it may not where they skip the curve's turns."""
     finite = values[np.isfinite(values)]
@@ -99,17 +109,18 @@ def _is_smooth(values: Floats) -> np.ndarray:
 
 
 def _plot_lightcurve(table: Table, events: Table | None, title: str, file: Destination) -> None:
-    instants = _instants(table, "utc")
+    instants = instants_of(table, "utc")
     order, dates = np.argsort(instants), DateAxis(instants)
     instants, magnitude = instants[order], table["magnitude"][order]
     # The distances and the phase change the light by far more than the bodies' own turns do.
     reduced = magnitude - 5 * np.log10(table["r_AU"] * table["delta_AU"])[order]
     everything, close = np.ones(len(order), bool), []
-    starts = _instants(events, "start_utc") if events and len(events["kind"]) else np.empty(0)
+    starts = instants_of(events, "start_utc") if events and len(events["kind"]) else np.empty(0)
     if len(starts) > 8 and len(order) > 1000:
         kinds = list(events["kind"] if events else ())
         days = 2 * np.median(np.diff(starts[np.array(kinds) == max(set(kinds), key=kinds.count)]))
-        close = [instants < instants[0] + days, instants > instants[-1] - days]
+        middles = starts[0] + 0.4 * days, starts[-1] - 0.3 * days
+        close = [rows for t in middles if (rows := np.abs(instants - t) < days / 2).sum() > 20]
     with some_panels(file, title, 2 + len(close), columns=1) as grid:
         curves = [(magnitude, "magnitude", everything)]
         curves += [(reduced, "magnitude at 1 au", rows) for rows in (everything, *close)]
@@ -148,7 +159,7 @@ def plot_curves(table: Table, title: str, file: Destination) -> None:
     notes = [
         f"{len(chosen)} of {len(numbers)} curves. The rms of {counts.sum():,} points is {rms:.4f}."
     ]
-    instants = _instants(table, "utc")
+    instants = instants_of(table, "utc")
     with some_panels(file, title, len(chosen), notes, columns=3 if len(chosen) > 4 else 2) as grid:
         for axes, number in zip(grid, chosen, strict=True):
             rows = np.flatnonzero(table["curve"] == number)
@@ -175,7 +186,7 @@ def sky_axes(axes: Axes, unit: str) -> None:
 
 
 def _plot_astrometry(table: Table, title: str, file: Destination) -> None:
-    instants = _instants(table, "utc")
+    instants = instants_of(table, "utc")
     order, dates, (size, unit) = (
         np.argsort(instants),
         DateAxis(instants),
@@ -186,6 +197,12 @@ def _plot_astrometry(table: Table, title: str, file: Destination) -> None:
     with some_panels(file, title, 2) as (sky, history):
         draw_rows(sky, east, north, joined, ORANGE, linewidth=0.6)
         sky_axes(sky, unit)
+        if "dRA_observed" in table:
+            seen = table["dRA_observed"] / size, table["dDEC_observed"] / size
+            rings = sky.plot(*seen, "o", color=GREY, markerfacecolor="none")
+            legend_above(
+                sky, [*rings, Line2D([], [], color=ORANGE, marker=".")], ["observed", "model"]
+            )
         for values, colour in ((east, BLUE), (north, ORANGE)):
             draw_rows(history, dates(instants[order]), values, joined, colour, linewidth=0.8)
         history.set(xlabel=dates.label, ylabel=f"offset ({unit})")

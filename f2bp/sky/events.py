@@ -4,7 +4,7 @@ The search steps on by no more than the outlines could take to meet, so it passe
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +14,14 @@ from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.dynamics.layout import Record
 from f2bp.errors import InputError
 from f2bp.geometry.rotations import cross as crosses
+from f2bp.geometry.rotations import unit
 from f2bp.geometry.vectors import Matrix, Vector, add_scaled, apply, cross, dot, load, norm, scale
-from f2bp.sky import silhouettes
+from f2bp.sky import EVENT_KINDS, silhouettes
 from f2bp.sky.hermite import TERMS, polynomials
 from f2bp.sky.motion import Motion
 from f2bp.sky.outline import INNER, OUTER, SWEEP, outline_of
 from f2bp.sky.sightlines import SmoothSightlines
 
-KINDS = ("primary_eclipse", "secondary_eclipse", "primary_occultation", "secondary_occultation")
 # In the smaller body's radius: a graze shallower than this may pass unseen, and so may a parting
 # within an event that is narrower than the next.
 GRAZE, _PARTING = 1e-3, 0.1
@@ -37,7 +37,9 @@ class Event(NamedTuple):
     end: float
 
 
-def find_events(motion: Motion, lines: SmoothSightlines) -> list[Event]:
+def find_events(
+    motion: Motion, lines: SmoothSightlines, kinds: Collection[str] = EVENT_KINDS
+) -> list[Event]:
     """One that is under way at an end of the motion has that end for its own."""
     t, bodies, found = motion.t, motion.bodies, []
     outlines = tuple(tuple(outline_of(body)) for body in bodies)
@@ -49,14 +51,29 @@ def find_events(motion: Motion, lines: SmoothSightlines) -> list[Event]:
     work = np.empty(_COLUMNS), np.empty(faces, bool), np.empty((2, 3 * faces // 2, 4))
     viewers = zip((seen.to_sun, seen.to_observer), np.split(lines.rates(t), 2, axis=1), strict=True)
     for source, (viewer, viewer_rate) in enumerate(viewers):
+        if not set(kinds) & set(EVENT_KINDS[2 * source : 2 * source + 2]):
+            continue
         values = np.hstack([motion.poses.position, q2, q1, viewer])
         terms = polynomials(t, values, np.hstack([motion.velocity, rate2, rate1, viewer_rate]))
         speeds, spans = _speeds(motion, viewer, viewer_rate), np.empty((2 * len(t), 3))
         count = _search(t, terms, speeds, outlines, sizes, work, spans)
         for start, end, nearer in spans[:count].tolist():
             if not bodies[int(nearer > 0)].point_mass:
-                found.append(Event(KINDS[2 * source + int(nearer < 0)], start, end))
+                found.append(Event(EVENT_KINDS[2 * source + int(nearer < 0)], start, end))
     return found
+
+
+def conjunctions(motion: Motion, lines: SmoothSightlines, kind: str) -> Floats:
+    """When the centres pass closest, the right way round for this kind, event or none."""
+    from scipy.interpolate import CubicSpline
+
+    source, behind = divmod(EVENT_KINDS.index(kind), 2)
+    X, seen = motion.poses.position, lines(motion.t)
+    way = unit((seen.to_sun, seen.to_observer)[source]) * (-1 if behind else 1)
+    nearer = np.vecdot(X, way)
+    apart = CubicSpline(motion.t, np.vecdot(X, X) - nearer**2)
+    times = apart.derivative().roots(extrapolate=False)
+    return np.asarray(times[(apart(times, 2) > 0) & (np.interp(times, motion.t, nearer) > 0)])
 
 
 def joined(events: Iterable[Event]) -> list[Event]:

@@ -166,3 +166,10 @@ def test_a_figure_that_reaches_the_other_body_is_a_contact():
 def test_refusals(changes, message):
     with pytest.raises(InputError, match=message):
         Binary(BASE | changes)
+
+
+def test_a_figure_in_the_wrong_unit_is_a_warning():
+    pair = Binary(BASE | {"impulses": [{"t": 1e6, "ellipsoid": [0.027, 0.019, 0.015]}]})
+    assert any("equivalent radius of 0.0197" in note for note in pair.notes)
+    with pytest.warns(RuntimeWarning, match="9.8e-10 times its first volume"):
+        pair.simulate()

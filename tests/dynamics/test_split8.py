@@ -200,3 +200,12 @@ def test_lanes_run_on_a_processor_without_avx():
     assert done.returncode == 0, done.stderr
     expected = Binary("kw4").sweep({"orbit.e": [0, 0.05, 0.1]}, method="split8", order=2, jobs=1)
     assert table("sweep/sweep.csv").final_e.to_numpy() == pytest.approx(expected.final_e, rel=1e-9)
+
+
+@pytest.mark.parametrize("secondary", [{}, {"ellipsoid": [20, 18, 17]}])
+def test_tops_in_lanes_take_steps_of_many_turns(secondary):
+    top = {"ellipsoid": [100, 100, 80], "spin": [1e-9, 0, 7e-4], "euler313_deg": [0, 20, 0]}
+    pair = Binary(changed(spheres(a=5000, e=0.1), primary=top, secondary=secondary))
+    options = {"method": "split8", "h": 1e5, "tf": "300d"}
+    found = pair.sweep({"orbit.e": [0.2, 0.1]}, jobs=1, **options)
+    assert found.final_e[1] == pytest.approx(pair.simulate(**options).metrics["final_e"], rel=1e-9)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from running import changed, table
+from running import changed, prepared, table
 from scipy.spatial.transform import Rotation
 from skies import AU, TILTED, dated_spheres, posted
 from support import SHARED, hull_mesh, lumpy_mesh, mesh_body, needs_shared
@@ -212,7 +212,9 @@ def test_a_bad_file_of_observations_is_refused(text, message):
 def test_an_albedo_changes_no_motion_and_needs_no_new_run():
     folder = posted(TILTED, "--lightcurve")
     before = table(folder / "lightcurve.csv").primary_flux
-    posted(changed(TILTED, primary={"albedo": 0.3}), "--lightcurve")
+    prepared(changed(TILTED, primary={"albedo": 0.3}))
+    assert "it/lightcurve.csv" in succeed("post", "run")
+    assert "Out of date" not in succeed("post", "run", "--lightcurve")
     assert table(folder / "lightcurve.csv").primary_flux.to_numpy() == pytest.approx(2 * before)
 
 
@@ -242,3 +244,19 @@ def test_the_observers_view_has_north_up_and_the_suns_light():
     assert np.mean(disc > 32) == pytest.approx(
         (1 + np.cos(np.radians(lit.phase_angle_deg))) / 2, abs=0.03
     )
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "date,utc,mag\n{day},{day}T{clock},12",
+        "date,time,mag\n{day},{clock},12",
+        "Date,UTC\n{day},{clock}",
+    ],
+)
+def test_a_column_of_days_does_not_hide_the_time_of_day(layout):
+    Path("seen.csv").write_text(layout.format(day="2031-03-05", clock="06:30:10"))
+    assert list(Binary(TILTED).simulate().lightcurve("seen.csv").utc) == ["2031-03-05T06:30:10.000"]
+    Path("seen.csv").write_text("date,utc,mag\n2031-03-05,6.5,12")
+    with pytest.raises(InputError, match="may be the time of day"):
+        Binary(TILTED).simulate().lightcurve("seen.csv")

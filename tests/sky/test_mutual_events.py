@@ -171,7 +171,9 @@ def test_a_spacecraft_sees_in_perspective():
 
 def test_an_observer_among_the_bodies_is_refused():
     with pytest.raises(InputError, match="too near"):
-        Binary(spacecraft("near.bsp", [2, 0, 0])).simulate().events()
+        (run := Binary(spacecraft("near.bsp", [2, 0, 0])).simulate()).events()
+    with pytest.warns(RuntimeWarning, match="no true angles"):
+        run.astrometry()
 
 
 def test_astrometry_is_spices():

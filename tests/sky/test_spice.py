@@ -201,3 +201,14 @@ def test_a_member_in_lanes_follows_a_kernels_sun():
 def test_the_sun_is_not_counted_twice():
     with pytest.raises(InputError, match="adds the Sun's gravity already"):
         Binary(TILTED | {"third_bodies": [{"mass": "1Msun", "a": "2au"}]})
+
+
+@pytest.mark.parametrize("span", [{"t0": "-1d"}, {}, {"t0": "4d", "tf": 0}])
+def test_at_an_impulses_time_the_kernels_have_the_state_before_it(span):
+    struck = changed(TILTED, impulses=[HIT | {"t": 0}])
+    folder = posted(changed(struck, integration=span), "--spice")
+    read = {"spin": "kernel", "spin_period": None, "pole_deg": None, "euler313_deg": None}
+    again = changed(struck, primary=read, secondary=read) | {
+        "orbit": {"kernel": str(folder / "spice/f2bp.tm")}
+    }
+    assert state_error(quietly(again, tf=1e4), quietly(struck, tf=1e4)) < 1e-4

@@ -5,6 +5,7 @@ the lanes have. So no run's result depends on its neighbours, and any can end or
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,16 @@ from f2bp.dynamics.lanes.block import Block, put, take, take_stage
 from f2bp.dynamics.lanes.stage import STEP, THIRD_POSITIONS
 from f2bp.dynamics.layout import THIRD_SIZE, TIME, Record
 from f2bp.dynamics.loop import WAITING, advance
+from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.stepper import Stepper
+from f2bp.dynamics.system import State, System
 from f2bp.dynamics.third_bodies import third_position
 
 _RUNNING, _ENDED = -1, -2
 _STEPS_A_CALL = 10_000  # so that Ctrl-C is answered
 _OWN_STEPS = 1000  # that a run takes on its own, at most, while the others wait
 
+Problem = tuple[System, State, Settings]
 Event = tuple[int, Chunk | Exception]  # a run's place in the list, and its rows or why it broke
 
 
@@ -39,6 +43,26 @@ def together(runs: Sequence[Integration]) -> Iterator[Event]:
             own = [runs[place] for place in chosen]
             for lane, event in _in_lanes(own, variant) if variant else _alone(own[0]):
                 yield chosen[lane], event
+
+
+def flown(problems: Sequence[Problem]) -> list[tuple[Floats, str]]:
+    """Each one's rows, and how it ended. No monitor watches them."""
+    found = []
+    for first in range(0, len(problems), stage.width()):
+        with ExitStack() as opened:
+            runs = [
+                opened.enter_context(Integration(*problem, threads=1, monitored=False))
+                for problem in problems[first : first + stage.width()]
+            ]
+            rows: list[list[Floats]] = [[] for _ in runs]
+            for run in runs:
+                run.start()
+            for place, event in together(runs):
+                if isinstance(event, Exception):
+                    raise event
+                rows[place].append(event.rows)
+        found += [(np.concatenate(own), run.status) for own, run in zip(rows, runs, strict=True)]
+    return found
 
 
 def load_lanes(run: Integration) -> None:
@@ -73,6 +97,8 @@ class _Lanes:
             # The kernel takes tuples of one length, so spare lanes name the first run again.
             padded = [*runs, *[runs[0]] * (stage.width() - len(runs))]
             self.arrays = tuple(zip(*(run.loop_arrays() for run in padded), strict=True))
+            for orders in self.arrays[1]:
+                orders["lane_tops"] = self._variant.secondary_top, self._variant.primary_top
         block = self.block
         shared = block.address, block.table, block.points
         _advance(*shared, self.arrays, tuple(self.times), self.codes, self.filled)

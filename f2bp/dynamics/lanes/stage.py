@@ -12,14 +12,14 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.compiler.keys import processor, source_digest
-from f2bp.compiler.lanes import Couple, Memory, Rows
+from f2bp.compiler.lanes import Couple, Lanes, Memory, Rows
 from f2bp.compiler.tracing import compile_formula, traceable
 from f2bp.dynamics.forcing import push
-from f2bp.dynamics.free_rotation import free_motion
+from f2bp.dynamics.free_rotation import free_motion, top_increment
 from f2bp.dynamics.layout import SPIN1, SPIN2, THIRD_GM, THIRD_SIZE, TURN_CONSTANTS, TURN_INCREMENTS
 from f2bp.dynamics.paired_rotation import constants_in
 from f2bp.dynamics.stepper import Stepper
-from f2bp.dynamics.substeps import kick, move_by
+from f2bp.dynamics.substeps import free_spin, kick, move_by
 from f2bp.dynamics.system import Role, System
 from f2bp.dynamics.third_bodies import NO_LOAD, with_pull
 from f2bp.gravity.series.formula import mirror_zeros, series_formula
@@ -32,7 +32,7 @@ SHARES, STEP, THIRD_POSITIONS = range(3)
 DRIFT, KICK = range(2)
 CONSTANTS = THIRD_POSITIONS + 3 * MAX_THIRD_BODIES
 _SCALAR_NAMES = ("inverse_m", "m", "m1", "m2")
-_VECTOR_NAMES = ("J1", "J2", "inverse_J1", "inverse_J2")
+_VECTOR_NAMES = ("J1", "J2", "inverse_J1", "inverse_J2", "top_axis1", "top_axis2")
 _VECTORS = CONSTANTS + len(_SCALAR_NAMES)
 _THIRD_GMS = _VECTORS + 3 * len(_VECTOR_NAMES)
 _TURNS = _THIRD_GMS + MAX_THIRD_BODIES  # the constant rows of `turns`, by pairs
@@ -49,6 +49,9 @@ class Variant(NamedTuple):
     secondary_mirrored: bool
     primary_mirrored: bool
     third_count: int
+    # Whether each is a symmetric top, which turns exactly however long the step
+    secondary_top: bool
+    primary_top: bool
 
     @classmethod
     def of(cls, order: int, system: System) -> "Variant":
@@ -56,7 +59,12 @@ class Variant(NamedTuple):
             rows = (moment_row(body, max(order, 1)) for body in system.figures(role))
             return not any(row[mirror_zeros(order)].any() for row in rows)
 
-        return cls(order, mirrored("secondary"), mirrored("primary"), len(system.third_bodies))
+        def top(role: Role) -> bool:
+            return all(body.symmetry_axis is not None for body in system.figures(role))
+
+        roles: tuple[Role, Role] = "secondary", "primary"
+        (mirrored1, mirrored2), (top1, top2) = map(mirrored, roles), map(top, roles)
+        return cls(order, mirrored1, mirrored2, len(system.third_bodies), top1, top2)
 
     def __str__(self) -> str:
         return "-".join(str(int(value)) for value in self)
@@ -97,14 +105,10 @@ def _stage(variant: Variant, table_memory: Memory, block: Memory) -> None:
     scalars = {name: table[CONSTANTS + row] for row, name in enumerate(_SCALAR_NAMES)}
     c = SimpleNamespace(**scalars, **vectors)
     drift, share = (table[STEP] * table_memory.spread(at, width()) for at in (DRIFT, KICK))
-    # The two bodies' instructions alternate, so that each fills the other's waits.
-    spins = [Couple(point[SPIN1 + i], point[SPIN2 + i]) for i in range(3)]
-    constants = constants_in(_Paired(table, _TURNS - 2 * TURN_CONSTANTS))
-    both, spins = traceable(free_motion)(Couple(drift, drift), spins, constants)
-    D2, D1 = ([[getattr(x, body) for x in row] for row in both] for body in ("second", "first"))
+    (D1, spin1), (D2, spin2) = _free_motions(variant, c, table, point, drift)
     traceable(move_by)(point, drift, D2, D1)
-    for i, spin in enumerate(spins):
-        point[SPIN1 + i], point[SPIN2 + i] = spin.first, spin.second
+    for i in range(3):
+        point[SPIN1 + i], point[SPIN2 + i] = spin1[i], spin2[i]
     zeros = np.outer(mirror_zeros(variant.order), variant[1:3])
     series = _Paired(table, GRAVITY, set(np.flatnonzero(zeros)))
     series_formula(variant.order, cast(Memory, series), cast(Memory, _Paired(point, 0)))
@@ -117,6 +121,28 @@ def _stage(variant: Variant, table_memory: Memory, block: Memory) -> None:
         traceable(push)(c, point, 2 * share, total)
     traceable(kick)(c, point, share)
     point.store()
+
+
+def _free_motions(variant: Variant, c: Any, table: Rows, point: Rows, h: Lanes) -> list[Any]:
+    """The secondary's increment and spin, then the primary's. What is not used is not compiled."""
+    # The two bodies' instructions alternate, so that each fills the other's waits.
+    spin = [Couple(point[SPIN1 + i], point[SPIN2 + i]) for i in range(3)]
+    constants = constants_in(_Paired(table, _TURNS - 2 * TURN_CONSTANTS))
+    general = traceable(free_motion)(Couple(h, h), spin, constants)
+    J, inverse_J, axis = (
+        list(map(Couple, getattr(c, f"{name}1"), getattr(c, f"{name}2")))
+        for name in ("J", "inverse_J", "top_axis")
+    )
+    increment = traceable(top_increment)(Couple(h, h), spin, J, axis)
+    as_top = increment, traceable(free_spin)(spin, increment, J, inverse_J)
+
+    def own(values: Any, body: str) -> Any:
+        return (
+            getattr(values, body) if isinstance(values, Couple) else [own(v, body) for v in values]
+        )
+
+    tops = {"first": variant.secondary_top, "second": variant.primary_top}
+    return [own(as_top if top else general, body) for body, top in tops.items()]
 
 
 class _Paired:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,9 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.errors import InputError
 from f2bp.files.text.cells import split_heading
-from f2bp.files.text.date_columns import date_column, dates_in, is_date_heading
+from f2bp.files.text.date_columns import clock_column, date_column, dates_in, is_date_heading
 from f2bp.files.text.dates import date_instant
-from f2bp.files.text.records import read_named
+from f2bp.files.text.records import Row, read_named
 from f2bp.files.text.values import real
 
 Units = Mapping[str, float]  # each one's size in that of a bare number
@@ -52,17 +53,34 @@ class Measurements:
     def missing(self, what: str) -> InputError:
         return self.refusal(f"no column gives {what}; the header may be {self._example}")
 
-    def instants(self, index: int | None = None) -> Floats:
+    def filled(self, index: int | None = None) -> np.ndarray:
+        """Which rows have a cell in this column; by default, all."""
+        cells = self.lines.tolist() if index is None else self.sheet.column(index)
+        self._used |= set() if index is None else {index}
+        return np.array(list(map(bool, cells)))
+
+    def _rows(self, chosen: np.ndarray | None) -> list[Row]:
+        return self.sheet.rows if chosen is None else list(compress(self.sheet.rows, chosen))
+
+    def instants(self, index: int | None = None, rows: np.ndarray | None = None) -> Floats:
         if (index := date_column(self.sheet) if index is None else index) is None:
             raise self.missing("the dates")
-        self._used.add(index)
-        return np.array([date_instant(text) for text in dates_in(self.sheet, index)])
+        self._used |= {k for k in (index, clock_column(self.sheet, index)) if k is not None}
+        return np.array(
+            [date_instant(text) for text in dates_in(self.sheet, index, self._rows(rows))]
+        )
 
     def texts(self, index: int) -> list[str]:
         self._used.add(index)
         return self.sheet.column(index)
 
-    def numbers(self, index: int, units: Units | None = None, positive: bool = False) -> Floats:
+    def numbers(
+        self,
+        index: int,
+        units: Units | None = None,
+        positive: bool = False,
+        rows: np.ndarray | None = None,
+    ) -> Floats:
         heading = self.sheet.names[index]
         unit, known = split_heading(heading)[1].lower(), {"": 1.0, "-": 1.0, **(units or {})}
         if unit not in known:
@@ -70,7 +88,7 @@ class Measurements:
             raise self.refusal(f"{heading}: its unit is not understood; {remedy}")
         self._used.add(index)
         values = []
-        for row in self.sheet.rows:
+        for row in self._rows(rows):
             try:
                 values.append(real(self.sheet.number(row, index)))
                 if positive and values[-1] <= 0:

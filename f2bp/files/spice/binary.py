@@ -15,6 +15,7 @@ from f2bp.sky.spk import spice_lock
 
 TICKS_A_SECOND = 2**20
 _LONGEST_PATH = 255
+Span = tuple[float, float]
 
 
 @contextmanager
@@ -38,19 +39,23 @@ def writing(path: Path, opener: Callable[[str, str, int], int]) -> Iterator[int]
             ) from None
 
 
-def add_states(handle: int, body: int, centre: int, instants: Floats, states: Floats) -> None:
-    """The states are in m and m/s."""
-    ends, kilometres = instants[[0, -1]].tolist(), np.ascontiguousarray(states / 1e3)
+def add_states(
+    handle: int, body: int, centre: int, instants: Floats, states: Floats, span: Span | None = None
+) -> None:
+    """The states are in m and m/s. The segment covers the `span`, by default all of them."""
+    ends, kilometres = span or instants[[0, -1]].tolist(), np.ascontiguousarray(states / 1e3)
     spiceypy.spkw13(
         handle, body, centre, "J2000", *ends, "f2bp", TERMS - 1, len(states), kilometres, instants
     )
 
 
-def add_attitudes(handle: int, frame: int, seconds: Floats, q: Floats, rates: Floats) -> None:
-    """`seconds` are on the clock, and `q` takes the body's axes to J2000. A CK has the reverse."""
-    ticks = seconds * TICKS_A_SECOND
+def add_attitudes(
+    handle: int, frame: int, seconds: Floats, q: Floats, rates: Floats, span: Span
+) -> None:
+    """The times are on the clock, and `q` takes the body's axes to J2000. A CK has the reverse."""
+    ticks, ends = seconds * TICKS_A_SECOND, [end * TICKS_A_SECOND for end in span]
     packets = np.ascontiguousarray(np.hstack([q, rates]) * np.tile([1, -1, -1, -1], 2))
     spiceypy.ckw05(
-        handle, 0, TERMS - 1, ticks[0], ticks[-1], frame, "J2000", True, "f2bp", ticks, packets,
+        handle, 0, TERMS - 1, *ends, frame, "J2000", True, "f2bp", ticks, packets,
         1 / TICKS_A_SECOND, 1, ticks[:1],
     )  # fmt: skip

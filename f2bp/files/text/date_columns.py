@@ -6,10 +6,11 @@ from contextlib import suppress
 from f2bp.files.text.cells import split_heading
 from f2bp.files.text.dates import date_text, is_date
 from f2bp.files.text.decoding import parse_number
-from f2bp.files.text.records import Sheet
+from f2bp.files.text.records import Row, Sheet
 
 _WORDS = r"m?jd|utc|tt|tdb|date|epoch"
 _HEADING = re.compile(rf"(?i)(?:(?:t|time|obs|julian)[_ ]?)?({_WORDS})(?:[_ ]?({_WORDS}|time))?")
+_TIME_OF_DAY = re.compile(r"(?i)time|utc?|hours?")
 
 
 def is_date_heading(heading: str) -> bool:
@@ -18,19 +19,48 @@ def is_date_heading(heading: str) -> bool:
 
 
 def date_column(sheet: Sheet) -> int | None:
-    """The first that is headed as dates, or that holds them."""
-    headed = (k for k, name in enumerate(sheet.names) if is_date_heading(name))
-    holding = (k for k, cell in enumerate(sheet.rows[0].cells) if is_date(cell))
-    return next(headed, next(holding, None))
+    """The first that is headed as dates, or that holds them; one of bare days comes last."""
+    first = sheet.rows[0].cells
+    headed = [k for k, name in enumerate(sheet.names) if is_date_heading(name)]
+    found = headed + [k for k, cell in enumerate(first) if is_date(cell)]
+    # Beside a column of days, one of small numbers is no column of Julian dates.
+    days = any(_is_days(sheet, k) for k in found)
+    small = [k for k in found if days and re.fullmatch(r"\d\d?([.,]\d*)?", sheet.column(k)[0])]
+    found = [k for k in found if not (_is_clock(sheet, k) or k in small)]
+    return min(found, key=lambda k: _is_days(sheet, k), default=None)
 
 
-def dates_in(sheet: Sheet, index: int) -> list[str]:
+def _is_days(sheet: Sheet, index: int) -> bool:
+    return all(re.fullmatch(r"\d{4}-\d\d-\d\d", cell) for cell in sheet.column(index))
+
+
+def _is_clock(sheet: Sheet, index: int) -> bool:
+    return all(re.match(r"\d\d?:\d\d", cell) for cell in sheet.column(index))
+
+
+def clock_column(sheet: Sheet, index: int) -> int | None:
+    """The times of day that go with a column of bare days."""
+    others = range(len(sheet.rows[0].cells)) if _is_days(sheet, index) else ()
+    if (clock := next((k for k in others if _is_clock(sheet, k)), None)) is not None:
+        return clock
+    for name in (sheet.names[k] for k in others if k != index and k < len(sheet.names)):
+        if sheet.header and _TIME_OF_DAY.fullmatch(split_heading(name)[0]):
+            raise sheet.refusal(
+                sheet.header, f"{name} may be the time of day; write it as 06:30:00"
+            )
+    return None
+
+
+def dates_in(sheet: Sheet, index: int, rows: list[Row]) -> list[str]:
     """Each with its form and scale spelt out. A bare number is a JD, unless it is headed MJD."""
-    heading = sheet.names[index].upper() if index < len(sheet.names) else ""
+    columns = (k for k in (index, clock_column(sheet, index)) if k is not None)
+    heading = " ".join(sheet.names[k] for k in columns if k < len(sheet.names)).upper()
     scale = next((word for word in ("TDB", "TT") if re.search(rf"{word}(?![A-Z])", heading)), "")
-    dates = []
-    for row in sheet.rows:
+    dates, clock = [], clock_column(sheet, index)
+    for row in rows:
         text = sheet.number(row, index)
+        if clock is not None:
+            text += "T" + re.sub(r"^(?=\d:)", "0", row.cells[clock])
         with suppress(ValueError):
             number = parse_number(text)
             digits = text if text.replace(".", "").isdecimal() else f"{number:.10f}"

@@ -22,11 +22,13 @@ def is_date(value: Any) -> bool:
     """Whether it is meant as one."""
     if isinstance(value, str):
         return bool(_MEANT.match(value))
-    return isinstance(value, datetime.date | np.datetime64)
+    return isinstance(value, datetime.date | np.datetime64) or hasattr(value, "isot")
 
 
 def date_text(value: Any) -> str:
     """ValueError if it is no date."""
+    if hasattr(value, "isot"):  # astropy's Time
+        value = f"JD {value.tdb.to_value('jd', 'str')} TDB"
     text = value.isoformat() if isinstance(value, datetime.date) else str(value).strip()
     date_instant(text)
     return text

@@ -33,7 +33,9 @@ def _read_dates(path: Path) -> list[str] | None:
         sheet.remarks.append(sheet.rows.pop(0))
     if not sheet.rows or (index := date_column(sheet)) is None:
         return None
-    others = (split_heading(name)[0] for k, name in enumerate(sheet.names) if k != index)
+    clocks = (k for k, cell in enumerate(sheet.rows[0].cells) if ":" in cell)
+    own = {index, *clocks}
+    others = (split_heading(name)[0] for k, name in enumerate(sheet.names) if k not in own)
     if any(map(_HEADING.fullmatch, others)) or any(map(_is_time, sheet.remarks)):
         return None
     if not sheet.header and not all(map(is_date, sheet.column(0))):
@@ -41,7 +43,7 @@ def _read_dates(path: Path) -> list[str] | None:
     if not sheet.header and len(sheet.rows) == 1:
         (row,) = sheet.rows
         sheet.rows = [row._replace(cells=[cell]) for cell in row.cells if cell]
-    dates = dates_in(sheet, index)
+    dates = dates_in(sheet, index, sheet.rows)
     sheet.tell()
     return dates
 

@@ -24,6 +24,7 @@ STAR_MASSES = 1e28, 6e32  # kg; from brown dwarfs to 300 Suns
 PLANET_MASS = 1e22  # kg; about Pluto's
 USUAL_DENSITY, IRON_DENSITY = 2000.0, 7900.0
 MOST_TENSION = 5e4  # Pa
+MOST_SWELLING = 2.0  # of a reshaped body's volume, either way
 
 # What the density would be multiplied by, were the slip mended.
 _DENSITY_SLIPS = {
@@ -52,7 +53,8 @@ _SPIN_SLIPS = {
 
 def input_warnings(inputs: Inputs) -> dict[str, str]:
     """By kind. They do not depend on the integration's settings."""
-    return dict(_about_bodies(inputs)) | dict(_about_third_bodies(inputs))
+    found = _about_bodies(inputs), _about_figures(inputs), _about_third_bodies(inputs)
+    return {kind: warning for each in found for kind, warning in each}
 
 
 def _in_si(system: System) -> bool:
@@ -75,6 +77,19 @@ def _about_bodies(inputs: Inputs) -> Iterator[tuple[str, str]]:
             yield f"{role} averaging", f"{role}.spin_averaged {problem}"
         if role in inputs.stray_period_spins:
             yield f"{role} axis", f"{role}.spin_period {_wrong_axis(body, spin)}"
+
+
+def _about_figures(inputs: Inputs) -> Iterator[tuple[str, str]]:
+    for number, impulse in enumerate(inputs.system.impulses):
+        ratio = (
+            impulse.figure.volume / getattr(inputs, impulse.body).volume if impulse.figure else 1
+        )
+        if not 1 / MOST_SWELLING < ratio < MOST_SWELLING:
+            yield (
+                f"impulses.{number} figure",
+                f"impulses.{number} leaves the {impulse.body} {ratio:.2g} times its first volume, "
+                "at the same mass; check its units, as an impulse's bare ellipsoid is in metres",
+            )
 
 
 def _unaveraged(inputs: Inputs, spin: Floats, axis: int) -> str | None:

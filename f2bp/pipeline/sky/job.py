@@ -88,11 +88,13 @@ class Sky:
             tables["events"] = view.events()
             self._report_events(view, run, tables["events"]["kind"])
         if self.astrometry:
-            tables["astrometry"] = view.astrometry(path)
+            table = tables["astrometry"] = view.astrometry(path, self._observed)
+            if "dRA_observed" in table:
+                misses = [table[f"{name}_observed"] - table[name] for name in ("dRA", "dDEC")]
+                rms = np.sqrt(np.mean(np.square(misses)))
+                log.info("%s: the rms of %s is %.3g arcsec", run.folder, self.observed, rms)
         if self.lightcurve:
-            table = tables["lightcurve"] = view.lightcurve(
-                path, self._observed and self._observed.curves
-            )
+            table = tables["lightcurve"] = view.lightcurve(path, self._observed)
             if "model" in table:
                 rms = np.sqrt(np.mean((table["observed"] - table["model"]) ** 2))
                 log.info(

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import spiceypy
+from scipy.spatial.transform import Rotation
 
 from f2bp.arrays import Floats
 from f2bp.dynamics.system import ROLES
@@ -17,7 +18,7 @@ from f2bp.pipeline.sky.replay import SAMPLE_ANGLE, Replay
 from f2bp.sky import frames
 from f2bp.sky.ephemeris import BARYCENTRE, EARTH, SUN, Ephemeris
 from f2bp.sky.hermite import interpolated, thinned
-from f2bp.sky.motion import Motion
+from f2bp.sky.motion import Motion, Poses
 from f2bp.sky.sightlines import LIGHT_SPEED
 from f2bp.sky.spk import spice_lock
 from f2bp.sky.timescales import DAY
@@ -26,6 +27,7 @@ POSITION_ERROR, ATTITUDE_ERROR = 0.01, 1e-5  # m and rad
 META_KERNEL = "f2bp.tm"
 _MARGIN = 4  # on those, for the times that are not sampled
 _MOST_HALVINGS = 4
+_OVERLAP = 1e-4  # s beyond a stretch's ends; far more than a date's rounding
 _ORBIT_ERROR = 0.02  # m, besides 1e-11 of an orbit's size
 _FILES = ("bodies.bsp", "bodies.bc", "heliocentric.bsp", "sun_and_observer.bsp")
 
@@ -98,19 +100,43 @@ def _write_bodies(replay: Replay, angle: float, folder: Path) -> tuple[float, fl
         binary.writing(folder / _FILES[1], spiceypy.ckopn) as ck,
     ):
         errors = [_add_motion(replay, motion, spk, ck) for motion in replay.motions(angle)]
+        if any(hit.t == replay.early for hit in replay.inputs.system.impulses):
+            first = (replay.inputs.epoch or 0.0) + replay.early
+            _add_motion(
+                replay, _before_the_start(replay), spk, ck, (first - _OVERLAP, first + _OVERLAP)
+            )
     position, attitude = np.max(errors, axis=0)
     return position, attitude
 
 
-def _add_motion(replay: Replay, motion: Motion, spk: int, ck: int) -> tuple[float, float]:
+def _before_the_start(replay: Replay) -> Motion:
+    """The earliest row, drifting on for a moment each way, as a segment needs several."""
+    row, since = replay.logged[np.full(9, replay.logged.t.argmin())], np.linspace(-0.5, 0.5, 9)
+    turns = (Rotation.from_rotvec(since[:, None] * spin).as_matrix() for spin in row.spins)
+    R2, R1 = (attitude @ turn for attitude, turn in zip(row.attitudes, turns, strict=True))
+    poses, system = (
+        Poses(row.position + since[:, None] * row.velocity, (R2, R1)),
+        replay.inputs.system,
+    )
+    return Motion(
+        replay.early + since, poses, row.velocity, row.spins, (system.primary, system.secondary)
+    )
+
+
+def _add_motion(
+    replay: Replay, motion: Motion, spk: int, ck: int, span: binary.Span | None = None
+) -> tuple[float, float]:
     inputs, t = replay.inputs, motion.t
     names, system = inputs.physics.spice, inputs.system
     to_equatorial = frames.between(inputs.physics.frame, "equatorial")
     X, V = motion.poses.position @ to_equatorial.T, motion.velocity @ to_equatorial.T
-    # A date is rounded to a tenth of a microsecond, and the ends must not fall short by that.
     instants = (inputs.epoch or 0.0) + t
-    instants[[0, -1]] = np.nextafter(instants[[0, -1]], [-np.inf, np.inf])
-    if not (np.diff(instants) > 0).all():
+    instants[[0, -1]] += [-_OVERLAP, _OVERLAP]
+    # At an impulse's own time, the state is the one before it.
+    struck = any(hit.t == t[0] for hit in system.impulses)
+    span = span or (instants[0] + 2 * _OVERLAP * struck, instants[-1])
+    on_clock = span[0] - _clock_zero(replay), span[1] - _clock_zero(replay)
+    if not ((np.diff(instants) > 0).all() and span[0] < span[1]):  # between two impulses at once
         return 0.0, 0.0
     rounding = (instants - (inputs.epoch or 0.0) - t)[:, None]
     kept, position_error = thinned(t, X, V, POSITION_ERROR / _MARGIN)
@@ -118,11 +144,13 @@ def _add_motion(replay: Replay, motion: Motion, spk: int, ck: int) -> tuple[floa
     shares = np.array([-system.secondary.mass, system.primary.mass]) / system.total_mass
     for body, role in enumerate(ROLES):
         code, frame = getattr(names, f"{role}_id"), getattr(names, f"{role}_frame_id")
-        binary.add_states(spk, code, names.barycentre_id, instants[kept], shares[body] * states)
+        binary.add_states(
+            spk, code, names.barycentre_id, instants[kept], shares[body] * states, span
+        )
         q, rates = motion.quaternions(body, to_equatorial)
         own, error = thinned(t, q, rates, ATTITUDE_ERROR / 2 / _MARGIN)
         seconds = instants[own] - _clock_zero(replay)
-        binary.add_attitudes(ck, frame, seconds, (q + rounding * rates)[own], rates[own])
+        binary.add_attitudes(ck, frame, seconds, (q + rounding * rates)[own], rates[own], on_clock)
         attitude_errors.append(2 * error)
     return position_error, max(attitude_errors)
 

@@ -11,11 +11,11 @@ from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Floats
 from f2bp.errors import InputError
 from f2bp.files.observations import lightcurves
+from f2bp.files.observations.astrometry import has_offsets, read_astrometry
 from f2bp.files.observations.lightcurves import LightCurves
 from f2bp.files.run.inputs import Inputs
 from f2bp.files.text.dates import date_instant, date_text, is_date
 from f2bp.files.text.times import read_times
-from f2bp.geometry.rotations import length
 from f2bp.pipeline.sky.replay import Replay, poses_of
 from f2bp.sky import astrometry, frames
 from f2bp.sky.ephemeris import AU, Conic, Ephemeris
@@ -37,6 +37,7 @@ class Observed(NamedTuple):
     source: str
     instants: Floats
     curves: LightCurves | None = None
+    offsets: Floats | None = None  # east beside north
 
     @classmethod
     def of(cls, given: Any) -> "Observed":
@@ -46,6 +47,9 @@ class Observed(NamedTuple):
             if lightcurves.has_brightness(path):
                 curves = lightcurves.read_lightcurves(path)
                 return cls(str(path), curves.instants, curves)
+            if has_offsets(path):
+                table = read_astrometry(path)
+                return cls(str(path), table.instants, offsets=table.east_and_north)
             source, given = str(path), read_times(path)
         else:
             source, given = "observed", [given] if is_date(given) else list(np.ravel(given))
@@ -152,15 +156,21 @@ class View:
         values = [each.kind for each in whole], *dates, end - start, *t.T
         return dict(zip(EVENT_COLUMNS, values, strict=True))
 
-    def astrometry(self, path: Trajectory) -> Columns:
+    def _warn_if_near(self, path: Trajectory, seen: Sightlines, but: str) -> None:
+        distance = np.linalg.norm(seen.to_observer, axis=1)
+        if (distance < _FAR * np.linalg.norm(path.position, axis=1)).any():
+            self.replay.warn(f"the observer comes within {distance.min():.3g} m, but {but}")
+
+    def astrometry(self, path: Trajectory, observed: Observed | None = None) -> Columns:
         seen, system = self.sightlines(path.t), self.inputs.system
+        self._warn_if_near(path, seen, "the offsets are in a tangent plane, and no true angles")
         position = path.position @ self._ephemeris.to_inertial
         share = system.secondary.mass / system.total_mass
         east, north = astrometry.offsets(position, seen.astrometric, share)
         ra, dec = np.degrees(frames.longitude_and_latitude(seen.astrometric))
         separation, angle = astrometry.polar(east, north)
         unknown, instants = np.full(len(path), np.nan), self._epoch + seen.arrival
-        return {
+        table = {
             "epoch": utc_julian_dates(instants),
             "delta_AU": np.linalg.norm(seen.astrometric, axis=1) / AU,
             "RA_hours": ra / 15,
@@ -174,8 +184,12 @@ class View:
             "utc": utc_texts(instants),
             "t": path.t,
         }
+        if observed and observed.offsets is not None:
+            table["dRA_observed"], table["dDEC_observed"] = observed.offsets.T
+        return table
 
-    def lightcurve(self, path: Trajectory, curves: LightCurves | None = None) -> Columns:
+    def lightcurve(self, path: Trajectory, observed: Observed | None = None) -> Columns:
+        curves = observed.curves if observed else None
         require_surfaces(self.inputs, "a light curve")
         if curves and curves.vectors:
             to_sun, to_observer = own_vectors(self.inputs, curves)
@@ -184,11 +198,7 @@ class View:
         else:
             seen = self.sightlines(path.t)
         distance = np.linalg.norm(seen.to_observer, axis=1)
-        if distance.min() < _FAR * length(path.position[distance.argmin()]):
-            self.replay.warn(
-                f"the observer comes within {distance.min():.3g} m, but a light curve takes its "
-                "lines of sight to be parallel"
-            )
+        self._warn_if_near(path, seen, "a light curve takes its lines of sight to be parallel")
         each = brightness(
             self.inputs, path, seen.to_sun, seen.to_observer, cluster.available_cores()
         )

@@ -1,40 +1,29 @@
 """One member of a sweep, from its values to its row, in memory."""
 
-import logging
 import math
-from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
-from contextvars import ContextVar
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from f2bp.analysis.metrics import Survey
-from f2bp.analysis.observables.columns import Gathered, Observables
-from f2bp.arrays import joined
-from f2bp.dynamics.driver import Chunk, Integration
-from f2bp.dynamics.lanes.ensemble import load_lanes, together
+from f2bp.dynamics.driver import Integration
+from f2bp.dynamics.lanes.ensemble import load_lanes
 from f2bp.dynamics.lanes.stage import width
 from f2bp.errors import InputError
 from f2bp.files.run.inputs import Inputs
 from f2bp.files.scenario.editable import Draft
 from f2bp.files.scenario.options import Options
 from f2bp.files.scenario.sweep_cases import Cases
-from f2bp.pipeline import open_options, summarising
-from f2bp.pipeline.advice.plausibility import input_warnings
-from f2bp.pipeline.advice.run_warnings import run_warnings
+from f2bp.pipeline import open_options
 from f2bp.pipeline.advice.time_estimate import Tell, sampled_seconds, to_log
+from f2bp.pipeline.flight import Flight, doubts_of, fly
 from f2bp.pipeline.prepare import Prepared, prepare
 from f2bp.pipeline.sensitivity import chaos_columns
 from f2bp.pipeline.sweep.workers import in_processes, on_ranks
 
 _TRIAL_MEMBERS = 25
-_BLOCK_ROWS = 2000
-
-# The logger's level is the caller's to set, and all threads share it.
-_quiet = ContextVar("quiet", default=False)
-open_options.log.addFilter(lambda record: record.levelno >= logging.WARNING or not _quiet.get())
 
 
 class WarmUp(NamedTuple):
@@ -44,53 +33,6 @@ class WarmUp(NamedTuple):
     member: int
     warnings: str  # of its inputs
     seconds: float | None  # that it takes; None if it is brief
-
-
-class _Flight:
-    """One member on its way."""
-
-    def __init__(self, row: dict[str, Any]) -> None:
-        self.row = row
-        self.inputs: Inputs | None = None
-        self._waiting: list[np.ndarray] = []
-
-    @contextmanager
-    def failing_alone(self) -> Iterator[None]:
-        try:
-            yield
-        except (ValueError, ArithmeticError) as error:  # Bad input, or numbers that broke down.
-            self.row |= {"status": "failed", "message": str(error)}
-            if self.inputs and (doubts := _doubts(self.inputs)):
-                self.row["warnings"] = doubts
-
-    def start(self, integration: Integration) -> None:
-        self.integration = integration
-        self._survey = Survey(
-            summarising.masses(integration.system, integration.settings), plotted=False
-        )
-        with np.errstate(all="ignore"):
-            integration.start()
-
-    def take(self, event: Chunk | Exception) -> None:
-        if isinstance(event, Exception):
-            raise event
-        # Summing chunk by chunk would make the last digit depend on the machine's pace.
-        self._waiting.append(event.rows)
-        while sum(map(len, self._waiting)) >= _BLOCK_ROWS:
-            block, *self._waiting = np.split(joined(self._waiting), [_BLOCK_ROWS])
-            self._survey.add(block)
-
-    def finish(self) -> None:
-        assert self.inputs is not None
-        with np.errstate(all="ignore"):
-            self._survey.add(joined(self._waiting))
-            warnings = tuple(run_warnings(self.integration, self.inputs).values())
-            summary = summarising.outcome(self.integration, warnings, 0.0)
-            gathered = Gathered(self.integration.monitor.stretches())
-            seen = Observables(gathered, summary, self._survey.end)
-            metrics = self._survey.metrics(summary, seen)
-        del metrics["t_wall"]  # It would make the results depend on the workers.
-        self.row |= {"status": summary.status} | metrics | {"message": summary.message}
 
 
 @dataclass
@@ -111,21 +53,14 @@ class Members:
     def batch(self, indices: Sequence[int]) -> list[dict[str, Any]]:
         """Their rows. Each is what it would be on its own."""
         flights = [
-            _Flight(dict(zip(self.cases.keys, self.cases.values[i], strict=True))) for i in indices
+            Flight(dict(zip(self.cases.keys, self.cases.values[i], strict=True))) for i in indices
         ]
         with ExitStack() as opened:
             for flight in flights:
                 with flight.failing_alone():
                     flight.inputs = self._inputs(list(flight.row.values()))
                     flight.start(opened.enter_context(self._integration(flight.inputs)))
-            flying = [flight for flight in flights if "status" not in flight.row]
-            with np.errstate(all="ignore"):
-                for place, event in together([flight.integration for flight in flying]):
-                    with flying[place].failing_alone():
-                        flying[place].take(event)
-            for flight in (flight for flight in flying if "status" not in flight.row):
-                with flight.failing_alone():
-                    flight.finish()
+            fly(flights)
         if self.chaos:
             _add_chaos([flight for flight in flights if flight.row["status"] != "failed"])
         return [flight.row for flight in flights]
@@ -151,7 +86,7 @@ class Members:
                 continue
             self._check_keys_matter(inputs)
             self._compile_orders(self.cases.values[index])
-            return WarmUp(inputs.digest, int(index), _doubts(inputs), seconds)
+            return WarmUp(inputs.digest, int(index), doubts_of(inputs), seconds)
         raise errors[0]
 
     def finishing(
@@ -183,7 +118,7 @@ class Members:
         return self.previous.inputs
 
     def _integration(self, inputs: Inputs, tell: Tell | None = None) -> Integration:
-        with _quietly():
+        with open_options.quietly():
             if self._options is None or self._options[0] != inputs.options:
                 self._options = (
                     inputs.options,
@@ -213,7 +148,7 @@ class Members:
                     pass
 
 
-def _add_chaos(flights: Sequence[_Flight]) -> None:
+def _add_chaos(flights: Sequence[Flight]) -> None:
     problems = [
         (f.inputs.system, f.inputs.state, f.integration.settings) for f in flights if f.inputs
     ]
@@ -221,17 +156,3 @@ def _add_chaos(flights: Sequence[_Flight]) -> None:
         for flight, found in zip(flights, chaos_columns(problems), strict=True):
             notes = " | ".join(filter(None, (flight.row["notes"], found["notes"])))
             flight.row |= found | {"notes": notes}
-
-
-def _doubts(inputs: Inputs) -> str:
-    return "; ".join(input_warnings(inputs).values())
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Each member's chosen step and order are in its row."""
-    token = _quiet.set(True)
-    try:
-        yield
-    finally:
-        _quiet.reset(token)

@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     Future,
@@ -17,13 +17,14 @@ from concurrent.futures import (
     wait,
 )
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from typing import Any
 
 from f2bp import cluster
 from f2bp.errors import RunError
 
 Batch = tuple[int, ...]
-Job = Callable[[Batch], Any]
+Job = Callable[[Any], Any]
 _job: Job  # in a worker process
 
 
@@ -34,24 +35,28 @@ def in_processes(
     if min(workers, len(batches)) <= 1:
         yield from ((batch, job(batch)) for batch in batches)
         return
-    # A fork inherits the loaded kernels. Elsewhere than on Linux it is not safe.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     workers, waiting = min(workers, len(batches)), iter(batches)
     running: dict[Future[Any], Batch] = {}
+    with local_pool(job, workers, "run the same command again to go on, with fewer --jobs") as pool:
+        while True:
+            for batch in itertools.islice(waiting, 3 * workers - len(running)):
+                running[pool.submit(call_job, batch)] = batch
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+
+
+@contextmanager
+def local_pool(job: Job, workers: int, remedy: str) -> Iterator[ProcessPoolExecutor]:
+    """Processes that each have the job, for `call_job`."""
+    # A fork inherits the loaded kernels. Elsewhere than on Linux it is not safe.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     with ProcessPoolExecutor(workers, context, _start_worker, (job,)) as pool:
         try:
-            while True:
-                for batch in itertools.islice(waiting, 3 * workers - len(running)):
-                    running[pool.submit(_call, batch)] = batch
-                if not running:
-                    return
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    yield running.pop(future), future.result()
+            yield pool
         except BrokenProcessPool:
-            raise RunError(
-                "a worker process died, perhaps for lack of memory; "
-                "run the same command again to go on, with fewer --jobs"
-            ) from None
+            raise RunError(f"a worker process died, perhaps for lack of memory; {remedy}") from None
         except BaseException:
             # Workers ignore Ctrl-C, and a caller that lives on would wait for all their members.
             for process in list(pool._processes.values()):
@@ -75,8 +80,8 @@ def _die_with_parent() -> None:
     os._exit(1)
 
 
-def _call(batch: Batch) -> Any:
-    return _job(batch)
+def call_job(task: Any) -> Any:
+    return _job(task)
 
 
 def on_ranks(

@@ -1,0 +1,134 @@
+"""f2bp fit"""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from . import signals
+from .options import PATH, force_option, jobs_option, output_option, stepping_options
+from .report import print_table, progress_bar
+
+if TYPE_CHECKING:
+    from f2bp.pipeline.fit.result import Result
+
+_FILES = {
+    "--astrometry": "A table of the secondary's places beside the primary.",
+    "--events": "A table of the times of mutual events.",
+    "--lightcurves": "A table of light curves, or a file in DAMIT's format.",
+}
+_SHOWN = ("mass", "primary_density", "period", "a")
+
+
+def _file_options(command: Any) -> Any:
+    for flag, text in reversed(_FILES.items()):
+        command = click.option(flag, type=PATH, multiple=True, metavar="FILE", help=text)(command)
+    return command
+
+
+@click.command()
+@click.argument("scenario")
+@click.option(
+    "--free",
+    multiple=True,
+    metavar="KEY[=LOW:HIGH]",
+    help="A dotted key to fit. KEY=VALUE+-SIGMA gives it a Gaussian prior.",
+)
+@_file_options
+@click.option(
+    "--target",
+    "targets",
+    multiple=True,
+    metavar="COLUMN=VALUE+-SIGMA",
+    help="A published figure for a column of metrics.csv.",
+)
+@click.option(
+    "--samples", type=click.IntRange(1, 10**7), metavar="N", help="Draw N from the posterior."
+)
+@click.option(
+    "--seed", type=click.IntRange(0, 2**62), metavar="N", help="Of --samples. Default: 0."
+)
+@click.option(
+    "--walkers", type=click.IntRange(1, 10**5), metavar="N", help="Of --samples. Default: 64."
+)
+@click.option("--predict", metavar="FILE|DATE", help="Predict, with errors, for these dates.")
+@click.option("--against", type=PATH, metavar="FILE", help="Set published values beside the fit's.")
+@output_option("fit")
+@jobs_option
+@stepping_options
+@force_option
+def fit(scenario: str, against: Path | None, output: Path, force: bool, **choices: Any) -> None:
+    """Fit keys of SCENARIO to observations, starting from its own values.
+
+    Under mpiexec, the trials spread over the ranks.
+    """
+    from f2bp.files.scenario.editable import Draft
+    from f2bp.files.scenario.options import Options, given_options
+    from f2bp.pipeline.fit.job import Job
+
+    flags = given_options(
+        {key: choices.pop(key) for key in list(choices) if key in Options.model_fields}
+    )
+    signals.on_interrupt_say("Run the same command, without --force, to go on.")
+    with progress_bar() as show:
+        result = Job(Draft.load(scenario), flags=flags, **choices).run(output, force, show)
+    _report(result)
+    if against:
+        _compare(result, against, output)
+    click.echo(f"Wrote {output}")
+    for warning in result.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+
+
+def _records(table: dict[str, Any]) -> list[dict[str, Any]]:
+    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+
+
+def _report(result: "Result") -> None:
+    from f2bp.analysis.observables.estimate import with_uncertainty
+
+    summary, rows = result.summary(), []
+    derived = [row for row in _records(result.derived()) if row["key"] in _SHOWN and row["sigma"]]
+    free = {name.lower().replace(".", "_").removeprefix("orbit_") for name in result.names}
+    for row in _records(result.parameters()) + [row for row in derived if row["key"] not in free]:
+        value, sigma = float(row["value"]), float(row["sigma"])
+        shown = {
+            "": row["key"],
+            "best fit": with_uncertainty(value, sigma) if math.isfinite(sigma) else f"{value:.8g}",
+        }
+        if "median" in row:
+            middle, half = row["median"], (row["high"] - row["low"]) / 2
+            ends = f"-{middle - row['low']:.2g} +{row['high'] - middle:.2g}"
+            shown["posterior (68%)"] = f"{with_uncertainty(middle, half).split()[0]} {ends}"
+        rows.append(shown)
+    print_table(rows, list(rows[0]))
+    chance = (
+        ""
+        if summary["probability"] is None
+        else f", with a probability of {summary['probability']:.2g}"
+    )
+    click.echo(
+        f"{summary['status'].replace('_', ' ').capitalize()}: chi-squared is "
+        f"{summary['chi2']:.4g} for {summary['dof']} degrees of freedom{chance}"
+    )
+    step = (
+        f"tol = {summary['tol']:g}" if summary["method"] == "rkf78" else f"h = {summary['h']:g} s"
+    )
+    click.echo(f"{summary['method']} at {step} errs by {summary['integration_error']:.1g} sigma")
+    if "samples" in summary:
+        click.echo(
+            f"{summary['samples']:,} samples from {summary['walkers']} walkers, with an "
+            f"autocorrelation time of {summary['autocorrelation_time']:.3g} steps"
+        )
+
+
+def _compare(result: "Result", published: Path, output: Path) -> None:
+    from f2bp.files.run.published import beside_published
+    from f2bp.files.text.tables import write_records
+
+    records = _records(result.parameters()) + _records(result.derived())
+    rows = beside_published(published, {row["key"]: row for row in records})
+    write_records(output / "against.csv", rows)
+    click.echo(f"\nBeside {published}:")
+    print_table(rows, ("name", "quantity", "computed", "published", "ratio"))

@@ -1,0 +1,120 @@
+"""A fit from Python."""
+
+import os
+import tempfile
+from collections.abc import Mapping
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from f2bp.api.warning import tell_time, warn
+from f2bp.errors import InputError
+from f2bp.files.scenario.editable import Draft
+
+if TYPE_CHECKING:
+    from f2bp.api.binary import Binary
+    from f2bp.pipeline.fit.result import Result
+    from f2bp.plots.mpl import Figure
+
+
+class Fit:
+    """What `Binary.fit` found. Its tables have the columns of a fit's files."""
+
+    def __init__(self, result: "Result") -> None:
+        """Internal."""
+        self._result = result
+        self.summary: dict[str, Any] = result.summary()
+        self.parameters, self.derived, self.covariance = (
+            pd.DataFrame(table).set_index("key").replace(np.inf, np.nan)
+            for table in (result.parameters(), result.derived(), result.covariance())
+        )
+        self.residuals = pd.DataFrame(result.residuals())
+        self.samples = None if result.chain is None else pd.DataFrame(result.samples())
+
+    def __repr__(self) -> str:
+        status, chi2, dof = (self.summary[key] for key in ("status", "chi2", "dof"))
+        return f"<Fit: {status}, chi-squared {chi2:.4g} for {dof} degrees of freedom>"
+
+    @cached_property
+    def best(self) -> "Binary":
+        """The scenario with the best values."""
+        from f2bp.api.binary import Binary
+
+        return Binary._of(self._result.best())
+
+    def predict(self, dates: Any) -> pd.DataFrame:
+        """The columns of predictions.csv, at the dates of a list or a file."""
+        from f2bp.pipeline.fit.predictions import Forecast
+
+        return pd.DataFrame(self._result.predictions(Forecast(self._result.fit.model, dates)))
+
+    def plot(
+        self, kind: Literal["orbit", "residuals", "lightcurves", "corner"] = "residuals"
+    ) -> "Figure":
+        from f2bp.pipeline.fit.pictures import pictures
+        from f2bp.plots.figure import drawn
+        from f2bp.plots.fit_plots import plot_fit
+
+        if kind not in (contents := pictures(self._result)):
+            raise InputError(
+                f"plot: this fit has no plot {kind!r}; choose one of {', '.join(contents)}"
+            )
+        return drawn(
+            partial(plot_fit, kind, contents[kind], Path(self._result.fit.model.draft.source).name)
+        )
+
+
+def run_fit(
+    draft: Draft, free: Any, data: Mapping[str, Any], targets: Any, output: Any, **choices: Any
+) -> Fit:
+    from f2bp.pipeline.fit.job import Job
+
+    with tempfile.TemporaryDirectory() as folder:
+        files: Any = {kind: _files(given, kind, Path(folder)) for kind, given in data.items()}
+        job = Job(
+            draft,
+            _texts(free, ":"),
+            targets=_texts(targets, "+-"),
+            tell=tell_time,
+            **files,
+            **choices,
+        )
+        try:
+            result = job.run(
+                None if output is None else Path(output).expanduser(), alias=Path(folder)
+            )
+        except InputError as error:
+            raise InputError(str(error).replace(folder + os.sep, "")) from None
+    for warning in result.warnings:
+        warn(warning)
+    return Fit(result)
+
+
+def _texts(given: Any, between: str) -> list[str]:
+    """As the command takes them. A pair of values becomes bounds, or a value and its sigma."""
+    if not isinstance(given, Mapping):
+        return [given] if isinstance(given, str) else list(map(str, given or ()))
+    texts = []
+    for key, value in given.items():
+        if isinstance(value, tuple | list):
+            value = between.join("" if end is None else str(end) for end in value)
+        texts.append(str(key) if value is None else f"{key}={value}")
+    return texts
+
+
+def _files(given: Any, kind: str, folder: Path) -> list[Path]:
+    """A DataFrame is read as its CSV file would be."""
+    files = []
+    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    for number, each in enumerate(listed, start=1):
+        if isinstance(each, pd.DataFrame):
+            each.to_csv(file := folder / f"{kind} table {number}", index=False)
+        elif isinstance(each, str | os.PathLike):
+            file = Path(each).expanduser()
+        else:
+            raise InputError(f"{kind}: expected a file or a DataFrame, or a list of those")
+        files.append(file)
+    return files

@@ -1,0 +1,1 @@
+"""Least squares and the posterior, for any model that answers many trials at once."""

@@ -1,0 +1,1 @@
+"""fit: from observations to a scenario's values and their errors."""

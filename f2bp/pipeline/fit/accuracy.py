@@ -1,0 +1,98 @@
+"""A method and a step whose error is small beside the data's."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from f2bp.arrays import Floats
+from f2bp.dynamics.methods import METHODS
+from f2bp.dynamics.step_size import default_step
+from f2bp.files.run.inputs import Inputs
+from f2bp.files.scenario.options import SMALLEST_TOLERANCE
+from f2bp.gravity.series.truncation import LOOK_AHEAD, truncation_error
+from f2bp.limits import MAX_ORDER
+from f2bp.pipeline import open_options
+from f2bp.pipeline.fit.crew import Share
+from f2bp.pipeline.fit.model import Model
+
+# As the length of the change in all the weighted residuals. No value moves by more sigmas than
+# that.
+AIM, WARNING = 0.03, 0.3
+_MOST_REFINEMENTS = 6
+
+
+@dataclass
+class Accuracy:
+    """`chosen` holds the keys of [integration] that the scenario left open."""
+
+    model: Model
+    share: Share
+    chosen: dict[str, Any]
+
+    @classmethod
+    def first_choice(cls, model: Model, inputs: Inputs) -> dict[str, Any]:
+        options, chosen = inputs.options, dict[str, Any]()
+        if not options.given("method"):
+            chosen["method"] = "rkf78" if options.tol and not options.h else "split8"
+        method = chosen.get("method", options.method)
+        if METHODS[method].adaptive:
+            chosen |= {} if options.tol else {"tol": open_options.DEFAULT_TOLERANCE}
+        elif not options.h:
+            chosen["h"] = default_step(inputs.system, inputs.state, method, rounded=False)
+            chosen["h"] = float(f"{chosen['h']:.2g}")
+        if options.order == "auto" and options.gravity != "exact":
+            inputs = model.inputs(np.array([each.start for each in model.parameters]), chosen)
+            times = [each.times(inputs) for each in model.datasets]
+            legs = model.legs(inputs, np.concatenate(times)) if times else []
+            if model.targets:
+                problem = inputs.system, inputs.state, inputs.options
+                legs.append(open_options.resolve(*problem, model.draft.source))
+            chosen["order"] = max(leg.order or 0 for leg in legs)
+        return chosen
+
+    def _length(self, trials: Floats, weights: Floats, changes: dict[str, Any]) -> float:
+        outputs = (
+            self.share(trials, self.chosen | each)[:, : len(weights)] for each in ({}, changes)
+        )
+        lengths = np.linalg.norm(weights * np.subtract(*outputs), axis=1)
+        return float(np.nan_to_num(lengths, nan=np.inf).max())
+
+    def _finer(self) -> dict[str, Any]:
+        stated = self.model.previous.inputs.options.stated() | self.chosen
+        if METHODS[stated["method"]].adaptive:
+            return {"tol": max(stated["tol"] / 100, SMALLEST_TOLERANCE)}
+        return {"h": stated["h"] / 2}
+
+    def error(self, trials: Floats, weights: Floats) -> float:
+        """The largest, in sigmas."""
+        return self._length(trials, weights, self._finer())
+
+    def refine(self, values: Floats, weights: Floats) -> bool:
+        """Until the error meets the aim, if the step is the fit's to choose. Whether it changed."""
+        before, last = dict(self.chosen), np.inf
+        for _ in range(_MOST_REFINEMENTS if {"h", "tol"} & set(self.chosen) else 0):
+            error = self.error(values[None], weights)
+            # What a finer step does not lessen is chaos, or a measurement's own roughness.
+            if error <= AIM or last / 2 < error < np.inf:
+                break
+            self.chosen, last = self.chosen | self._finer(), error
+        return self.chosen != before
+
+    def truncation(self, values: Floats, weights: Floats) -> tuple[float, int]:
+        """What more orders of gravity would change, in sigmas; and that order."""
+        inputs = self.model.inputs(values, self.chosen)
+        order = self.chosen.get("order", inputs.options.order)
+        if (
+            inputs.options.gravity != "series"
+            or order >= MAX_ORDER
+            or not _has_terms_beyond(inputs, order)
+        ):
+            return 0.0, 0
+        higher = min(order + LOOK_AHEAD, MAX_ORDER)
+        return self._length(values[None], weights, {"order": higher}), higher
+
+
+def _has_terms_beyond(inputs: Inputs, order: int) -> bool:
+    figures, reach = inputs.system.in_turn(), 2 * inputs.system.bounding_distance
+    return any(truncation_error(each.primary, each.secondary, order, reach) for each in figures)

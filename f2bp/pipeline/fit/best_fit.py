@@ -1,0 +1,196 @@
+"""The search for the best fit, with the weights and the step that suit it."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from f2bp.arrays import Floats
+from f2bp.errors import InputError
+from f2bp.fitting import search
+from f2bp.fitting.least_squares import Objective, Solution, solve
+from f2bp.fitting.parameters import Parameter, wrapped
+from f2bp.geometry.rotations import from_euler313, to_euler313, unit
+from f2bp.pipeline.fit.accuracy import Accuracy
+from f2bp.pipeline.fit.datasets import Brightness, Positions, Timings
+from f2bp.pipeline.fit.model import DERIVED, Model
+from f2bp.sky import frames
+
+POOR = 3.0  # chi-squared a degree of freedom, beyond which other starts are tried
+DISTINCT = 9.0  # in chi-squared: a rival that is nearer than this is not ruled out
+_PLANE_KEYS = ("orbit.raan_deg", "orbit.i_deg", "orbit.argp_deg")
+# The power of each key in the orbit's period
+_IN_PERIOD = {
+    "orbit.period": 1.0,
+    "orbit.a": 1.5,
+    "primary.mass": 0.5,
+    "primary.gm": 0.5,
+    "primary.density": 0.5,
+}
+
+log = logging.getLogger(__name__)
+
+
+class BestFit:
+    """`levels` multiply the stated errors, where a dataset has none but its own scatter."""
+
+    def __init__(self, model: Model, accuracy: Accuracy, tick: Callable[[], None]) -> None:
+        self.model, self.accuracy, self._tick = model, accuracy, tick
+        self.levels = np.ones(len(model.observed))
+        ends = np.cumsum([0, *(len(each.points.observed) for each in model.datasets)])
+        self.parts = list(map(slice, ends[:-1], ends[1:]))
+        self.dof = (
+            len(model.observed) - len(model.parameters) - sum(d.hidden for d in model.datasets)
+        )
+        self.mirror: Solution | None = None
+
+    @property
+    def objective(self) -> Objective:
+        return Objective(self._evaluate, self.model.parameters, 1 / self.levels, self.model.angles)
+
+    def _evaluate(self, trials: Floats) -> Floats:
+        self._tick()
+        return self.accuracy.share(trials, self.accuracy.chosen)
+
+    def find(self) -> Solution:
+        start = np.array([each.start for each in self.model.parameters])
+        self._estimate_levels(self._evaluate(start[None])[0])
+        self.accuracy.refine(start, 1 / self.levels)
+        best = self._polished(start)
+        if self._is_poor(best):
+            log.info("The nearest minimum may be a poor one, so other starts are tried")
+            for values in self._other_starts(start, best):
+                if (found := solve(self.objective, values, 25)) and found.chi2 < best.chi2 - 1:
+                    best = found
+                    if not self._is_poor(best):
+                        break
+            best = self._polished(best.values)
+        mirrored = self._mirrored(best.values)
+        if mirrored is not None and (rival := solve(self.objective, mirrored, 15)):
+            if rival.chi2 < best.chi2 - DISTINCT * self.excess(rival):
+                log.info(
+                    "The mirror image of the first orbit found fits better, and takes its place"
+                )
+                best, rival = self._polished(rival.values), best
+            self.mirror = rival if self._tilt_between(best, rival) > 1 else None
+        tidied = solve(self.objective, self._tidied(best.values), 1) or best
+        self.integration_error = self.accuracy.error(tidied.values[None], 1 / self.levels)
+        return tidied._replace(converged=best.converged)
+
+    def excess(self, solution: Solution) -> float:
+        return max(solution.chi2 / max(self.dof, 1), 1.0)
+
+    def _is_poor(self, solution: Solution) -> bool:
+        too_large = bool(self.model.datasets) and solution.chi2 > POOR * self.dof + 10
+        return too_large or self.misses_the_spread(solution, 0.35)
+
+    def misses_the_spread(self, solution: Solution, share: float = 0.7) -> bool:
+        """Data without errors can judge a fit only beside their own spread."""
+        for dataset, part in zip(self.model.datasets, self.parts, strict=True):
+            if not dataset.points.stated:
+                spread = dataset.points.observed.std()
+                if isinstance(dataset, Timings):
+                    spread = 0.05 * solution.outputs[len(self.levels) + DERIVED.index("period")]
+                if solution.outputs[part].std() > share * spread:
+                    return True
+        return False
+
+    def _polished(self, values: Floats) -> Solution:
+        """Until neither the step nor the estimated errors change."""
+        for _ in range(4):
+            if not (found := solve(self.objective, values)):
+                raise InputError(
+                    "the fit fails at a finer step than it began with; check the start"
+                )
+            values, before = found.values, self.levels.copy()
+            self._estimate_levels(found.outputs)
+            settled = np.allclose(self.levels, before, rtol=0.01, atol=0)
+            if not self.accuracy.refine(values, 1 / self.levels) and settled:
+                self.levels = before
+                break
+        assert found
+        return found._replace(chi2=float(np.sum(self.objective.residuals(found.outputs) ** 2)))
+
+    def _estimate_levels(self, outputs: Floats) -> None:
+        for dataset, part in zip(self.model.datasets, self.parts, strict=True):
+            if not dataset.points.stated:
+                count = part.stop - part.start
+                left = (
+                    count - dataset.hidden - len(self.model.parameters) * count / len(self.levels)
+                )
+                if left < 1:
+                    raise InputError(
+                        f"{dataset.points.source}: it states no errors, and has too few points to "
+                        "show them; add a column of errors"
+                    )
+                # Exact data would have a scatter of round-off, which no model can follow.
+                floor = (
+                    1e-6 * dataset.points.observed.std()
+                    if isinstance(dataset, Positions | Brightness)
+                    else 0.01
+                )
+                self.levels[part] = max(math.sqrt(np.sum(outputs[part] ** 2) / left), floor)
+
+    def _other_starts(self, start: Floats, best: Solution) -> Iterator[Floats]:
+        model, distances = self.model, np.zeros(len(self.levels))
+        for dataset, part in zip(model.datasets, self.parts, strict=True):
+            distances[part] = np.abs(dataset.points.instants - dataset.epoch)
+        yield search.widening(self.objective, start, distances)
+        period = self._evaluate(start[None])[0, len(self.levels) + DERIVED.index("period")]
+        places = {each.key: k for k, each in enumerate(model.parameters)}
+        key = next((key for key in _IN_PERIOD if key in places), None)
+        # A scan of hundreds of light curves would take too long.
+        if key and period > 0 and not any(isinstance(each, Brightness) for each in model.datasets):
+            cycle = period / distances.max() / _IN_PERIOD[key]
+            yield from search.aliases(self.objective, start, {places[key]: cycle})
+        if (mirrored := self._mirrored(start)) is not None:
+            yield mirrored
+
+    def _plane_places(self) -> list[int]:
+        places = {each.key: k for k, each in enumerate(self.model.parameters)}
+        return [places[key] for key in _PLANE_KEYS if key in places]
+
+    def _mirrored(self, values: Floats) -> Floats | None:
+        """The orbit's image in the plane of the sky, which looks the same from one direction."""
+        seen = [each.pair for each in self.model.datasets if isinstance(each, Positions)]
+        physics, places = self.model.previous.inputs.physics, self._plane_places()
+        if not seen or len(places) < 3 or getattr(physics, "orbit").frame != "inertial":  # noqa: B009
+            return None
+        sight = frames.between("equatorial", physics.frame) @ unit(
+            unit(np.vstack(seen)).mean(axis=0)
+        )
+        axes = (np.eye(3) - 2 * np.outer(sight, sight)) @ from_euler313(*np.radians(values[places]))
+        mirrored = values.copy()
+        mirrored[places] = np.degrees(to_euler313(axes * [1, 1, -1]))
+        return mirrored
+
+    def _tilt_between(self, first: Solution, second: Solution) -> float:
+        poles = (
+            from_euler313(*np.radians(each.values[self._plane_places()]))[:, 2]
+            for each in (first, second)
+        )
+        return math.degrees(math.acos(min(float(np.dot(*poles)), 1.0)))
+
+    def _tidied(self, values: Floats) -> Floats:
+        """The same orbit, with its angles in their usual ranges."""
+        values, places, parameters = values.copy(), self._plane_places(), self.model.parameters
+        if len(places) == 3 and math.isinf(parameters[places[1]].low):
+            raan, i, argp = values[places]
+            turned = (
+                180.0
+                * (wrapped(i) < 0)
+                * (parameters[places[0]].periodic and parameters[places[2]].periodic)
+            )
+            values[places] = raan + turned, abs(wrapped(i)) if turned else wrapped(i), argp + turned
+        return np.array(
+            [in_range(each, value) for each, value in zip(parameters, values, strict=True)]
+        )
+
+
+def in_range(parameter: Parameter, value: float) -> float:
+    """An angle is given from its lower bound, or else from 0; or near a start that is below that."""
+    if not parameter.periodic:
+        return value
+    low = parameter.low if math.isfinite(parameter.low) else -180.0 * (parameter.start < 0)
+    return low + (value - low) % 360

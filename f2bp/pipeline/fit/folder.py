@@ -1,0 +1,117 @@
+"""A fit's folder: its results, and the chain from which the sampler goes on."""
+
+import io
+import time
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from f2bp.errors import InputError
+from f2bp.files.run.lock import exclusive
+from f2bp.files.run.results import PLOTS, writing
+from f2bp.files.scenario.writing import write_scenario
+from f2bp.files.text.json_files import read_json, write_json
+from f2bp.files.text.tables import format_record, format_rows, replacing, write_columns
+from f2bp.files.text.values import FORMAT
+from f2bp.pipeline.fit.pictures import pictures
+from f2bp.pipeline.fit.result import Columns, Result
+
+ORIGIN, CHAIN, SUMMARY, BEST = ".fit.json", "chain.npz", "summary.json", "best.toml"
+TABLES = ("parameters", "derived", "covariance", "residuals")
+PLOT_KINDS = ("orbit", "residuals", "lightcurves", "corner")
+_OTHERS = (SUMMARY, BEST, "samples.csv", "predictions.csv", "against.csv")
+_REMEDY = "choose another folder with -o, or replace it with --force"
+
+
+class Folder:
+    """Without a path, nothing is kept."""
+
+    def __init__(self, path: Path | None, confirm: Callable[[], None]) -> None:
+        self._path, self._confirm, self._due = path, confirm, 0.0
+
+    @classmethod
+    @contextmanager
+    def opened(cls, path: Path | None, identity: str, force: bool) -> Iterator["Folder"]:
+        if path is None:
+            yield cls(None, lambda: None)
+            return
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path}: this is a file; choose another folder with -o")
+        path.mkdir(parents=True, exist_ok=True)
+        with exclusive(path / SUMMARY) as confirm:
+            origin: Any = {}
+            with suppress(InputError):
+                origin = read_json(path / ORIGIN, "")
+            ours = [path / name for name in (*_OTHERS, CHAIN, *(f"{name}.csv" for name in TABLES))]
+            if (
+                origin != {"format": FORMAT, "fit": identity}
+                and not force
+                and any(map(Path.exists, ours))
+            ):
+                raise InputError(f"{path}: it holds the results of other inputs; {_REMEDY}")
+            if force:
+                for file in ours:
+                    file.unlink(missing_ok=True)
+            write_json(path / ORIGIN, {"format": FORMAT, "fit": identity})
+            yield cls(path, confirm)
+
+    def stored_chain(self, walkers: int, seed: int) -> Mapping[str, Any] | None:
+        if not (self._path and (file := self._path / CHAIN).exists()):
+            return None
+        try:
+            with np.load(file) as arrays:
+                stored = dict(arrays)
+            same = (int(stored["walkers"]), int(stored["seed"])) == (walkers, seed)
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            raise InputError(f"{file}: it is damaged; start the chain again with --force") from None
+        if not same:
+            raise InputError(
+                f"{file}: it has --seed {stored['seed']} and --walkers {stored['walkers']}; "
+                f"give those to go on, or {_REMEDY}"
+            )
+        return stored
+
+    def keep_chain(self, state: Mapping[str, Any], walkers: int, seed: int, last: bool) -> None:
+        if self._path and ((began := time.monotonic()) > self._due or last):
+            self._confirm()
+            content = io.BytesIO()
+            np.savez(content, format=FORMAT, walkers=walkers, seed=seed, **state)
+            with writing, replacing(self._path / CHAIN, durable=True) as file:
+                file.write(content.getvalue())
+            self._due = time.monotonic() + max(1.0, 50 * (time.monotonic() - began))
+
+    def write(self, result: Result, predictions: Columns | None, partial: bool = False) -> None:
+        """`partial` results are those of least squares, while the sampler has yet to end."""
+        if not (path := self._path):
+            return
+        self._confirm()
+        with writing:
+            for name in (*_OTHERS[2:], *(f"{PLOTS}/{kind}.png" for kind in PLOT_KINDS)):
+                (path / name).unlink(missing_ok=True)
+            for name in TABLES:
+                write_columns(path / f"{name}.csv", getattr(result, name)())
+            if predictions:
+                write_columns(path / "predictions.csv", predictions)
+            if result.chain is not None:
+                samples = result.samples()
+                with replacing(path / "samples.csv") as file:
+                    file.write(
+                        format_record(samples) + format_rows(np.column_stack([*samples.values()]))
+                    )
+            write_scenario(path / BEST, result.best(), "The best fit.")
+            write_json(path / SUMMARY, result.summary())
+        if not partial:
+            from f2bp.plots.fit_plots import plot_fit
+
+            (path / PLOTS).mkdir(exist_ok=True)
+            for kind, content in pictures(result).items():
+                plot_fit(
+                    kind,
+                    content,
+                    Path(result.fit.model.draft.source).name,
+                    path / PLOTS / f"{kind}.png",
+                )

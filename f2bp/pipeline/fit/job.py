@@ -1,0 +1,206 @@
+"""A whole fit: the data, least squares, the posterior, and what is said of them."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from f2bp import cluster
+from f2bp.errors import InputError
+from f2bp.files.observations.astrometry import read_astrometry
+from f2bp.files.observations.events import read_events
+from f2bp.files.observations.lightcurves import read_lightcurves
+from f2bp.files.scenario.editable import Draft
+from f2bp.files.scenario.options import OUTPUT_KEYS
+from f2bp.files.text.fingerprint import files_read, fingerprint
+from f2bp.fitting.covariance import Errors
+from f2bp.fitting.posterior import Sampler
+from f2bp.pipeline import open_options
+from f2bp.pipeline.advice.time_estimate import Estimate, Pace, Tell, to_log
+from f2bp.pipeline.fit import verdict
+from f2bp.pipeline.fit.accuracy import WARNING, Accuracy
+from f2bp.pipeline.fit.best_fit import BestFit
+from f2bp.pipeline.fit.crew import crew
+from f2bp.pipeline.fit.datasets import Brightness, Dataset, Positions, Timings
+from f2bp.pipeline.fit.folder import Folder
+from f2bp.pipeline.fit.model import Model, refuse_start
+from f2bp.pipeline.fit.predictions import Forecast
+from f2bp.pipeline.fit.requests import free_parameters, read_target
+from f2bp.pipeline.fit.result import Result
+from f2bp.pipeline.flight import doubts_of
+from f2bp.pipeline.prepare import prepare
+
+DEFAULT_WALKERS = 64
+_CHECKED_SAMPLES = 16
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Job:
+    draft: Draft
+    free: Sequence[str]
+    astrometry: Sequence[Path] = ()
+    events: Sequence[Path] = ()
+    lightcurves: Sequence[Path] = ()
+    targets: Sequence[str] = ()
+    flags: Mapping[str, Any] = field(default_factory=dict)
+    samples: int | None = None
+    seed: int | None = None
+    walkers: int | None = None
+    predict: Any = None
+    jobs: int | None = None
+    tell: Tell = to_log
+
+    def run(
+        self,
+        output: Path | None,
+        force: bool = False,
+        progress: Callable[[float], None] = lambda _: None,
+        alias: Path | None = None,
+    ) -> Result:
+        """Files in the folder `alias` are known by their names alone."""
+        world = cluster.world()
+        self._check(world)
+        with files_read() as contents:
+            model = self._model()
+        for dataset in model.datasets:
+            if dataset.points.source.parent == alias:
+                dataset.points = dataset.points._replace(source=Path(dataset.points.source.name))
+        asked = (
+            self.free,
+            self.targets,
+            [len(each) for each in (self.astrometry, self.events, self.lightcurves)],
+        )
+        identity = fingerprint([model.draft.data, asked], contents)
+        forecast = None if self.predict is None else Forecast(model, self.predict)
+        chosen = Accuracy.first_choice(model, model.previous.inputs)
+        start = np.array([each.start for each in model.parameters])
+        refuse_start(model.tried(start[None], chosen, cluster.available_cores())[0], model)
+        with (
+            Folder.opened(output, identity, force) as folder,
+            crew(model, self.jobs or cluster.available_cores(), world) as share,
+        ):
+            fit = BestFit(model, Accuracy(model, share, chosen), _Heartbeat())
+            result = self._least_squares(fit)
+            if self.samples:
+                folder.write(result, None, partial=True)
+                self._sample(result, folder, progress)
+            else:
+                result.warnings += verdict.curvature_warning(fit, result.solution, result.errors)
+            folder.write(result, result.predictions(forecast) if forecast else None)
+        return result
+
+    def _check(self, world: Any) -> None:
+        if not (self.astrometry or self.events or self.lightcurves or self.targets):
+            raise InputError(
+                "there is nothing to fit; give --astrometry, --events, --lightcurves or --target"
+            )
+        if not self.samples and (self.seed is not None or self.walkers):
+            raise InputError(
+                f"--{'walkers' if self.walkers else 'seed'} has no effect without --samples"
+            )
+        if self.walkers and self.walkers < 2 * len(self.free) + 4:
+            raise InputError(
+                f"--walkers: {len(self.free)} free keys need at least {2 * len(self.free) + 4}"
+            )
+        if self.jobs and world:
+            raise InputError("--jobs has no effect under mpiexec, where each rank is one worker")
+        for key in self.flags:
+            if key in OUTPUT_KEYS or (key in ("t0", "tf", "escape_distance") and not self.targets):
+                raise InputError(
+                    f"{open_options.flag_name(key)} has no effect: the observations set the times"
+                )
+
+    def _model(self) -> Model:
+        draft = self.draft.changed(
+            {f"integration.{key}": value for key, value in self.flags.items()}
+        )
+        scenario = self.draft.check()
+        unstated = (
+            {}
+            if scenario.integration.given("method")
+            else {"method": "rkf78" if "tol" in self.flags else "split8"}
+        )
+        open_options.overridden(
+            scenario.integration.model_copy(update=unstated), self.flags, scenario.epoch_instant
+        )
+        parameters = free_parameters(self.free, draft, draft.check())
+        prepared = prepare(draft.changed({each.key: each.start for each in parameters}))
+        inputs = prepared.inputs
+        datasets: list[Dataset] = [
+            Positions(read_astrometry(path), inputs) for path in self.astrometry
+        ]
+        datasets += [Timings(read_events(path), inputs) for path in self.events]
+        datasets += [Brightness(read_lightcurves(path), inputs) for path in self.lightcurves]
+        for dataset in datasets:
+            dataset.aim(inputs)
+        targets = list(map(read_target, self.targets))
+        if targets and not draft.check().integration.given("tf"):
+            raise InputError("--target: it is measured over the scenario's run; give tf, or --tf")
+        return Model(draft, parameters, datasets, targets, prepared)
+
+    def _least_squares(self, fit: BestFit) -> Result:
+        solution = fit.find()
+        errors = Errors(fit.objective, solution)
+        fit.dof += errors.blind.shape[1]
+        (best,) = fit.model.tried(solution.values[None], fit.accuracy.chosen)
+        assert best.inputs
+        warnings = verdict.warnings(fit, solution, errors, best)
+        warnings += filter(
+            None, [best.metrics["warnings"] if best.metrics else doubts_of(best.inputs)]
+        )
+        return Result(fit, solution, errors, warnings)
+
+    def _sample(self, result: Result, folder: Folder, progress: Callable[[float], None]) -> None:
+        fit, solution, errors = result.fit, result.solution, result.errors
+        assert self.samples
+        unknown = np.isinf(errors.sigmas(errors.of_values))
+        for each in (
+            each for each, blind in zip(fit.model.parameters, unknown, strict=True) if blind
+        ):
+            if not (each.periodic or np.isfinite(each.high - each.low)):
+                raise InputError(
+                    f"--samples: the data set no limit to {each.name}; give it bounds or a prior. "
+                    "The results of least squares are kept"
+                )
+        walkers, seed = self.walkers or max(DEFAULT_WALKERS, 4 * len(self.free)), self.seed or 0
+        sampler = Sampler(fit.objective, solution, errors, walkers, seed)
+        if stored := folder.stored_chain(walkers, seed):
+            sampler.restore(stored)
+            log.info("Resuming the chain, which has %d samples", sampler.chain.shape[0] * walkers)
+        total, estimate = sampler.legs_for(self.samples), Estimate("the posterior", self.tell)
+        pace = Pace(max(sampler.legs, 0))
+        while sampler.legs < total:
+            sampler.advance()
+            folder.keep_chain(sampler.state(), walkers, seed, last=sampler.legs == total)
+            progress(sampler.legs / total)
+            if sampler.legs and (seconds := pace.update(sampler.legs)):
+                estimate.offer(seconds * (total - sampler.legs))
+        result.take_chain(sampler.values(), self.samples)
+        last = sampler.values()[
+            len(result.chain if result.chain is not None else ()) - 1,
+            :_CHECKED_SAMPLES,
+            : len(solution.u),
+        ]
+        if (error := fit.accuracy.error(last, 1 / fit.levels)) > WARNING >= fit.integration_error:
+            result.warnings.append(
+                f"a finer step changes some samples by {error:.2g} sigma; state a smaller --h"
+            )
+
+
+class _Heartbeat:
+    """A long search says that it is still going."""
+
+    def __init__(self) -> None:
+        self._due, self._calls = time.monotonic() + 30, 0
+
+    def __call__(self) -> None:
+        self._calls += 1
+        if time.monotonic() > self._due:
+            self._due = time.monotonic() + 60
+            log.info("Still fitting, after %d rounds of trials", self._calls)

@@ -1,0 +1,132 @@
+"""What a fit expects at other dates, with its errors."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from f2bp.analysis.trajectory import Trajectory
+from f2bp.arrays import Floats
+from f2bp.errors import InputError
+from f2bp.files.observations.astrometry import Astrometry, read_places
+from f2bp.files.observations.events import EventTimes
+from f2bp.files.observations.lightcurves import LightCurves
+from f2bp.files.run.inputs import Inputs
+from f2bp.files.text.decoding import read_text
+from f2bp.fitting.parameters import wrapped
+from f2bp.pipeline.fit.datasets import Brightness, Dataset, Positions, Timings
+from f2bp.pipeline.fit.model import Model, Stepping
+from f2bp.pipeline.sky.view import Observed
+from f2bp.sky import EVENT_KINDS
+from f2bp.sky.astrometry import polar
+from f2bp.sky.photometry import magnitudes
+from f2bp.sky.timescales import utc_julian_dates, utc_texts
+
+_AT_ONCE = 16
+
+
+class _Magnitudes(Brightness):
+    def model(self, inputs: Inputs, path: Trajectory, threads: int) -> Floats:
+        return magnitudes(self.flux(inputs, path, threads))
+
+
+class Forecast:
+    """The secondary's place; and brightness and the nearest events, if the fit had such data."""
+
+    def __init__(self, model: Model, dates: Any) -> None:
+        inputs, places = model.previous.inputs, _places(dates)
+        self._instants, count = places.instants, len(places.instants)
+        source, lines = places.path, np.arange(count)
+        datasets: list[Dataset] = [Positions(places._replace(values=np.zeros((count, 2))), inputs)]
+        self._bright = bool(inputs.ephemeris) and any(
+            isinstance(d, Brightness) for d in model.datasets
+        )
+        if self._bright:
+            curves = LightCurves(source, lines, places.instants, np.ones(count), None, 0 * lines)
+            datasets.append(_Magnitudes(curves, inputs))
+        timed = [each.table.kinds for each in model.datasets if isinstance(each, Timings)]
+        self._kinds = sorted({int(kind) for kinds in timed for kind in kinds})
+        for kind in self._kinds:
+            table = EventTimes(
+                source, lines, places.instants, 0 * lines + kind, 0 * lines + 1, None
+            )
+            datasets.append(Timings(table, inputs))
+        for dataset in datasets:
+            dataset.aim(inputs)
+        self._model = replace(model, datasets=datasets, targets=())
+
+    def table(
+        self, best: Floats, others: Floats, drawn: bool, stepping: Stepping
+    ) -> dict[str, Any]:
+        """`others` are `drawn` from the posterior, or lie one sigma each way along each error."""
+        found = self._values(others, stepping)
+        (middle,) = self._values(best[None], stepping)
+        count, table = len(self._instants), dict[str, Any]()
+        table |= {"utc": utc_texts(self._instants), "jd": utc_julian_dates(self._instants)}
+
+        def add(name: str, own: Floats, changes: Floats) -> None:
+            table[name] = own
+            if drawn:
+                table[f"{name}_err"] = np.sqrt(
+                    np.nansum(changes**2, axis=0) / np.isfinite(changes).sum(axis=0)
+                )
+            else:  # To second order
+                above, below = np.split(changes, 2)
+                # A side that gives no run is taken to mirror the other.
+                above, below = (
+                    np.where(np.isnan(a), -b, a) for a, b in ((above, below), (below, above))
+                )
+                table[f"{name}_err"] = np.sqrt(
+                    np.sum((above - below) ** 2 / 4 + (above + below) ** 2 / 2, axis=0)
+                )
+
+        sky = [
+            (values[..., 0 : 2 * count : 2], values[..., 1 : 2 * count : 2])
+            for values in (middle, found)
+        ]
+        for names, (own, theirs) in (
+            (("dRA", "dDEC"), sky),
+            (("separation", "position_angle_deg"), [polar(*each) for each in sky]),
+        ):
+            for k, name in enumerate(names):
+                changes = theirs[k] - own[k]
+                add(name, own[k], wrapped(changes) if name.endswith("deg") else changes)
+        columns = ["magnitude"] * self._bright + [EVENT_KINDS[kind] for kind in self._kinds]
+        for number, (name, dataset) in enumerate(
+            zip(columns, self._model.datasets[1:], strict=True), start=2
+        ):
+            own, changes = (
+                each[..., number * count : (number + 1) * count]
+                for each in (middle, found - middle)
+            )
+            add(name, own, changes)
+            if isinstance(dataset, Timings):
+                absent = dataset.missed | np.isnan(own)
+                texts = utc_texts(dataset.epoch + np.nan_to_num(own))
+                table[name] = [
+                    "" if gone else text for text, gone in zip(texts, absent, strict=True)
+                ]
+                table[f"{name}_err"][absent] = np.nan
+        return table
+
+    def _values(self, trials: Floats, stepping: Stepping) -> Floats:
+        width = sum(len(each.points.observed) for each in self._model.datasets)
+        batches = (trials[k : k + _AT_ONCE] for k in range(0, len(trials), _AT_ONCE))
+        tried = [trial for batch in batches for trial in self._model.tried(batch, stepping)]
+        if len(trials) == 1 and tried[0].failure:
+            raise InputError(f"there is no prediction: {tried[0].failure}")
+        rows = [np.full(width, np.nan) if each.values is None else each.values for each in tried]
+        return np.reshape(rows, (-1, width))
+
+
+def _places(dates: Any) -> Astrometry:
+    """A table may say where the pair is then, as one of astrometry does."""
+    is_file = isinstance(dates, str | Path) and (path := Path(dates).expanduser()).is_file()
+    if is_file and "delta" in read_text(path).lower():
+        return read_places(path)
+    observed = Observed.of(dates)
+    lines = np.arange(len(observed.instants))
+    return Astrometry(
+        Path(observed.source if is_file else "the dates"), lines, observed.instants, None
+    )

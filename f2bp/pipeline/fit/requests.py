@@ -1,0 +1,131 @@
+"""What `--free` and `--target` ask for."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from f2bp.errors import InputError
+from f2bp.files.scenario.editable import Draft
+from f2bp.files.scenario.schema import Scenario
+from f2bp.files.scenario.sweep_cases import checked_keys, key_value, split_range
+from f2bp.files.text.dates import is_date
+from f2bp.files.text.keys import kind_at
+from f2bp.files.text.quantities import ANGLE, LENGTH, SPEED, TIME, has_unit
+from f2bp.files.text.values import Table, real
+from f2bp.fitting.parameters import Parameter
+
+_PLUS_MINUS = re.compile(r"\+/?-|±")
+_FORM = "KEY, KEY=LOW:HIGH, KEY=VALUE+-SIGMA, or KEY=LOW:HIGH,VALUE+-SIGMA"
+_LENGTHS = ("closest_approach", "final_a", "max_plane_distance")
+_RADIAN = math.degrees(1)
+
+
+class Target(NamedTuple):
+    column: str
+    value: float
+    sigma: float
+
+
+def free_parameters(texts: Sequence[str], draft: Draft, scenario: Scenario) -> list[Parameter]:
+    if not texts:
+        raise InputError(f"nothing is free; give --free {_FORM}")
+    names = [text.partition("=")[0].strip() for text in texts]
+    keys = checked_keys(names, "--free")
+    return [_parameter(*each, draft, scenario) for each in zip(texts, names, keys, strict=True)]
+
+
+def _parameter(text: str, name: str, key: str, draft: Draft, scenario: Scenario) -> Parameter:
+    place = f"--free {text}"
+    if key.startswith(("integration.", "scale.", "spice.")) or kind_at(Scenario, key).type is int:
+        raise InputError(f"{place}: this is no physical quantity that can vary smoothly; remove it")
+    (low, high), prior = _limits(text.partition("=")[2], key, draft, place)
+    start, siblings = _stated(scenario, key)
+    is_angle = "_deg" in key
+    if isinstance(start, str):
+        start = key_value(draft, key, start, f"{draft.source}: {key}")
+    if start is None:
+        middle = (low + high) / 2 if math.isfinite(high - low) else 0.0 if is_angle else None
+        if (start := prior[0] if prior else middle) is None:
+            raise InputError(f"{place}: the scenario has no value to start from; give it one")
+    periodic = is_angle and high - low >= 360 and not key.endswith(("i_deg", "pole_deg.1"))
+    if not (periodic or low <= start <= high):
+        raise InputError(
+            f"{place}: the scenario starts it at {start:g}, outside these bounds; change either"
+        )
+    if key.endswith("pole_deg.1"):
+        low, high = max(low, -90.0), min(high, 90.0)
+    elif key.endswith(".e"):
+        low, high = (max(low, 0.0), min(high, 1.0)) if start < 1 else (max(low, 1.0), high)
+    size = max(abs(start), siblings) or (1e5 if key.endswith((".t", "t_periapsis")) else 1.0)
+    if not (start or siblings) and math.isfinite(high - low):
+        size = high - low
+    size = _RADIAN if is_angle else 0.3 if key.endswith(".e") else size
+    if ".harmonics." in key:
+        size = max(size, 0.01)
+    return Parameter(name, key, float(start), size, low, high, prior, periodic)
+
+
+def _limits(
+    text: str, key: str, draft: Draft, place: str
+) -> tuple[tuple[float, float], tuple[float, float] | None]:
+    bounds, prior = (-math.inf, math.inf), None
+    parts = [part.strip() for part in text.split(",")] if text.strip() else []
+    if len(parts) > 1 and sorted(bool(_PLUS_MINUS.search(part)) for part in parts) != [False, True]:
+        raise InputError(f"{place}: write {_FORM}, with a point for decimals")
+    for part in parts:
+        gaussian = bool(_PLUS_MINUS.search(part))
+        words = _PLUS_MINUS.split(part) if gaussian else split_range(part)
+        if len(words) != 2:
+            raise InputError(f"{place}: write {_FORM}")
+        _check_units_alike(words, place)
+        first, second = (key_value(draft, key, w, place) if w.strip() else None for w in words)
+        if gaussian:
+            if first is None or second is None or second <= 0:
+                raise InputError(f"{place}: a prior needs a value, and a sigma above zero")
+            prior = first, second
+        else:
+            bounds = -math.inf if first is None else first, math.inf if second is None else second
+            if not bounds[0] < bounds[1]:
+                raise InputError(f"{place}: LOW must be below HIGH")
+    return bounds, prior
+
+
+def _check_units_alike(words: Sequence[str], place: str) -> None:
+    """11.377+-0.004h would be 11 seconds."""
+    numbers = [word for word in words if not is_date(word) and re.search(r"[1-9]", word)]
+    if len(set(map(has_unit, numbers))) > 1:
+        raise InputError(f"{place}: only one of the two numbers has a unit; give each its own")
+
+
+def _stated(scenario: Scenario, key: str) -> tuple[Any, float]:
+    """Its value, if it has one; and the length of the vector that it is a part of."""
+    value: Any = scenario
+    for part in key.split("."):
+        holder = value
+        if isinstance(holder, tuple):
+            value = holder[int(part)] if int(part) < len(holder) else None
+        else:
+            value = getattr(holder, part) if isinstance(holder, Table) else None
+            value = holder.get(part) if isinstance(holder, dict) else value
+    return value, float(np.linalg.norm(holder)) if isinstance(holder, tuple) else 0.0
+
+
+def read_target(text: str) -> Target:
+    column, _, stated = text.partition("=")
+    column, words, place = column.strip(), _PLUS_MINUS.split(stated), f"--target {text}"
+    if len(words) != 2:
+        raise InputError(f"{place}: write COLUMN=VALUE+-SIGMA, as in period=11.377h+-0.004h")
+    _check_units_alike(words, place)
+    dimension = TIME if "period" in column or column == "t_end" else None
+    dimension = LENGTH if column in _LENGTHS else ANGLE if column.endswith("_deg") else dimension
+    dimension = SPEED if column == "impact_speed" else dimension
+    try:
+        value, sigma = (real(dimension.convert(word) if dimension else word) for word in words)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+    if sigma <= 0:
+        raise InputError(f"{place}: its sigma must be above zero")
+    return Target(column, value, sigma)

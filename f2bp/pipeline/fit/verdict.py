@@ -1,0 +1,188 @@
+"""Why a fit's values or errors may be wrong."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import chdtrc, ndtri
+
+from f2bp.arrays import Floats
+from f2bp.fitting.covariance import Errors
+from f2bp.fitting.least_squares import Solution
+from f2bp.pipeline.fit.accuracy import WARNING
+from f2bp.pipeline.fit.best_fit import DISTINCT, BestFit
+from f2bp.pipeline.fit.datasets import Brightness, Timings
+from f2bp.pipeline.fit.model import DERIVED, Trial
+
+_UNLIKELY = 1e-3
+_BAD = 5.0  # chi-squared a degree of freedom
+_ALIKE = 0.999  # a correlation
+_FALSE_ALARMS = 0.01  # the chance that sound data have an outlier
+_NONLINEAR = 1.0  # sigmas by which the model may leave its tangent, one sigma away
+
+
+def probability(fit: BestFit, solution: Solution) -> float | None:
+    """Of a chi-squared this large; None if the errors come from the scatter, or nothing is left."""
+    stated = all(each.points.stated for each in fit.model.datasets)
+    return float(chdtrc(fit.dof, solution.chi2)) if stated and fit.dof > 0 else None
+
+
+def status(fit: BestFit, solution: Solution) -> str:
+    unlikely = chdtrc(max(fit.dof, 1), solution.chi2) < _UNLIKELY
+    if (unlikely and fit.excess(solution) > _BAD) or fit.misses_the_spread(solution):
+        return "bad_fit"
+    return "converged" if solution.converged else "not_converged"
+
+
+def outliers(residuals: Floats) -> np.ndarray:
+    return np.abs(residuals) > max(3.0, -ndtri(_FALSE_ALARMS / 2 / len(residuals)))
+
+
+def warnings(fit: BestFit, solution: Solution, errors: Errors, best: Trial) -> list[str]:
+    found = (
+        _about_agreement(fit, solution),
+        _about_points(fit, solution),
+        _about_parameters(fit, solution, errors),
+        _about_model(fit, solution, best),
+    )
+    return [warning for each in found for warning in each]
+
+
+def _about_agreement(fit: BestFit, solution: Solution) -> Iterator[str]:
+    chance, verdict = probability(fit, solution), status(fit, solution)
+    figures = f"chi-squared is {solution.chi2:.4g} for {fit.dof} degrees of freedom"
+    if verdict == "bad_fit":
+        figures = (
+            "it leaves much of the data's own spread"
+            if fit.misses_the_spread(solution)
+            else figures
+        )
+        yield (
+            f"this is a bad fit: {figures}, so do not trust its values or errors; check the data "
+            "for outliers and swapped bodies, start nearer, or free more keys"
+        )
+    elif chance is not None and chance < _UNLIKELY:
+        yield (
+            f"{figures}, which has a probability of {chance:.1g}: the model lacks something, or "
+            f"the data's errors, and so the fit's, are {math.sqrt(fit.excess(solution)):.2g} "
+            "times too small"
+        )
+    elif chance is not None and chance > 1 - _UNLIKELY:
+        yield f"{figures}, which is too good: the data's errors, and so the fit's, are too large"
+    if not solution.converged:
+        yield (
+            "the search ended before it reached a minimum; start again from best.toml, or free "
+            "fewer keys"
+        )
+    if fit.mirror and fit.mirror.chi2 < solution.chi2 + DISTINCT * fit.excess(solution):
+        i, raan = fit.mirror.outputs[len(fit.levels) + DERIVED.index("i_deg") :][:2]
+        yield (
+            f"the orbit's mirror image, with i_deg = {i:.1f} and raan_deg = {raan:.1f}, is not "
+            f"ruled out: its chi-squared is {fit.mirror.chi2:.4g}, against {solution.chi2:.4g}"
+        )
+
+
+def _about_points(fit: BestFit, solution: Solution) -> Iterator[str]:
+    residuals = fit.objective.residuals(solution.outputs)
+    for dataset, part in zip(fit.model.datasets, fit.parts, strict=True):
+        points, own = dataset.points, residuals[part]
+        if (far := outliers(residuals)[part]).any():
+            worst = np.argsort(-np.abs(own))[: far.sum()]
+            named = [
+                f"line {points.lines[k]} ({points.quantities[k]}, {own[k]:+.1f} sigma)"
+                for k in worst
+            ]
+            yield f"{points.source}: outliers, which are kept: {_some(named)}"
+        if not points.stated:
+            yield (
+                f"{points.source} states no errors, so its scatter of {fit.levels[part][0]:.3g} is "
+                "taken for them, and chi-squared tests nothing"
+            )
+        if isinstance(dataset, Brightness) and len(own) > 20:
+            alike = float(own[1:] @ own[:-1] / (own @ own + 1e-300))
+            if alike > 0.2 + 3 / math.sqrt(len(own)):
+                yield (
+                    f"{points.source}: neighbouring residuals have a correlation of {alike:.2f}, "
+                    "so the fit's errors are too small, by "
+                    f"{math.sqrt((1 + alike) / (1 - alike)):.2g} times or more"
+                )
+        if isinstance(dataset, Timings) and dataset.missed.any():
+            lines = [f"line {line}" for line in np.unique(points.lines[dataset.missed])]
+            yield f"{points.source}: the model has no event, only a conjunction, for {_some(lines)}"
+
+
+def _about_parameters(fit: BestFit, solution: Solution, errors: Errors) -> Iterator[str]:
+    parameters, sigmas = fit.model.parameters, errors.sigmas(errors.of_values)
+    names = np.array([each.name for each in parameters])
+    if (unknown := errors.unknown(errors.of_values).any(axis=1)).any():
+        what = "tell apart" if unknown.sum() > errors.blind.shape[1] else "feel"
+        yield (
+            f"the data cannot {what} {_some(list(names[unknown]))}, which get no errors; fix one, "
+            "or give it a prior"
+        )
+    with np.errstate(all="ignore"):
+        correlations = errors.covariance / np.outer(sigmas, sigmas)
+    for i, j in np.argwhere(np.triu(np.abs(correlations) > _ALIKE, 1)):
+        yield (
+            f"the data can hardly tell {names[i]} from {names[j]}: their correlation is "
+            f"{correlations[i, j]:.5f}"
+        )
+    for k, (each, value) in enumerate(zip(parameters, solution.values, strict=True)):
+        room = min(value - each.low, each.high - value)
+        if not each.periodic and room < 0.01 * min(sigmas[k], each.size):
+            yield (
+                f"{each.name} is at its bound, so its error holds on one side only; widen the "
+                "bounds, or use --samples"
+            )
+        elif solution.hemmed[k] and (each.periodic or room > sigmas[k]):
+            yield (
+                f"{each.name} is at the edge of the values that give a run, so the best fit may "
+                "lie beyond"
+            )
+        elif sigmas[k] < math.inf and 2 * sigmas[k] > (
+            360 if each.periodic else each.high - each.low
+        ):
+            yield f"the data do not narrow {each.name} down within its range"
+
+
+def curvature_warning(fit: BestFit, solution: Solution, errors: Errors) -> list[str]:
+    """For a fit that has no posterior to show it."""
+    if status(fit, solution) != "converged" or not errors.spread.size:
+        return []
+    objective, axes = fit.objective, errors.spread.T[-3:]  # the loosest
+    outputs = objective.at(solution.coordinates, solution.u + np.vstack([axes, -axes]))
+    straight = solution.outputs + np.vstack([axes, -axes]) @ solution.slopes.T
+    if (np.linalg.norm(objective.residuals(outputs - straight), axis=1) > _NONLINEAR).any():
+        return [
+            "the model bends within one sigma, so the errors are only rough; --samples gives the "
+            "true ones"
+        ]
+    return []
+
+
+def _about_model(fit: BestFit, solution: Solution, best: Trial) -> Iterator[str]:
+    weights, values = 1 / fit.levels, solution.values
+    if (error := fit.integration_error) > WARNING:
+        yield (
+            f"a finer step changes the model by {error:.2g} sigma, so the integration's error is "
+            "not small beside the data's; use a smaller --h or --tol, unless the motion is "
+            "chaotic"
+        )
+    error, order = fit.accuracy.truncation(values, weights)
+    if error > WARNING * 3:
+        yield (
+            f"gravity to order {order} changes the model by {error:.2g} sigma; fit with --order "
+            f"{order}"
+        )
+    for target in fit.model.targets:
+        own = best.metrics.get(f"{target.column}_uncertainty", 0.0)
+        if own > target.sigma / 2:
+            yield (
+                f"the run measures {target.column} only to {own:.2g}, beside the target's "
+                f"{target.sigma:.2g}, and the errors leave that out; lengthen tf"
+            )
+
+
+def _some(names: Sequence[str], most: int = 6) -> str:
+    more = f" and {len(names) - most} more" * (len(names) > most)
+    return ", ".join(names[:most]) + more

@@ -1,0 +1,82 @@
+"""Runs in memory that step together, each to its row of metrics."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from f2bp.analysis.metrics import Survey
+from f2bp.analysis.observables.columns import Gathered, Observables
+from f2bp.arrays import joined
+from f2bp.dynamics.driver import Chunk, Integration
+from f2bp.dynamics.lanes.ensemble import together
+from f2bp.files.run.inputs import Inputs
+from f2bp.pipeline import summarising
+from f2bp.pipeline.advice.plausibility import input_warnings
+from f2bp.pipeline.advice.run_warnings import run_warnings
+
+_BLOCK_ROWS = 2000
+
+
+class Flight:
+    """One run on its way."""
+
+    def __init__(self, row: dict[str, Any]) -> None:
+        self.row = row
+        self.inputs: Inputs | None = None
+        self._waiting: list[np.ndarray] = []
+
+    @contextmanager
+    def failing_alone(self) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, ArithmeticError) as error:  # Bad input, or numbers that broke down.
+            self.row |= {"status": "failed", "message": str(error)}
+            if self.inputs and (doubts := doubts_of(self.inputs)):
+                self.row["warnings"] = doubts
+
+    def start(self, integration: Integration) -> None:
+        self.integration = integration
+        self._survey = Survey(
+            summarising.masses(integration.system, integration.settings), plotted=False
+        )
+        with np.errstate(all="ignore"):
+            integration.start()
+
+    def take(self, event: Chunk | Exception) -> None:
+        if isinstance(event, Exception):
+            raise event
+        # Summing chunk by chunk would make the last digit depend on the machine's pace.
+        self._waiting.append(event.rows)
+        while sum(map(len, self._waiting)) >= _BLOCK_ROWS:
+            block, *self._waiting = np.split(joined(self._waiting), [_BLOCK_ROWS])
+            self._survey.add(block)
+
+    def finish(self) -> None:
+        assert self.inputs is not None
+        with np.errstate(all="ignore"):
+            self._survey.add(joined(self._waiting))
+            warnings = tuple(run_warnings(self.integration, self.inputs).values())
+            summary = summarising.outcome(self.integration, warnings, 0.0)
+            gathered = Gathered(self.integration.monitor.stretches())
+            seen = Observables(gathered, summary, self._survey.end)
+            metrics = self._survey.metrics(summary, seen)
+        del metrics["t_wall"]  # It would make the results depend on the workers.
+        self.row |= {"status": summary.status} | metrics | {"message": summary.message}
+
+
+def fly(flights: Sequence[Flight]) -> None:
+    """Those that have started go to their ends, and fill in their rows."""
+    flying = [flight for flight in flights if "status" not in flight.row]
+    with np.errstate(all="ignore"):
+        for place, event in together([flight.integration for flight in flying]):
+            with flying[place].failing_alone():
+                flying[place].take(event)
+    for flight in (flight for flight in flying if "status" not in flight.row):
+        with flight.failing_alone():
+            flight.finish()
+
+
+def doubts_of(inputs: Inputs) -> str:
+    return "; ".join(input_warnings(inputs).values())
