@@ -11,6 +11,7 @@ from f2bp.cluster import available_cores
 
 from . import (
     close_range,
+    fits,
     fixed_costs,
     notebook,
     parallel,
@@ -33,6 +34,7 @@ BENCHMARKS = {
     "orbits": fits.orbits,
     "borasisi": fits.borasisi,
     "hermione": fits.hermione,
+    "coverage": fits.coverage,
     "prep": preparation.measure,
     "parallel": parallel.measure,
     "close": close_range.measure,

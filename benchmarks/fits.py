@@ -1,4 +1,4 @@
-"""Fits to real observations, which are in ../shared/sky."""
+"""Fits to the real observations in ../shared/sky, and to synthetic ones."""
 
 import json
 import shutil
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from . import tnos
+from . import synthetic, tnos
 from .cases import SHARED
 from .harness import F2BP, Bench, timed
 
@@ -84,3 +84,10 @@ def hermione(_: Bench) -> None:
     seconds, found = _fit(HERMIONE, [f"primary.{key}" for key in keys], "--lightcurves", file)
     print(_table("parameters").to_string(float_format="{:.10g}".format))
     print(f"published: 3.2311, 14.4211, {5.55087725 * 3600:.10g}, 0\n{seconds:.0f} s; {found}")
+
+
+def coverage(_: Bench) -> None:
+    print("data, intervals, the share that hold the truth at one sigma and at two")
+    for name, case in synthetic.CASES.items():
+        pulls = np.abs(case().pulls(200))
+        print(f"{name}, {pulls.size}, {np.mean(pulls < 1):.3f}, {np.mean(pulls < 2):.3f}")

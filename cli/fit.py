@@ -18,7 +18,7 @@ _FILES = {
     "--events": "A table of the times of mutual events.",
     "--lightcurves": "A table of light curves, or a file in DAMIT's format.",
 }
-_SHOWN = ("mass", "primary_density", "period", "a")
+_SHOWN = ("mass", "primary_density")
 
 
 def _file_options(command: Any) -> Any:
@@ -90,7 +90,7 @@ def _report(result: "Result") -> None:
 
     summary, rows = result.summary(), []
     derived = [row for row in _records(result.derived()) if row["key"] in _SHOWN and row["sigma"]]
-    free = {name.lower().replace(".", "_").removeprefix("orbit_") for name in result.names}
+    free = {name.lower().replace(".", "_") for name in result.names}
     for row in _records(result.parameters()) + [row for row in derived if row["key"] not in free]:
         value, sigma = float(row["value"]), float(row["sigma"])
         shown = {

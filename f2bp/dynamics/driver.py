@@ -21,6 +21,7 @@ from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.step_size import (
     default_step,
     fastest_rate,
+    nutation_is_averaged,
     passage_rate,
     spin_is_felt,
     typical_step,
@@ -107,6 +108,10 @@ class Integration:
             self.stepper.gravity.close()  # Ranks serve one model at a time.
         self.figures.append(system)
         self.stepper = Stepper(system, self.settings, *self._workers)
+        for role in ROLES:
+            body, spin = getattr(self.figures[0], role), getattr(self._state, f"{role}_spin")
+            if nutation_is_averaged(body, spin):
+                self.stepper.slow_nutation(role, math.hypot(*body.inertia * spin))
         self._search = ContactSearch(self.stepper)
         if self.monitored:
             self.stepper.constants["sample"] = sample_address()

@@ -145,13 +145,12 @@ def _increment(q: Quaternion) -> Matrix:
 
 
 @routine
-def top_increment(h: float, spin: Vector, J: Vector, axis: Vector) -> Matrix:
-    """The same for any h, if the two moments across the unit `axis` are equal.
+def top_increment(h: float, spin: Vector, J: Vector, axis: Vector, across: float) -> Matrix:
+    """The same for any h, if both moments about the unit `axis`'s normals are `across`.
 
     It is a turn about the angular momentum, then one about the axis.
     """
     along = dot(J, multiply(axis, axis))
-    across = (J[0] + J[1] + J[2] - along) / 2
     about_momentum = _quaternion(scale(h / across, multiply(J, spin)))
     about_axis = _quaternion(scale(h * (1 - along / across) * dot(spin, axis), axis))
     return _increment(_product(about_momentum, about_axis))

@@ -63,6 +63,8 @@ CONSTANTS = np.dtype(
         ("top2", "i8"),
         ("top_axis1", "f8", 3),  # a unit vector
         ("top_axis2", "f8", 3),
+        ("across1", "f8"),  # the moment across that axis, as the top's free motion takes it
+        ("across2", "f8"),
         ("radius1", "f8"),
         ("watch_distance", "f8"),  # within it, the gap between the surfaces is followed
         ("stages", "i8"),  # 0 for the adaptive method

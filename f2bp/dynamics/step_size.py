@@ -15,6 +15,7 @@ from f2bp.geometry.rotations import cross, length
 
 _LEAST_WOBBLE = 1e-4  # rad; a symmetric body that wobbles more shakes its gravity
 FALSE_WOBBLE = 1e-3  # rad; the most that steps longer than a body's spin period may add unsaid
+_STATED_WOBBLE = 0.01  # rad; a spin-averaged body that wobbles more is meant to
 _NUTATION_GAIN = 30  # that false wobble over the precession in a step, near a resonance
 
 
@@ -47,6 +48,11 @@ def wobble(body: Body, spin: Floats) -> float:
     )
 
 
+def nutation_is_averaged(body: Body, spin: Floats) -> bool:
+    """Whether long steps may slow it down. At its true rate they would resonate with it."""
+    return body.spin_averaged and wobble(body, spin) < _STATED_WOBBLE
+
+
 def _nodding_spins(system: System, state: State, step: float) -> list[float]:
     """The rates of the symmetric bodies that precess too fast for steps that skip their turns."""
     X, rates = state.position, []
@@ -61,7 +67,8 @@ def _nodding_spins(system: System, state: State, step: float) -> list[float]:
         axis, moment = axes[:, body.symmetry_axis], body.inertia[body.symmetry_axis]
         tilt = math.atan2(math.hypot(*cross(axis, normal)), abs(axis @ normal))
         torque = 1.5 * system.G * other.mass / r**3 * np.ptp(body.inertia) * math.sin(tilt)
-        if _NUTATION_GAIN * torque / (moment * rate) * step > FALSE_WOBBLE:
+        gain = 1 if nutation_is_averaged(body, spin) else _NUTATION_GAIN
+        if gain * torque / (moment * rate) * step > FALSE_WOBBLE:
             rates.append(rate)
     return rates
 

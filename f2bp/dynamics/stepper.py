@@ -27,7 +27,7 @@ from f2bp.dynamics.paired_rotation import rotation_address
 from f2bp.dynamics.rkf78 import WORK_ROWS, rkf78_step
 from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.split import split_step
-from f2bp.dynamics.system import Scale, State, System, ThirdBody, Track
+from f2bp.dynamics.system import ROLES, Role, Scale, State, System, ThirdBody, Track
 from f2bp.geometry.body import Body
 from f2bp.geometry.rotations import from_euler313
 from f2bp.gravity.by_name import make_gravity
@@ -115,6 +115,12 @@ class Stepper:
         self.refresh_momentum(point)
         return point
 
+    def slow_nutation(self, role: Role, momentum: float) -> None:
+        """To half a turn a step, for a top whose angular momentum is this large in SI units."""
+        units, c, key = self.system.scale, self.constants[0], f"across{2 - ROLES.index(role)}"
+        moment = momentum * (self._settings.h or 0.0) / math.pi / (units.mass * units.length**2)
+        c[key] = max(c[key], moment)
+
     def refresh_gravity(self, point: Floats) -> None:
         point[POTENTIAL:POSE_SIZE] = np.hstack(self.gravity(*self.pose(point)))
 
@@ -166,6 +172,7 @@ class Stepper:
             turns[layout.TURN_CONSTANTS : layout.TURN_INCREMENTS] = free_constants(J)
             if (method.drifts or body.spin_averaged) and body.symmetry_axis is not None:
                 c[f"top{label}"], c[f"top_axis{label}"][body.symmetry_axis] = 1, 1.0
+            c[f"across{label}"] = (J.sum() - J[body.symmetry_axis or 0]) / 2
             if tide:
                 radius = tide.radius / system.scale.length
                 c[f"tide{label}"] = 3 * tide.k2_over_Q * self._G * other_mass**2 * radius**5

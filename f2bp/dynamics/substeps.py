@@ -40,9 +40,9 @@ def kick(c: Record, point: Floats, h: float) -> None:
 def with_tops(c: Record, point: Floats, h: float, D2: Matrix, D1: Matrix) -> tuple[Matrix, Matrix]:
     """The two increments, but a symmetric top's own, which is exact for any h."""
     if c.top2:
-        D2 = top_increment(h, load(point, SPIN2), load(c.J2, 0), load(c.top_axis2, 0))
+        D2 = top_increment(h, load(point, SPIN2), load(c.J2, 0), load(c.top_axis2, 0), c.across2)
     if c.top1:
-        D1 = top_increment(h, load(point, SPIN1), load(c.J1, 0), load(c.top_axis1, 0))
+        D1 = top_increment(h, load(point, SPIN1), load(c.J1, 0), load(c.top_axis1, 0), c.across1)
     return D2, D1
 
 

@@ -11,6 +11,7 @@ from f2bp.fitting.parameters import Coordinates, Evaluate, Parameter, wrapped
 _PROBE = 0.3  # A difference should change the weighted residuals by about this length.
 _FIRST_STEP, _LONGEST_STEP = 1e-7, 0.01  # of a parameter's size
 _NEAR_ENOUGH = 0.01  # sigma; the search ends when its next step would be shorter
+_FUTILE = 0.05  # sigma; it ends too when only steps this short are left to try
 
 
 class Objective(NamedTuple):
@@ -18,6 +19,8 @@ class Objective(NamedTuple):
     parameters: Sequence[Parameter]
     weights: Floats  # on the residuals, which are the first outputs
     angles: Bools  # which outputs are degrees that wrap
+    # The differences' steps as they last were, by whether the orbit counted as nearly circular
+    steps: dict[bool, Floats] | None = None
 
     def residuals(self, outputs: Floats) -> Floats:
         return outputs[..., : len(self.weights)] * self.weights
@@ -51,7 +54,8 @@ class _Differences:
 
     def __init__(self, objective: Objective, coordinates: Coordinates) -> None:
         self._objective, self._coordinates = objective, coordinates
-        self._steps = _FIRST_STEP * coordinates.sizes
+        self._known = {} if objective.steps is None else objective.steps
+        self._steps = self._known.get(bool(coordinates.apse), _FIRST_STEP * coordinates.sizes)
         self.hemmed = np.zeros(len(self._steps), bool)
 
     def slopes(self, u: Floats, outputs: Floats) -> Floats:
@@ -74,10 +78,15 @@ class _Differences:
             doubtful, self._steps = np.abs(np.log10(wanted / steps)) > 1, wanted
             if not doubtful.any():
                 break
+        self._known[bool(self._coordinates.apse)] = self._steps
         return slopes.T
 
 
 class _Arrived(Exception):
+    pass
+
+
+class _Stalled(Exception):
     pass
 
 
@@ -115,6 +124,10 @@ def _descend(objective: Objective, start: Floats, most_steps: int) -> Solution |
         nonlocal tried
         u = (first + (x - origin) * units).clip(coordinates.low, coordinates.high)
         if not np.array_equal(u, tried[0]):
+            refused = not np.array_equal(tried[0], latest.u)
+            step = objective.residuals(latest.slopes @ (u - latest.u))
+            if refused and step @ step < _FUTILE**2 * _scatter(objective, latest):
+                raise _Stalled
             tried = u, objective.at(coordinates, u[None])[0]
         return objective.residuals(tried[1])
 
@@ -129,21 +142,31 @@ def _descend(objective: Objective, start: Floats, most_steps: int) -> Solution |
 
     bounds = [(limit - first) / units + origin for limit in (coordinates.low, coordinates.high)]
     try:
-        ended = least_squares(
-            residuals,
-            origin,
-            jacobian,
-            bounds,
-            ftol=1e-9,
-            xtol=1e-9,
-            gtol=None,
-            max_nfev=most_steps,
+        stalled = (
+            least_squares(
+                residuals,
+                origin,
+                jacobian,
+                bounds,
+                ftol=1e-9,
+                xtol=1e-9,
+                gtol=None,
+                max_nfev=most_steps,
+            ).status
+            > 0
         )
+    except _Stalled:
+        stalled = True
     except (_Arrived, ValueError, np.linalg.LinAlgError):
         return latest
     # Where the model is rough or curved, no step may gain what the slopes promise.
-    stalled = ended.status > 0 and (latest.hemmed.any() or _shortfall(objective, latest) < 1)
-    return latest._replace(converged=bool(stalled))
+    near = latest.hemmed.any() or _shortfall(objective, latest) < 1
+    return latest._replace(converged=bool(stalled and near))
+
+
+def _scatter(objective: Objective, at: Solution) -> float:
+    """Chi-squared a degree of freedom, and at least 1."""
+    return max(at.chi2 / max(len(objective.weights) - len(at.u), 1), 1.0)
 
 
 def _shortfall(objective: Objective, at: Solution) -> float:

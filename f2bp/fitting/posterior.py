@@ -23,6 +23,7 @@ _BURN_IN_LEGS = {False: 6, True: 24}  # by whether there is a ridge to learn
 _SCOUTS, _SETTLINGS = 640, 4
 _NEAR_RIDGE, _IN_REACH = 100.0, 60.0  # in chi-squared
 _KEPT_PLACES = 1500
+_SHORT_MOVE = 0.1  # of the way between two walkers; it frees one that is off the ridge
 _STATE = ("u", "log_probability", "extras", "history", "knots", "chain")
 
 
@@ -185,11 +186,14 @@ class Sampler:
         from f2bp.fitting.jumps import Jumps
 
         self._ridge.pass_through(self.knots)
-        self._moves, self._adapted = [(moves.DEMove(), 0.3), (moves.DEMove(gamma0=1.0), 0.03)], True
+        self._moves, self._adapted = (
+            [(moves.DEMove(), 0.15), (moves.DEMove(gamma0=_SHORT_MOVE), 0.05)],
+            True,
+        )
         places = np.unique(self.history, axis=0)
         with suppress(np.linalg.LinAlgError, ValueError), np.errstate(all="ignore"):
             jumps = Jumps(places - self._ridge.shift(places), self._ridge.tight)
-            self._moves.append((moves.MHMove(jumps), 0.67))
+            self._moves.append((moves.MHMove(jumps), 0.8))
 
     def values(self) -> Floats:
         """The chain with the parameters in place of the coordinates, and angles near the best."""

@@ -5,6 +5,8 @@ ridge: the best orbit, as a function of the rest. Walkers that count the orbit f
 freely along it. That shear keeps volumes, so a poor estimate of the ridge costs only speed.
 """
 
+import math
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,8 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.fitting.least_squares import Objective, Solution
 
-MOST_KNOTS = 400
+MOST_KNOTS = 2000
+_HIGHEST_DEGREE = 6
 _ORBITS_OWN = ("orbit.", ".mass", ".gm", ".density")
 
 
@@ -22,7 +25,6 @@ class Ridge:
             [any(part in each.key for part in _ORBITS_OWN) for each in objective.parameters]
         )
         self._objective, self._best = objective, solution.u
-        self._periodic = solution.coordinates.periodic[~self.tight]
         self._slopes = objective.residuals(solution.slopes.T).T[:, self.tight]
         lengths = np.linalg.norm(self._slopes, axis=0) + 1e-300
         self._inverse = np.linalg.pinv(self._slopes / lengths, 1e-5) / lengths[:, None]
@@ -47,31 +49,51 @@ class Ridge:
         return changes
 
     def pass_through(self, knots: Floats) -> None:
-        from scipy.interpolate import RBFInterpolator
-
+        """By the polynomial that best foretells one half of the knots from the other."""
         self._curve = None
-        if self.can_bend and len(knots) > 5 * len(self._best):
-            self._scale = knots[:, ~self.tight].std(axis=0) + 1e-300
-            heights = (knots - self._best)[:, self.tight]
-            try:
-                self._curve = RBFInterpolator(
-                    self._features(knots), heights, kernel="cubic", smoothing=1e-4
-                )
-            except np.linalg.LinAlgError:
-                return
+        if not self.can_bend or len(knots) < 10 * len(self._best):
+            return
+        features, heights = self._features(knots), (knots - self._best)[:, self.tight]
+        middle, sizes = features.mean(axis=0), features.std(axis=0) + 1e-12
+        features, least = (features - middle) / sizes, np.inf
+        for degree in range(1, _HIGHEST_DEGREE + 1):
+            if math.comb(features.shape[1] + degree, degree) > len(knots) / 3:
+                break
+            terms = _monomials(features, degree)
+            half = np.linalg.lstsq(terms[::2], heights[::2], rcond=1e-9)[0]
+            misses = np.linalg.norm((terms[1::2] @ half - heights[1::2]) @ self._slopes.T, axis=1)
+            if (miss := np.mean(np.minimum(misses, 3.0))) < least:
+                least, whole = miss, np.linalg.lstsq(terms, heights, rcond=1e-9)[0]
+                self._curve = middle, sizes, degree, whole
 
     def _features(self, u: Floats) -> Floats:
-        loose = (u - self._best)[:, ~self.tight]
-        angles, sizes = (
-            np.radians(loose[:, self._periodic]),
-            np.radians(self._scale[self._periodic]),
-        )
-        round_ones = (part / np.minimum(sizes, 0.7) for part in (np.cos(angles), np.sin(angles)))
-        return np.hstack([(loose / self._scale)[:, ~self._periodic], *round_ones])
+        """An angle is a point on a circle, and a pole one on a sphere, where gravity is smooth."""
+        places = {each.key: k for k, each in enumerate(self._objective.parameters)}
+        features = []
+        for k in np.flatnonzero(~self.tight).tolist():
+            parameter, angle = self._objective.parameters[k], np.radians(u[:, k])
+            if parameter.is_latitude:
+                features.append(np.sin(angle))
+            elif parameter.periodic:
+                latitude = places.get(parameter.key.replace("pole_deg.0", "pole_deg.1"), k)
+                ring = 1.0 if latitude == k else np.cos(np.radians(u[:, latitude]))
+                features += [ring * np.cos(angle), ring * np.sin(angle)]
+            else:
+                features.append(u[:, k] / parameter.size)
+        return np.column_stack(features)
 
     def shift(self, u: Floats) -> Floats:
         """What to add to a walker's place, to have its coordinates."""
         shift = np.zeros_like(u)
         if self._curve:
-            shift[:, self.tight] = self._curve(self._features(u))
+            middle, sizes, degree, weights = self._curve
+            shift[:, self.tight] = (
+                _monomials((self._features(u) - middle) / sizes, degree) @ weights
+            )
         return shift
+
+
+def _monomials(features: Floats, degree: int) -> Floats:
+    padded = np.column_stack([np.ones(len(features)), features])
+    factors = list(combinations_with_replacement(range(padded.shape[1]), degree))
+    return np.asarray(padded[:, factors].prod(axis=2))

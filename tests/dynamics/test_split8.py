@@ -18,6 +18,7 @@ from running import (
 from scipy.integrate import solve_ivp
 from support import DATA
 
+import f2bp
 from f2bp import Binary, InputError, mass_properties
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -209,3 +210,31 @@ def test_tops_in_lanes_take_steps_of_many_turns(secondary):
     options = {"method": "split8", "h": 1e5, "tf": "300d"}
     found = pair.sweep({"orbit.e": [0.2, 0.1]}, jobs=1, **options)
     assert found.final_e[1] == pytest.approx(pair.simulate(**options).metrics["final_e"], rel=1e-9)
+
+
+def test_long_steps_do_not_resonate_with_a_spin_averaged_body():
+    primary = {
+        "ellipsoid": [9e4, 9e4, 5e4],
+        "density": 2000,
+        "spin_period": "6h",
+        "spin_averaged": True,
+    }
+    pair = f2bp.Binary(
+        {
+            "primary": primary | {"euler313_deg": [0, 40, 0]},
+            "secondary": {"point_mass": True, "mass": 1e18},
+            "orbit": {"a": 4e6, "e": 0.4},
+            "integration": {"method": "split8", "order": 2, "tf": "1000d", "every": 10**9},
+        }
+    )
+    nutation = 6 * 3600 * (81 + 25) / (2 * 81)  # s
+    exact, *found = (
+        pair.simulate(h=h).derived.iloc[-1]
+        for h in (1500, 4 * nutation, 4.02 * nutation, 4.5 * nutation)
+    )
+    for each in found:
+        assert abs(each.phi2_deg - exact.phi2_deg) < 0.03 < abs(exact.phi2_deg) / 100
+        assert (
+            abs(each.argp_deg - exact.argp_deg) < 0.03
+            and abs(each.theta2_deg - exact.theta2_deg) < 0.03
+        )

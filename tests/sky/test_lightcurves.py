@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from running import changed, prepared, table
+from running import changed, prepared, succeed, table
 from scipy.spatial.transform import Rotation
 from skies import AU, TILTED, dated_spheres, posted
 from support import SHARED, hull_mesh, lumpy_mesh, mesh_body, needs_shared

@@ -31,7 +31,7 @@ from f2bp.limits import MAX_THIRD_BODIES
 SHARES, STEP, THIRD_POSITIONS = range(3)
 DRIFT, KICK = range(2)
 CONSTANTS = THIRD_POSITIONS + 3 * MAX_THIRD_BODIES
-_SCALAR_NAMES = ("inverse_m", "m", "m1", "m2")
+_SCALAR_NAMES = ("inverse_m", "m", "m1", "m2", "across1", "across2")
 _VECTOR_NAMES = ("J1", "J2", "inverse_J1", "inverse_J2", "top_axis1", "top_axis2")
 _VECTORS = CONSTANTS + len(_SCALAR_NAMES)
 _THIRD_GMS = _VECTORS + 3 * len(_VECTOR_NAMES)
@@ -133,7 +133,7 @@ def _free_motions(variant: Variant, c: Any, table: Rows, point: Rows, h: Lanes) 
         list(map(Couple, getattr(c, f"{name}1"), getattr(c, f"{name}2")))
         for name in ("J", "inverse_J", "top_axis")
     )
-    increment = traceable(top_increment)(Couple(h, h), spin, J, axis)
+    increment = traceable(top_increment)(Couple(h, h), spin, J, axis, Couple(c.across1, c.across2))
     as_top = increment, traceable(free_spin)(spin, increment, J, inverse_J)
 
     def own(values: Any, body: str) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.dynamics.methods import METHODS
-from f2bp.dynamics.step_size import default_step
+from f2bp.dynamics.step_size import default_step, fastest_rate
 from f2bp.files.run.inputs import Inputs
 from f2bp.files.scenario.options import SMALLEST_TOLERANCE
 from f2bp.gravity.series.truncation import LOOK_AHEAD, truncation_error
@@ -19,7 +19,7 @@ from f2bp.pipeline.fit.model import Model
 # As the length of the change in all the weighted residuals. No value moves by more sigmas than
 # that.
 AIM, WARNING = 0.03, 0.3
-_MOST_REFINEMENTS = 6
+_MOST_REFINEMENTS = 8
 
 
 @dataclass
@@ -39,8 +39,9 @@ class Accuracy:
         if METHODS[method].adaptive:
             chosen |= {} if options.tol else {"tol": open_options.DEFAULT_TOLERANCE}
         elif not options.h:
-            chosen["h"] = default_step(inputs.system, inputs.state, method, rounded=False)
-            chosen["h"] = float(f"{chosen['h']:.2g}")
+            # It may skip a symmetric body's turns, since what that costs is measured.
+            step = METHODS[method].step_angle / fastest_rate(inputs.system, inputs.state, method)
+            chosen["h"] = float(f"{step:.2g}")
         if options.order == "auto" and options.gravity != "exact":
             inputs = model.inputs(np.array([each.start for each in model.parameters]), chosen)
             times = [each.times(inputs) for each in model.datasets]
@@ -70,14 +71,21 @@ class Accuracy:
 
     def refine(self, values: Floats, weights: Floats) -> bool:
         """Until the error meets the aim, if the step is the fit's to choose. Whether it changed."""
-        before, last = dict(self.chosen), np.inf
+        before, last = dict(self.chosen), np.nan
         for _ in range(_MOST_REFINEMENTS if {"h", "tol"} & set(self.chosen) else 0):
             error = self.error(values[None], weights)
-            # What a finer step does not lessen is chaos, or a measurement's own roughness.
-            if error <= AIM or last / 2 < error < np.inf:
+            # What a finer step does not lessen is chaos, a graze, or a measurement's own roughness.
+            if error > AIM and not last / 2 <= error:
+                self.chosen, last = self.chosen | self._finer(), error
+            elif error > AIM and (step := self._cautious_step(values)) < self.chosen.get("h", 0):
+                self.chosen, last = self.chosen | {"h": step}, np.nan
+            else:
                 break
-            self.chosen, last = self.chosen | self._finer(), error
         return self.chosen != before
+
+    def _cautious_step(self, values: Floats) -> float:
+        inputs = self.model.inputs(values, self.chosen)
+        return default_step(inputs.system, inputs.state, inputs.options.method)
 
     def truncation(self, values: Floats, weights: Floats) -> tuple[float, int]:
         """What more orders of gravity would change, in sigmas; and that order."""

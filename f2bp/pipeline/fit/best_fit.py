@@ -44,10 +44,14 @@ class BestFit:
             len(model.observed) - len(model.parameters) - sum(d.hidden for d in model.datasets)
         )
         self.mirror: Solution | None = None
+        self._steps: dict[bool, Floats] = {}
 
     @property
     def objective(self) -> Objective:
-        return Objective(self._evaluate, self.model.parameters, 1 / self.levels, self.model.angles)
+        model = self.model
+        return Objective(
+            self._evaluate, model.parameters, 1 / self.levels, model.angles, self._steps
+        )
 
     def _evaluate(self, trials: Floats) -> Floats:
         self._tick()
@@ -74,7 +78,9 @@ class BestFit:
                 )
                 best, rival = self._polished(rival.values), best
             self.mirror = rival if self._tilt_between(best, rival) > 1 else None
-        tidied = solve(self.objective, self._tidied(best.values), 1) or best
+        tidied = best
+        if not np.allclose(values := self._tidied(best.values), best.values, rtol=0, atol=1e-9):
+            tidied = solve(self.objective, values, 1) or best
         self.integration_error = self.accuracy.error(tidied.values[None], 1 / self.levels)
         return tidied._replace(converged=best.converged)
 
@@ -98,8 +104,13 @@ class BestFit:
 
     def _polished(self, values: Floats) -> Solution:
         """Until neither the step nor the estimated errors change."""
+        start = values
         for _ in range(4):
-            if not (found := solve(self.objective, values)):
+            # At the edge of contact, a finer step may put the best values just beyond it.
+            retreats = (values + share * (start - values) for share in (0, 1e-4, 1e-2, 1))
+            if not (
+                found := next(filter(None, (solve(self.objective, v) for v in retreats)), None)
+            ):
                 raise InputError(
                     "the fit fails at a finer step than it began with; check the start"
                 )

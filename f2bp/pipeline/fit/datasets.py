@@ -38,6 +38,7 @@ class Points(NamedTuple):
 class Dataset:
     points: Points
     hidden = 0  # parameters that it fits for itself
+    needs_ephemeris = True  # unless the file has its own lines of sight
 
     def __init__(self, source: Path, inputs: Inputs) -> None:
         if inputs.epoch is None:
@@ -60,7 +61,7 @@ class Dataset:
 class Positions(Dataset):
     def __init__(self, table: Astrometry, inputs: Inputs) -> None:
         super().__init__(table.path, inputs)
-        self.table = table
+        self.table, self.needs_ephemeris = table, table.pair is None
         names = ["separation", "position_angle_deg"] if table.is_polar else ["dRA", "dDEC"]
         errors = np.ones_like(table.values) if table.errors is None else table.errors
         self.points = Points(
@@ -76,7 +77,7 @@ class Positions(Dataset):
     def aim(self, inputs: Inputs) -> None:
         arrival = self.table.instants - self.epoch
         if self.table.pair is None:
-            what = f"{self.table.path} has no delta_AU, RA_hours and DEC_deg"
+            what = f"{self.table.path}, without the columns delta_AU, RA_hours and DEC_deg"
             ephemeris = view.ephemeris_of(inputs, what)
             self._t = departures(ephemeris, arrival)
             self.pair = sightlines(ephemeris, self._t).astrometric
@@ -102,6 +103,7 @@ class Brightness(Dataset):
         super().__init__(curves.path, inputs)
         view.require_surfaces(inputs, str(curves.path))
         self.curves, self._means = curves, lightcurves.curve_means(curves)
+        self.needs_ephemeris = not curves.vectors
         self.hidden, stated = int(curves.curves.max()) + 1, curves.errors is not None
         errors = (self._means if curves.errors is None else curves.errors) / self._means
         observed, names = curves.flux / self._means, ["flux"] * len(errors)

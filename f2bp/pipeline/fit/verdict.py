@@ -13,6 +13,7 @@ from f2bp.pipeline.fit.accuracy import WARNING
 from f2bp.pipeline.fit.best_fit import DISTINCT, BestFit
 from f2bp.pipeline.fit.datasets import Brightness, Timings
 from f2bp.pipeline.fit.model import DERIVED, Trial
+from f2bp.pipeline.sky import view
 
 _UNLIKELY = 1e-3
 _BAD = 5.0  # chi-squared a degree of freedom
@@ -162,18 +163,24 @@ def curvature_warning(fit: BestFit, solution: Solution, errors: Errors) -> list[
 
 def _about_model(fit: BestFit, solution: Solution, best: Trial) -> Iterator[str]:
     weights, values = 1 / fit.levels, solution.values
-    if (error := fit.integration_error) > WARNING:
+    if math.isinf(error := fit.integration_error):
+        yield "with a finer step the run ends early, so the integration's error is not known"
+    elif error > WARNING:
         yield (
             f"a finer step changes the model by {error:.2g} sigma, so the integration's error is "
             "not small beside the data's; use a smaller --h or --tol, unless the motion is "
             "chaotic"
         )
     error, order = fit.accuracy.truncation(values, weights)
-    if error > WARNING * 3:
+    if WARNING * 3 < error < math.inf:
         yield (
             f"gravity to order {order} changes the model by {error:.2g} sigma; fit with --order "
             f"{order}"
         )
+    assert best.inputs
+    placed = [each for each in fit.model.datasets if each.needs_ephemeris]
+    ends = [end for each in placed for end in np.percentile(each.times(best.inputs), [0, 100])]
+    yield from view.aged_elements(best.inputs, ends)
     for target in fit.model.targets:
         own = best.metrics.get(f"{target.column}_uncertainty", 0.0)
         if own > target.sigma / 2:

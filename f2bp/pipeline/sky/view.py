@@ -1,5 +1,6 @@
 """One run as its observer has it: the tables of events, astrometry and brightness."""
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -70,6 +71,18 @@ def ephemeris_of(inputs: Inputs, what: str) -> Ephemeris:
     return inputs.ephemeris
 
 
+def aged_elements(inputs: Inputs, times: Sequence[float]) -> Iterator[str]:
+    """A warning, if heliocentric elements are too old at any of these times."""
+    table, ephemeris = inputs.physics.heliocentric, inputs.ephemeris
+    if table and ephemeris and isinstance(ephemeris.orbit, Conic):
+        held = 0.0 if table.t_periapsis else ephemeris.orbit.instant - (inputs.epoch or 0.0)
+        if (age := max((abs(t - held) for t in times), default=0.0)) > _ELEMENTS_LAST:
+            yield (
+                f"the heliocentric elements are used {age / DAY / 365.25:.2g} years from their "
+                "epoch, and leave out the planets' pull; give a kernel"
+            )
+
+
 def require_surfaces(inputs: Inputs, what: str) -> None:
     if inputs.primary.point_mass and inputs.secondary.point_mass:
         raise InputError(f"{what}: two point masses have no surfaces; give a body a shape")
@@ -106,15 +119,8 @@ class View:
     @cached_property
     def _ephemeris(self) -> Ephemeris:
         ephemeris, replay = ephemeris_of(self.inputs, "the sky"), self.replay
-        if isinstance(ephemeris.orbit, Conic):
-            ends = self._epoch + np.array([replay.early, replay.late]) - ephemeris.orbit.instant
-            if self.inputs.physics.heliocentric and self.inputs.physics.heliocentric.t_periapsis:
-                ends = np.array([replay.early, replay.late])
-            if (age := np.abs(ends).max()) > _ELEMENTS_LAST:
-                replay.warn(
-                    f"the heliocentric elements are used {age / DAY / 365.25:.2g} years from their "
-                    "epoch, and leave out the planets' pull; give a kernel"
-                )
+        for warning in aged_elements(self.inputs, [replay.early, replay.late]):
+            replay.warn(warning)
         return ephemeris
 
     @cached_property

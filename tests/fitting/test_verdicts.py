@@ -1,0 +1,124 @@
+"""What a fit says of itself, and what it refuses."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tomli_w
+from running import changed, command, succeed, summary, table
+
+import f2bp
+from benchmarks.synthetic import NEARBY, ORBIT, ORBIT_KEYS, kepler_astrometry, point_masses
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+DAYS = np.linspace(-20, 31, 12)
+
+
+def fitted(free, data=None, scenario=None, **options):
+    data = kepler_astrometry(ORBIT, DAYS, 0.002, 1) if data is None else data
+    fit = f2bp.Binary(scenario or point_masses(ORBIT)).fit(free, astrometry=data, jobs=1, **options)
+    return fit, " | ".join(fit.summary["warnings"])
+
+
+def test_an_outlier_is_named_by_its_line():
+    data = kepler_astrometry(ORBIT, DAYS, 0.002, 1)
+    data.loc[4, "dDEC"] += 0.016
+    fit, warnings = fitted("orbit.a", data)
+    assert "line 6 (dDEC, +" in warnings
+    assert fit.residuals.query("outlier")[["line", "quantity"]].values.tolist() == [[6, "dDEC"]]
+
+
+@pytest.mark.parametrize(
+    ("free", "options", "words"),
+    [
+        ({"orbit.e": (0.3, 0.31), "orbit.a": (5.0e6, 5.0000001e6)}, {}, "orbit.a is at its bound"),
+        (["primary.mass", "orbit.a"], {}, "cannot feel primary.mass"),
+        (["orbit.a"], {"method": "lgvi", "h": "6h"}, "integration's error is not small"),
+    ],
+)
+def test_doubtful_fits_warn(free, options, words):
+    assert words in fitted(free, **options)[1]
+
+
+def test_two_masses_that_only_count_together_get_no_errors_but_their_sum_does():
+    scenario = changed(point_masses(ORBIT), orbit={"period": None, "fit": None})
+    scenario["primary"]["mass"] = 6.45e19
+    fit, warnings = fitted(["primary.mass", "secondary.mass"], scenario=scenario)
+    assert "cannot tell apart primary.mass, secondary.mass" in warnings
+    assert fit.parameters.sigma.isna().all()
+    assert 0 < fit.derived.sigma["mass"] < 0.01 * fit.derived.value["mass"]
+
+
+def test_data_without_errors_take_their_scatter():
+    data = kepler_astrometry(ORBIT, DAYS, 0.002, 1)
+    stated, _ = fitted(ORBIT_KEYS, data)
+    bare, warnings = fitted(ORBIT_KEYS, data.drop(columns=["dRA_err", "dDEC_err"]))
+    assert "states no errors" in warnings and bare.summary["probability"] is None
+    ratio = np.sqrt(stated.summary["chi2"] / stated.summary["dof"])
+    assert np.allclose(bare.parameters.sigma, ratio * stated.parameters.sigma, rtol=0.02)
+
+
+def test_trials_that_end_in_contact_are_only_rejected():
+    spheres = {"point_mass": None, "ellipsoid": [1.9e6] * 3, "spin": [0, 0, 0]}
+    start = ORBIT | {"e": 0.2}  # The data's own periapsis is inside the two.
+    scenario = changed(point_masses(start), primary=spheres, secondary=spheres)
+    fit, warnings = fitted(["orbit.e"], scenario=scenario)
+    assert fit.parameters.value.item() == pytest.approx(1 - 3.8e6 / ORBIT["a"], abs=2e-3)
+    assert "at the edge of the values that give a run" in warnings
+
+
+def test_targets_meet_the_closed_forms_of_a_flattened_primary():
+    primary = {"axis_ratios": [1, 1.1], "pole_deg": [0, 90]}
+    scenario = changed(
+        NEARBY, primary=primary, orbit={"a": 8000, "i_deg": 0}, integration={"tf": "200d"}
+    )
+    targets = {"period": ("6d", "1s"), "apsidal_rate_deg_day": (0.02, 1e-4)}
+    fit = f2bp.Binary(scenario).fit(["primary.density", "primary.axis_ratios.1"], targets=targets)
+    ratio = fit.parameters.value["primary.axis_ratios.1"]
+    a, c = 400 * ratio ** (1 / 3), 400 * ratio ** (-2 / 3)
+    assert 1.5 * (a**2 - c**2) / 5 / (8000 * (1 - 0.05**2)) ** 2 * 60 == pytest.approx(
+        0.02, rel=5e-3
+    )
+    assert fit.derived.value["gm"] == pytest.approx(
+        8000**3 * (2 * np.pi / 6 / 86400) ** 2, rel=5e-3
+    )
+
+
+@pytest.fixture
+def files():
+    Path("pair.toml").write_text(tomli_w.dumps(point_masses(ORBIT)))
+    kepler_astrometry(ORBIT, DAYS, 0.002, 1).to_csv("data.csv", index=False)
+    return "fit", "pair.toml", "--jobs", 1
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--free orbit.a", "nothing to fit"),
+        ("--astrometry data.csv", "nothing is free"),
+        ("--astrometry data.csv --free orbit.aa", "orbit.a"),
+        ("--astrometry data.csv --free orbit.e=0.5:0.6", "outside these bounds"),
+        ("--astrometry data.csv --free orbit.period=12+-0.1d", "only one of the two"),
+        ("--astrometry data.csv --free integration.h", "no physical quantity"),
+        ("--astrometry data.csv --free orbit.a --seed 1", "no effect without --samples"),
+        ("--astrometry data.csv --free orbit.a --tf 3d", "the observations set the times"),
+        ("--astrometry data.csv --free primary.mass --samples 100", "no limit to primary.mass"),
+        ("--events data.csv --free orbit.a", "the kind of each event"),
+        ("--lightcurves data.csv --free orbit.a", "a flux or a magnitude"),
+        ("--free orbit.a --target period=12d+-1h", "give tf"),
+        ("--free orbit.a --target colour=1+-1 --tf 30d", "no measured number"),
+        ("--free orbit.a --target apsidal_rate_deg_day=1+-1 --tf 30d", "fewer than five orbits"),
+    ],
+)
+def test_refusals(files, flags, words):
+    with pytest.raises(f2bp.InputError, match=words):
+        command(*files, *flags.split())
+
+
+def test_a_folder_of_other_inputs_is_kept(files):
+    succeed(*files, "--astrometry", "data.csv", "--free", "orbit.a")
+    before = summary("fit")
+    with pytest.raises(f2bp.InputError, match="results of other inputs"):
+        command(*files, "--astrometry", "data.csv", "--free", "orbit.e")
+    assert summary("fit") == before
+    assert table("fit/parameters.csv").columns.tolist() == ["key", "value", "sigma"]
