@@ -8,7 +8,7 @@ F2BP := $(BIN)/f2bp
 READY := $(VENV)/.f2bp-$(EXTRAS)
 PUBLISHED := docs/published
 
-.PHONY: demo install test lint bench paper scenario1 scenario2 scenario3 scenario4 dart dart-sky dart-fit stability clean
+.PHONY: demo install test lint bench paper scenario1 scenario2 scenario3 scenario4 dart dart-sky dart-fit byorp ejecta stability clean
 
 demo: $(READY)
 	$(F2BP) run kw4 -o $(OUT)/demo --plots --animate --force
@@ -85,6 +85,13 @@ dart-fit: $(READY)
 	  --against $(PUBLISHED)/dart_fit.csv
 	$(F2BP) fit dart_sky -o $(OUT)/$@/reshaped $(DART_FIT) --free impulses.0.axis_ratios.0 --tf 80d \
 	  --against $(PUBLISHED)/dart_fit_reshaped.csv
+
+byorp: $(READY)
+	$(F2BP) run byorp -o $(OUT)/$@ --force --plots
+	$(F2BP) post $(OUT)/$@ --against $(PUBLISHED)/byorp.csv
+
+ejecta: $(READY)
+	$(F2BP) particles dart_ejecta -o $(OUT)/$@ --force --plots --animate
 
 stability: $(READY)
 	$(F2BP) sweep stability -o $(OUT)/$@ --method split8 --h 1750 \

@@ -18,7 +18,7 @@ _FILES = {
     "--events": "A table of the times of mutual events.",
     "--lightcurves": "A table of light curves, or a file in DAMIT's format.",
 }
-_SHOWN = ("mass", "primary_density")
+_SHOWN = {"mass": "mass (kg)", "primary_density": "primary_density (kg/m3)"}
 
 
 def _file_options(command: Any) -> Any:
@@ -52,24 +52,34 @@ def _file_options(command: Any) -> Any:
 @click.option(
     "--walkers", type=click.IntRange(1, 10**5), metavar="N", help="Of --samples. Default: 64."
 )
-@click.option("--predict", metavar="FILE|DATE", help="Predict, with errors, for these dates.")
+@click.option(
+    "--predict", multiple=True, metavar="FILE|DATE", help="Predict, with errors, for these dates."
+)
 @click.option("--against", type=PATH, metavar="FILE", help="Set published values beside the fit's.")
 @output_option("fit")
 @jobs_option
-@stepping_options
+@stepping_options()
 @force_option
 def fit(scenario: str, against: Path | None, output: Path, force: bool, **choices: Any) -> None:
     """Fit keys of SCENARIO to observations, starting from its own values.
 
     Under mpiexec, the trials spread over the ranks.
     """
+    from f2bp.files.run.published import beside_published
     from f2bp.files.scenario.editable import Draft
     from f2bp.files.scenario.options import Options, given_options
     from f2bp.pipeline.fit.job import Job
+    from f2bp.pipeline.fit.model import DERIVED
 
     flags = given_options(
         {key: choices.pop(key) for key in list(choices) if key in Options.model_fields}
     )
+    dates = choices.pop("predict")
+    choices["predict"] = dates[0] if len(dates) == 1 else list(dates) or None
+    if against:  # A bad file is refused before the fit, not after it.
+        names = [text.partition("=")[0].strip() for text in choices["free"]]
+        columns = ("value", "sigma", *("median", "low", "high") * bool(choices["samples"]))
+        beside_published(against, dict.fromkeys([*names, *DERIVED], dict.fromkeys(columns)))
     signals.on_interrupt_say("Run the same command, without --force, to go on.")
     with progress_bar() as show:
         result = Job(Draft.load(scenario), flags=flags, **choices).run(output, force, show)
@@ -91,10 +101,11 @@ def _report(result: "Result") -> None:
     summary, rows = result.summary(), []
     derived = [row for row in _records(result.derived()) if row["key"] in _SHOWN and row["sigma"]]
     free = {name.lower().replace(".", "_") for name in result.names}
+    labels = _SHOWN | {each.name: each.label for each in result.fit.model.parameters}
     for row in _records(result.parameters()) + [row for row in derived if row["key"] not in free]:
         value, sigma = float(row["value"]), float(row["sigma"])
         shown = {
-            "": row["key"],
+            "": labels[row["key"]],
             "best fit": with_uncertainty(value, sigma) if math.isfinite(sigma) else f"{value:.8g}",
         }
         if "median" in row:
@@ -129,6 +140,10 @@ def _compare(result: "Result", published: Path, output: Path) -> None:
 
     records = _records(result.parameters()) + _records(result.derived())
     rows = beside_published(published, {row["key"]: row for row in records})
+    for row in rows:
+        if "_deg" in row["name"] and row["quantity"] != "sigma" and row["published"]:
+            row["computed"] -= 360 * round((row["computed"] - row["published"]) / 360)
+            row["ratio"] = row["computed"] / row["published"]
     write_records(output / "against.csv", rows)
     click.echo(f"\nBeside {published}:")
     print_table(rows, ("name", "quantity", "computed", "published", "ratio"))

@@ -16,6 +16,7 @@ from . import signals
 from .fit import fit
 from .integrate import integrate
 from .options import mpi_is_off, no_mpi_option
+from .particles import particles
 from .post import post
 from .prep import prep
 from .report import library_messages
@@ -32,7 +33,7 @@ _BAD_PATH = (
 
 
 @click.group(
-    commands=[prep, integrate, post, run, sweep, fit],
+    commands=[prep, integrate, post, run, sweep, fit, particles],
     context_settings={"max_content_width": 100, "help_option_names": ["-h", "--help"]},
 )
 @click.version_option(f2bp.__version__, prog_name="f2bp")

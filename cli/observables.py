@@ -7,6 +7,7 @@ from typing import Any
 from f2bp.analysis.observables.columns import UNCERTAINTY, reasons
 from f2bp.analysis.observables.estimate import with_uncertainty
 
+_YEAR = 365.25 * 86400
 _SPIN_STATES = {
     "locked": "locked",
     "barrel_roll": "in a barrel roll",
@@ -20,7 +21,7 @@ def describe(row: Mapping[str, Any]) -> Iterator[str]:
     """One line a quantity; those that are missing for the same reason share one."""
 
     def known(column: str) -> bool:
-        return math.isfinite(row[column])
+        return math.isfinite(row.get(column, math.nan))
 
     def shown(column: str, unit: str, size: float = 1.0) -> str:
         return f"{with_uncertainty(row[column] / size, row[column + UNCERTAINTY] / size)} {unit}"
@@ -39,6 +40,14 @@ def describe(row: Mapping[str, Any]) -> Iterator[str]:
         if known(column := f"{kind}_rate_deg_day"):
             way = "with" if row[column] > 0 else "against"
             yield f"{kind} rate {shown(column, 'deg/day')}, {way} the orbital motion"
+    if known("mean_motion_rate"):
+        quadratic = shown("mean_motion_rate", "deg/yr^2", 2 * math.radians(1) / _YEAR**2)
+        yield (
+            f"mean motion drifts by {shown('mean_motion_rate', 'rad/s^2')}: the mean anomaly by "
+            f"{quadratic}"
+        )
+    if known("separation_rate"):
+        yield f"separation drifts by {shown('separation_rate', 'cm/yr', 0.01 / _YEAR)}"
     if row["spin_state"]:
         about = f" about a yaw of {round(row['mean_yaw_deg'], 3) + 0:g} deg"
         yield f"the secondary is {_SPIN_STATES[row['spin_state']]}" + known("mean_yaw_deg") * about

@@ -42,12 +42,16 @@ def integration_options(command: Command) -> Command:
     return command
 
 
-def stepping_options(command: Command) -> Command:
+def stepping_options(*but: str) -> Callable[[Command], Command]:
     """Those that do not concern the logs."""
-    for flag, metavar, text in reversed(_INTEGRATION):
-        if flag not in ("--every", "--dt-out", "--times"):
-            command = click.option(flag, metavar=metavar, help=text)(command)
-    return command
+
+    def add(command: Command) -> Command:
+        for flag, metavar, text in reversed(_INTEGRATION):
+            if flag not in ("--every", "--dt-out", "--times", *but):
+                command = click.option(flag, metavar=metavar, help=text)(command)
+        return command
+
+    return add
 
 
 def output_option(default: str) -> Callable[[Command], Command]:

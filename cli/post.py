@@ -16,6 +16,8 @@ _COLUMNS = ("name", "h", "N_u", "t_wall", "tol", "mean_dE", "mean_dL", "mean_ort
 @click.argument("run", type=PATH, default="run")
 @picture_options
 @sky_options
+@click.option("--surface", is_flag=True, help="Map the range of gravity and slope over each body.")
+@click.option("--surface-at", metavar="TIME", help="Map them at this time instead.")
 @click.option("--compare", nargs=2, metavar="A B", help="Plot the differences of two integrations.")
 @click.option(
     "--against",
@@ -48,5 +50,6 @@ def post_and_report(run: Path, **choices: Any) -> None:
         click.echo(f"\nBeside {path}:")
         print_table(rows, ("name", "quantity", "computed", "published", "ratio"), digits=7)
     sky = "".join(f", {flag[2:]}{'/' if flag == '--spice' else '.csv'}" for flag in job.sky.flags)
+    sky += ", surface_*.csv" * job.surface
     pictures = f" and {run / 'plots'}" if job.plots or job.animate or job.compare else ""
     click.echo(f"Wrote {run / 'metrics.csv'}, each integration's derived.csv{sky}{pictures}")

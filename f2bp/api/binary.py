@@ -12,6 +12,7 @@ from f2bp.api.changes import anchored, key_parts, names_files_anew, value_at, wi
 from f2bp.api.continuing import continued
 from f2bp.api.fit import Fit, run_fit
 from f2bp.api.gravity import gravity_at
+from f2bp.api.particles import Particles, run_particles
 from f2bp.api.run import Run, integrate
 from f2bp.api.sweeps import chosen_cases, run_sweep, whole_number
 from f2bp.api.warning import warn
@@ -101,7 +102,9 @@ class Binary:
     def _body(self, role: Role) -> Body:
         inputs = self._prepared.inputs
         radius = getattr(inputs.physics, role).reference_radius
-        return Body._of(self._prepared.bodies[role], getattr(inputs, role), role, radius)
+        return Body._of(
+            self._prepared.bodies[role], getattr(inputs, role), role, radius, inputs.physics.G
+        )
 
     @property
     def notes(self) -> list[str]:
@@ -175,6 +178,22 @@ class Binary:
         if isinstance(cases, pd.DataFrame):
             table.index = cases.index
         return table
+
+    def particles(
+        self,
+        states: Any = None,
+        *,
+        jobs: int | None = None,
+        output: str | os.PathLike[str] | None = None,
+        **options: Any,
+    ) -> Particles:
+        """Follow massless particles, as `f2bp particles` does: from a table, or from [ejecta].
+
+        `options` are those of `simulate`, and `tracks`, `escape_distance` and `particle_tol`.
+        """
+        if jobs is not None:
+            whole_number(jobs, "particles: jobs", 1)
+        return run_particles(self._draft, states, jobs, output, options)
 
     def fit(
         self,

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from f2bp.api.changes import owned
+from f2bp.api.warning import warn
 from f2bp.arrays import Floats
 from f2bp.assembly.bodies import PLACING_KEYS, BodyBuilder, PreparedBody
 from f2bp.errors import InputError
@@ -19,12 +21,12 @@ from f2bp.geometry import body as geometry
 from f2bp.gravity.series.coefficients import body_coefficients
 from f2bp.limits import MAX_FIELD_DEGREE
 from f2bp.pipeline.prepare import body_properties
-from f2bp.pipeline.unchanged import TIDE_KEYS
+from f2bp.pipeline.unchanged import FORCE_KEYS
 
 if TYPE_CHECKING:
     from f2bp.plots.mpl import Figure
 
-_IN_A_PAIR = (*PLACING_KEYS, *TIDE_KEYS)
+_IN_A_PAIR = (*PLACING_KEYS, *FORCE_KEYS)
 
 
 class _Expansion(Table):
@@ -38,7 +40,7 @@ class Body:
     It is held in its principal axes about its centre of mass, and does not change.
     """
 
-    __slots__ = ("_body", "_name", "_prepared", "_radius")
+    __slots__ = ("_G", "_body", "_name", "_prepared", "_radius")
 
     def __init__(self, **keys: Any) -> None:
         table = validate(BodyTable, fold_keys(owned(keys), "Body"), "Body")
@@ -46,15 +48,15 @@ class Body:
             raise InputError(f"Body: {unused[0]} has no effect on a body alone; remove it")
         self._prepared = BodyBuilder().build(table, Path(), "Body", SI_G)
         self._body, self._name = self._prepared.body, Path(table.shape or "body").name
-        self._radius = table.reference_radius
+        self._radius, self._G = table.reference_radius, SI_G
 
     @classmethod
     def _of(
-        cls, prepared: PreparedBody, body: geometry.Body, name: str, radius: float | None
+        cls, prepared: PreparedBody, body: geometry.Body, name: str, radius: float | None, G: float
     ) -> "Body":
         made = object.__new__(cls)
         made._prepared, made._body, made._name = prepared, body, name
-        made._radius = radius
+        made._radius, made._G = radius, G
         return made
 
     def __repr__(self) -> str:
@@ -96,6 +98,18 @@ class Body:
         frame = pd.DataFrame({"C": field.C[terms], "S": field.S[terms]}, index=index)
         frame.attrs["radius"] = field.radius
         return frame
+
+    def gravity(self, points: ArrayLike) -> Floats:
+        """The acceleration in m/s^2 at points (n, 3), all in its principal axes."""
+        from f2bp.api.gravity import stacked
+        from f2bp.gravity.single.field import is_only_a_series, pulls
+
+        places, body = stacked(points, (3,), "points"), self._body
+        if not np.isfinite(places).all():
+            raise InputError("gravity: points: expected finite numbers")
+        if is_only_a_series(body) and (np.linalg.norm(places, axis=1) < body.bounding_radius).any():
+            warn("this body has only harmonics, which may diverge inside its bounding sphere")
+        return pulls(body, self._G, places).reshape(np.shape(points))
 
     def plot(self) -> "Figure":
         """Four views, with the principal axes."""

@@ -1,7 +1,5 @@
 """A fit from Python."""
 
-import os
-import tempfile
 from collections.abc import Mapping
 from functools import cached_property, partial
 from pathlib import Path
@@ -10,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from f2bp.api.tables import as_files, temporary_folder
 from f2bp.api.warning import tell_time, warn
 from f2bp.errors import InputError
 from f2bp.files.scenario.editable import Draft
@@ -46,10 +45,14 @@ class Fit:
         return Binary._of(self._result.best())
 
     def predict(self, dates: Any) -> pd.DataFrame:
-        """The columns of predictions.csv, at the dates of a list or a file."""
+        """The columns of predictions.csv, at the dates of a list, a file or a DataFrame."""
         from f2bp.pipeline.fit.predictions import Forecast
 
-        return pd.DataFrame(self._result.predictions(Forecast(self._result.fit.model, dates)))
+        with temporary_folder() as folder:
+            if isinstance(dates, pd.DataFrame):
+                (dates,) = as_files(dates, "dates", folder)
+            forecast = Forecast(self._result.fit.model, dates)
+        return pd.DataFrame(self._result.predictions(forecast))
 
     def plot(
         self, kind: Literal["orbit", "residuals", "lightcurves", "corner"] = "residuals"
@@ -72,8 +75,8 @@ def run_fit(
 ) -> Fit:
     from f2bp.pipeline.fit.job import Job
 
-    with tempfile.TemporaryDirectory() as folder:
-        files: Any = {kind: _files(given, kind, Path(folder)) for kind, given in data.items()}
+    with temporary_folder() as folder:
+        files: Any = {kind: as_files(given, kind, folder) for kind, given in data.items()}
         job = Job(
             draft,
             _texts(free, ":"),
@@ -82,12 +85,7 @@ def run_fit(
             **files,
             **choices,
         )
-        try:
-            result = job.run(
-                None if output is None else Path(output).expanduser(), alias=Path(folder)
-            )
-        except InputError as error:
-            raise InputError(str(error).replace(folder + os.sep, "")) from None
+        result = job.run(None if output is None else Path(output).expanduser(), alias=folder)
     for warning in result.warnings:
         warn(warning)
     return Fit(result)
@@ -103,18 +101,3 @@ def _texts(given: Any, between: str) -> list[str]:
             value = between.join("" if end is None else str(end) for end in value)
         texts.append(str(key) if value is None else f"{key}={value}")
     return texts
-
-
-def _files(given: Any, kind: str, folder: Path) -> list[Path]:
-    """A DataFrame is read as its CSV file would be."""
-    files = []
-    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    for number, each in enumerate(listed, start=1):
-        if isinstance(each, pd.DataFrame):
-            each.to_csv(file := folder / f"{kind} table {number}", index=False)
-        elif isinstance(each, str | os.PathLike):
-            file = Path(each).expanduser()
-        else:
-            raise InputError(f"{kind}: expected a file or a DataFrame, or a list of those")
-        files.append(file)
-    return files

@@ -55,7 +55,7 @@ def gravity_at(
 
 
 def _poses(positions: ArrayLike, attitudes: ArrayLike) -> Floats:
-    X, R = _stacked(positions, (3,), "positions"), _stacked(attitudes, (3, 3), "attitudes")
+    X, R = stacked(positions, (3,), "positions"), stacked(attitudes, (3, 3), "attitudes")
     if len(X) != len(R) and 1 not in (len(X), len(R)):
         raise InputError(
             f"gravity: there are {len(X)} positions and {len(R)} attitudes; "
@@ -76,7 +76,7 @@ def _poses(positions: ArrayLike, attitudes: ArrayLike) -> Floats:
     return poses
 
 
-def _stacked(values: ArrayLike, shape: tuple[int, ...], name: str) -> Floats:
+def stacked(values: ArrayLike, shape: tuple[int, ...], name: str) -> Floats:
     many = ", ".join(map(str, ("n", *shape)))
     expected = f"gravity: {name}: expected real numbers of shape {shape} or ({many})"
     try:

@@ -22,6 +22,7 @@ from f2bp.dynamics import columns
 from f2bp.dynamics.driver import Integration
 from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.step_size import expected_evaluations
+from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError, RunError
 from f2bp.files.run import results
 from f2bp.files.run.inputs import Inputs, read_inputs
@@ -33,6 +34,7 @@ from f2bp.pipeline.open_options import resolve
 from f2bp.pipeline.summarising import outcome, with_inputs, with_warning
 
 if TYPE_CHECKING:
+    from f2bp.pipeline.sky.replay import Replay
     from f2bp.pipeline.sky.view import View
     from f2bp.plots.mpl import Figure
 
@@ -103,17 +105,31 @@ class Run:
         """The columns of astrometry.csv: at each row, or at the dates of a list or a file."""
         return pd.DataFrame(self._view.astrometry(*self._looked_at(observed)))
 
+    def surface(self, body: Literal["primary", "secondary"], t: Any = None) -> pd.DataFrame:
+        """The columns of surface_*.csv: gravity and slope at a time, or their range over the run."""
+        from f2bp.pipeline.surfaces import moment, surface_table
+
+        if body not in ROLES:
+            raise InputError(f'surface: expected "primary" or "secondary", not {body!r}')
+        when = None if t is None else moment(t, self._replay.inputs.epoch)
+        return pd.DataFrame(surface_table(self._replay, ROLES.index(body), when))
+
     @cached_property
     def _view(self) -> "View":
-        from f2bp.pipeline.sky.replay import Replay
         from f2bp.pipeline.sky.view import View, ephemeris_of
 
-        inputs, summary = self._inputs(), self._summary
-        if inputs.epoch is None:
+        if (inputs := self._replay.inputs).epoch is None:
             ephemeris_of(inputs, self._name)
+        return View(self._replay)
+
+    @cached_property
+    def _replay(self) -> "Replay":
+        from f2bp.pipeline.sky.replay import Replay
+
+        inputs, summary = self._inputs(), self._summary
         if summary.inputs and not inputs.gave(summary.inputs):
             raise InputError(f"{self._name}: the inputs have changed since; integrate it again")
-        return View(Replay(inputs, summary, Trajectory(self._rows, summary.masses), warn))
+        return Replay(inputs, summary, Trajectory(self._rows, summary.masses), warn)
 
     def _looked_at(self, observed: Any) -> tuple[Trajectory, Any]:
         from f2bp.pipeline.sky.view import Observed

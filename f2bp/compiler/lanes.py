@@ -65,6 +65,12 @@ class Lanes:
             root = ir.Function(module, ir.FunctionType(kind, [kind]), name)
         return Lanes(self.builder, self.builder.call(root, [self.value]))
 
+    def above_zero(self) -> "Lanes":
+        """Zero in place of what is below it."""
+        zero = self.lifted(0.0).value
+        is_above = self.builder.fcmp_ordered(">", self.value, zero)
+        return Lanes(self.builder, self.builder.select(is_above, self.value, zero))
+
     def _shuffle(self, other: "Lanes", picks: list[int]) -> "Lanes":
         mask = ir.Constant(ir.VectorType(_INDEX, 2), picks)
         return Lanes(self.builder, self.builder.shuffle_vector(self.value, other.value, mask))

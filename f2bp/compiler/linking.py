@@ -6,9 +6,13 @@ Numba would copy the callee into every caller, and optimise it again in each.
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+
+from f2bp.arrays import Floats
+from f2bp.compiler.decorators import inlined
 
 _addresses: dict[Any, int] = {}
 
@@ -53,3 +57,26 @@ def _double_at(_typing: Any, address: Any, index: Any) -> Any:
 
 
 double_at: Any = _double_at  # double_at(address, index), of an array that a record can only name
+
+
+@intrinsic
+def _call(_typing: Any, address: Any, table: Any, values: Any) -> Any:
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
+        doubles = context.make_array(signature.args[2])(context, builder, arguments[2]).data
+        function_type = ir.FunctionType(ir.VoidType(), [doubles.type] * 2)
+        function = builder.inttoptr(arguments[0], function_type.as_pointer())
+        builder.call(function, [builder.inttoptr(arguments[1], doubles.type), doubles])
+        return context.get_dummy_value()
+
+    return types.void(address, table, values), emit
+
+
+@inlined
+def call_traced(address: int, table: int, values: Floats) -> None:
+    """`void f(double *, double *)`, with the first array given by its address."""
+    _call(address, table, values)  # type: ignore[call-arg]
+
+
+@inlined
+def call_on_arrays(address: int, table: Floats, values: Floats) -> None:
+    _call(address, np.int64(table.ctypes.data), values)  # type: ignore[call-arg]

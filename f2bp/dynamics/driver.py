@@ -205,8 +205,7 @@ class Integration:
     @property
     def fits_lanes(self) -> bool:
         splitting = bool(METHODS[self.settings.method].drifts)
-        tidal = self.system.primary_tide or self.system.secondary_tide
-        return splitting and self.settings.gravity == "series" and not tidal
+        return splitting and self.settings.gravity == "series" and not self.system.drifts
 
     def chunks(self, snapshots: bool = True) -> Iterator[Chunk]:
         """A run that will never be resumed is quicker without `snapshots`."""

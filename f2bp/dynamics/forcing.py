@@ -8,6 +8,7 @@ import math
 
 from f2bp.arrays import Floats
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
+from f2bp.compiler.linking import call_at
 from f2bp.dynamics.layout import ANGULAR_IMPULSE, ATTITUDE2, VELOCITY, WORK, Record
 from f2bp.dynamics.third_bodies import NO_LOAD, third_body_load
 from f2bp.dynamics.tides import TidalPose, damping_rate, has_tides, tidal_load, tidal_pose
@@ -34,9 +35,19 @@ RK4_KICK = 0.01  # Up to here one Runge-Kutta step has the tides' effect right t
 LONGEST_KICK = 0.5  # Beyond it the step does not resolve them, however exact the kick.
 
 
+@inlined
+def _steady_load(c: Record, point: Floats) -> Matrix:
+    """All that does not depend on the velocities."""
+    total = third_body_load(c, point)
+    if not c.light:
+        return total
+    call_at(c.light, (c, point))
+    return _add_scaled(total, 1.0, load_matrix(c.light_load, 0))
+
+
 @routine
 def outside_load(c: Record, point: Floats) -> Matrix:
-    steady = third_body_load(c, point)
+    steady = _steady_load(c, point)
     if not has_tides(c):
         return steady
     return _load(c, tidal_pose(c, point), steady, load_matrix(point, VELOCITY))
@@ -51,7 +62,7 @@ def forcing_kick(c: Record, point: Floats, h: float) -> float:
     NaN, which fails the step.
     """
     start = load_matrix(point, VELOCITY)  # V, Omega2 and Omega1 lie side by side.
-    total = third_body_load(c, point)
+    total = _steady_load(c, point)
     if has_tides(c):
         total = _mean_load(c, tidal_pose(c, point), start, h, total)
     return push(c, point, h, total)

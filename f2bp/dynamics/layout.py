@@ -30,6 +30,12 @@ THIRD_GM, THIRD_MOTION, THIRD_E, THIRD_EPOCH, THIRD_P, THIRD_Q = 0, 1, 2, 3, 4, 
 # and the units of length in a metre.
 THIRD_TRACK, THIRD_FIRST, THIRD_NODES, THIRD_SPACING, THIRD_PER_METRE, THIRD_SIZE = range(10, 16)
 
+# A body in sunlight: the address of its table, the force of a unit there at unit distance, its
+# unit of length and its axes; a steady force and torque; its like ellipsoid's inverse shape matrix
+# and product of semi-axes; and its bounding radius.
+LIT_TABLE, LIT_FORCE, LIT_ARM, LIT_AXES, LIT_STEADY, LIT_OUTLINE = 0, 1, 2, 3, 12, 18
+LIT_VOLUME, LIT_RADIUS, LIT_SIZE = 27, 28, 29
+
 # The rows of `turns`, in which a splitting's free rotations are worked out. Each holds the
 # secondary's number and the primary's.
 TURN_TIME, TURN_CONSTANTS, TURN_INCREMENTS, TURN_SPIN, TURN_ROWS = 0, 1, 10, 19, 22
@@ -71,11 +77,16 @@ CONSTANTS = np.dtype(
         ("weights", "f8", _MOST_STAGES),
         ("drifts", "f8", _MOST_STAGES),
         ("longest_drift", "f8"),  # 0 unless the method is a splitting
-        ("forced", "i8"),  # whether third bodies or tides act
+        ("forced", "i8"),  # whether third bodies, tides or sunlight act
         ("tide1", "f8"),  # 3 (k2 / Q) G m_other^2 R^5
         ("tide2", "f8"),
         ("third_count", "i8"),
         ("third_bodies", "f8", MAX_THIRD_BODIES * THIRD_SIZE),
+        ("light", "i8"),  # the address of the function that fills `light_load`, or 0
+        ("shadows", "i8"),
+        ("light_load", "f8", 9),
+        ("sun", "f8", THIRD_SIZE),  # With sunlight, it is here and not among the third bodies.
+        ("lit", "f8", 2 * LIT_SIZE),  # the primary's, then the secondary's
     ]
 )
 

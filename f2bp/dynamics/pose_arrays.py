@@ -4,7 +4,7 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.compiler.decorators import inlined, kernel
-from f2bp.dynamics.gravity_call import call_gravity
+from f2bp.compiler.linking import call_traced
 from f2bp.geometry.vectors import (
     Matrix,
     add_scaled,
@@ -60,6 +60,6 @@ def evaluate_poses(address: int, table: int, poses: Floats, results: Floats) -> 
     for row in range(len(poses)):
         for i in range(POTENTIAL):
             pose[i] = poses[row, i]
-        call_gravity(address, table, pose)
+        call_traced(address, table, pose)
         for i in range(POTENTIAL, POSE_SIZE):
             results[row, i - POTENTIAL] = pose[i]

@@ -77,7 +77,14 @@ def fastest_rate(system: System, state: State, method: str) -> float:
     """The fastest, in rad/s, of every periapsis passage and of the spins that limit the method."""
     rates = [passage_rate(system, state)]
     for role, spin in zip(ROLES, (state.primary_spin, state.secondary_spin), strict=True):
-        if any(spin_is_felt(body, spin, method) for body in system.figures(role)):
+        own = getattr(system, role)  # A given field may be symmetric where the surface is not.
+        lit = (
+            system.sunlight
+            and role in system.sunlight.bodies
+            and own.field
+            and not own.spin_averaged
+        )
+        if lit or any(spin_is_felt(body, spin, method) for body in system.figures(role)):
             rates.append(length(spin))
     for third in system.third_bodies:
         periapsis = third.a * (1 - third.e)

@@ -27,7 +27,8 @@ from f2bp.dynamics.paired_rotation import rotation_address
 from f2bp.dynamics.rkf78 import WORK_ROWS, rkf78_step
 from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.split import split_step
-from f2bp.dynamics.system import ROLES, Role, Scale, State, System, ThirdBody, Track
+from f2bp.dynamics.sunlight import fill_lit, sunlight_load
+from f2bp.dynamics.system import ROLES, Role, Scale, State, System, ThirdBody
 from f2bp.geometry.body import Body
 from f2bp.geometry.rotations import from_euler313
 from f2bp.gravity.by_name import make_gravity
@@ -84,7 +85,7 @@ class Stepper:
     ) -> None:
         """One that only fills a lane need not be `linked` to kernels of its own."""
         self.system, self._settings = system, settings
-        self._tracks: list[Track] = []  # The constants hold only their addresses.
+        self._kept: list[object] = []  # The constants hold only the addresses of these.
         units = system.scale
         self.primary, self.secondary = (
             _in_units(body, units) for body in (system.primary, system.secondary)
@@ -181,11 +182,20 @@ class Stepper:
         c["stages"], c["weights"][: len(method.weights)] = len(method.weights), method.weights
         c["drifts"][: len(method.drifts)] = method.drifts
         c["longest_drift"] = max(map(abs, method.drifts), default=0.0)
-        c["third_count"] = len(system.third_bodies)
+        thirds = system.third_bodies
+        if light := system.sunlight:
+            thirds = tuple(third for third in thirds if third is not light.sun)
+            self._fill_third_body(c["sun"], light.sun)
+            c["sun"][layout.THIRD_GM] *= len(thirds) < len(system.third_bodies)
+            c["shadows"], lit = light.shadows, c["lit"].reshape(2, -1)
+            self._kept += [
+                fill_lit(row, system, role) for row, role in zip(lit, ROLES, strict=True)
+            ]
+        c["third_count"] = len(thirds)
         rows = c["third_bodies"].reshape(-1, layout.THIRD_SIZE)
-        for row, third in zip(rows, system.third_bodies, strict=False):
+        for row, third in zip(rows, thirds, strict=False):
             self._fill_third_body(row, third)
-        c["forced"] = bool(c["third_count"] or c["tide1"] or c["tide2"])
+        c["forced"] = bool(c["third_count"] or c["tide1"] or c["tide2"] or light)
 
     def _link(self, method: Method) -> None:
         """Only what this run needs is compiled."""
@@ -195,6 +205,8 @@ class Stepper:
         c["step"] = address_of(step, c, point, 0.0, *([self.work] if method.adaptive else []))
         if c["forced"] and not method.adaptive:
             c["forcing_kick"] = address_of(forcing_kick, c, point, 0.0)
+        if self.system.sunlight:
+            c["light"] = address_of(sunlight_load, c, point)
         if method.drifts:
             c["rotation"] = rotation_address()
 
@@ -212,7 +224,7 @@ class Stepper:
             ends = sorted((self._settings.t0, self._settings.tf))
             # A step's stages stray beyond its ends.
             track = third.track(third, ends[0], ends[1], min(self._settings.h or 0.0, 1e9))
-            self._tracks.append(track)
+            self._kept.append(track)
             states, per_metre = track.states, 1 / system.scale.length
             nodes = track.first, len(states), track.spacing
             row[layout.THIRD_TRACK :] = states.ctypes.data, *nodes, per_metre

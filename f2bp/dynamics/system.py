@@ -1,15 +1,19 @@
 """The physical system and its state, in SI units."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.geometry.body import Body
 
 Role = Literal["primary", "secondary"]
 ROLES: tuple[Role, Role] = ("primary", "secondary")
+# The light's pressure times the Sun's distance squared, in N: the IAU's 1361 W/m^2 at 1 au, over c
+SUNLIGHT_FORCE = 1361 / 299_792_458 * 149_597_870_700**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,16 @@ class Tide:
 
 
 @dataclass(frozen=True, eq=False)
+class Sunlight:
+    sun: ThirdBody  # If its gravity acts too, it is also the last of the third bodies.
+    bodies: tuple[Role, ...]
+    shadows: bool
+    response: Callable[[Body, bool, bool], Floats]  # as in sunlight/response.py
+    # Where coefficients are given: BYORP's and YORP's, each as a vector in the body's first axes
+    steady: Mapping[Role, Floats]
+
+
+@dataclass(frozen=True, eq=False)
 class Impulse:
     """Momentum given to one body at time t, at `point` in its own axes."""
 
@@ -91,6 +105,7 @@ class System:
     secondary_tide: Tide | None = None
     impulses: tuple[Impulse, ...] = ()
     scale: Scale = Scale()
+    sunlight: Sunlight | None = None
 
     @property
     def total_mass(self) -> float:
@@ -112,8 +127,12 @@ class System:
     @property
     def forced(self) -> bool:
         """Whether anything but mutual gravity acts."""
-        tides = self.primary_tide or self.secondary_tide
-        return bool(self.third_bodies or tides or self.impulses)
+        return bool(self.third_bodies or self.drifts or self.impulses)
+
+    @property
+    def drifts(self) -> bool:
+        """Whether tides or sunlight change it for good."""
+        return bool(self.primary_tide or self.secondary_tide or self.sunlight)
 
     def after(self, count: int) -> "System":
         """With the bodies as the first so many impulses in time leave them."""
@@ -132,6 +151,16 @@ class System:
         """All that this body is or becomes."""
         later = [hit.figure for hit in self.impulses if hit.figure and hit.body == role]
         return [getattr(self, role), *later]
+
+    def figure_axes(self, role: Role) -> Floats:
+        """Those of the body's present figure, in its first one's."""
+        axes = np.eye(3)
+        for hit in sorted(self.impulses, key=lambda impulse: impulse.t):
+            if hit.body == role and hit.turn is not None:
+                axes = axes @ hit.turn
+                if hit.figure is getattr(self, role):
+                    return axes
+        return np.eye(3)
 
     def in_turn(self) -> list["System"]:
         """As it is at first, and after each time at which a body is reshaped."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.compiler.decorators import inlined, routine
+from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.compiler.linking import double_at
 from f2bp.dynamics.layout import (
     ATTITUDE2,
@@ -38,6 +38,7 @@ from f2bp.geometry.vectors import (
     multiply,
     norm,
     scale,
+    store,
     subtract,
 )
 from f2bp.gravity.model import ATTITUDE, POSITION
@@ -66,12 +67,12 @@ def with_pull(c: Record, point: Floats, total: Matrix, GM: float, inertial: Vect
     force2, pull2 = _figure_pull(from_primary, load(c.J2, 0))
     force1, pull1 = _figure_pull(from_secondary, load(c.J1, 0))
     figures = add_scaled(scale(1 / c.m1, apply(R, force1)), -1 / c.m2, force2)
-    acceleration = add_scaled(total[0], GM, add(_tide(from_primary, X), figures))
+    acceleration = add_scaled(total[0], GM, add(distant_tide(from_primary, X), figures))
     return acceleration, add_scaled(total[1], GM, pull2), add_scaled(total[2], GM, pull1)
 
 
 @inlined
-def _tide(d: Vector, X: Vector) -> Vector:
+def distant_tide(d: Vector, X: Vector) -> Vector:
     """(d - X) / |d - X|^3 - d / |d|^3, without the cancellation when d is far (Battin's form)."""
     q = dot(X, add_scaled(X, -2.0, d)) / dot(d, d)
     growth = q * (3 + q * (3 + q)) / (1 + (1 + q) * math.sqrt(1 + q))
@@ -127,3 +128,10 @@ def _conic_position(rows: Floats, at: int, t: float) -> Vector:
             break
     cos, sin = cos + sign * sin * change, sin - cos * change
     return add_scaled(scale(cos - e, load(rows, at + THIRD_P)), sin, load(rows, at + THIRD_Q))
+
+
+@bare_kernel
+def third_positions(rows: Floats, times: Floats, out: Floats) -> None:
+    """Of the first body in the rows."""
+    for k in range(len(times)):
+        store(out[k], 0, third_position(rows, 0, times[k]))

@@ -6,7 +6,7 @@ from f2bp.arrays import Floats
 from f2bp.fitting.least_squares import Objective, Solution
 
 _SINGULAR = 1e-5  # of the largest singular value; finite differences vouch for no less
-_INVOLVED = 0.05
+_INVOLVED = 0.002
 
 
 class Errors:

@@ -22,6 +22,11 @@ class Parameter(NamedTuple):
     high: float = math.inf
     prior: tuple[float, float] | None = None  # a Gaussian's mean and sigma
     periodic: bool = False  # an angle in degrees, whose bounds only say where to report it
+    unit: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
 
     @property
     def is_latitude(self) -> bool:

@@ -1,5 +1,6 @@
 """Other ways into a fit whose nearest minimum is a poor one, as it is if it miscounts the orbits."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -9,6 +10,7 @@ from f2bp.fitting.least_squares import Objective, solve
 
 _LEASH = 0.1  # of a parameter's size: how far from its start a few data may take it
 _CYCLES, _TRIALS_A_CYCLE, _ALIASES = 30, 8, 5
+_RIVAL_CYCLES, _RIVALS = 60, 4
 _BRIEF = 12  # steps
 
 
@@ -34,6 +36,20 @@ def widening(objective: Objective, start: Floats, distances: Floats) -> Floats:
     return values
 
 
+def best_phase(objective: Objective, start: Floats, place: int, count: int) -> Iterator[Floats]:
+    """The best of so many values round the circle, if it is not the start's own."""
+    trials = np.tile(start, (count, 1))
+    trials[:, place] += 360 / count * np.arange(count)
+    if objective.parameters[place].periodic and (best := _chi2(objective, trials).argmin()):
+        yield trials[best]
+
+
+def _chi2(objective: Objective, trials: Floats) -> Floats:
+    return np.nan_to_num(
+        np.sum(objective.residuals(objective.evaluate(trials)) ** 2, axis=1), nan=np.inf
+    )
+
+
 def aliases(objective: Objective, start: Floats, cycles: Mapping[int, float]) -> Iterator[Floats]:
     """The best starts along each parameter that sets a period.
 
@@ -48,8 +64,27 @@ def aliases(objective: Objective, start: Floats, cycles: Mapping[int, float]) ->
         tried = tried[(tried >= parameter.low) & (tried <= parameter.high)]
         trials = np.tile(start, (len(tried), 1))
         trials[:, place] = tried
-        chi2 = np.nan_to_num(
-            np.sum(objective.residuals(objective.evaluate(trials)) ** 2, axis=1), nan=np.inf
-        )
+        chi2 = _chi2(objective, trials)
         dips = np.flatnonzero((chi2[1:-1] < chi2[:-2]) & (chi2[1:-1] <= chi2[2:])) + 1
         yield from trials[dips[np.argsort(chi2[dips])][:_ALIASES]]
+
+
+def rival_rates(times: Floats, weights: Floats, phase_is_free: bool) -> list[tuple[float, float]]:
+    """Changes of a rate (rad/s) and of its phase at t = 0 that all but leave the data's phases.
+
+    `weights` are the squared changes of the residuals with the phase.
+    """
+    if not (span := np.ptp(times) if phase_is_free else np.abs(times).max()):
+        return []
+    changes = math.tau / span * np.linspace(-_RIVAL_CYCLES, _RIVAL_CYCLES, 32 * _RIVAL_CYCLES + 1)
+    sums = np.array([weights @ np.exp(1j * change * times) for change in changes])
+    # Chi-squared would rise by about this much, were nothing else to change.
+    rises = 2 * (weights.sum() - (np.abs(sums) if phase_is_free else sums.real))
+    dips = np.flatnonzero((rises[1:-1] < rises[:-2]) & (rises[1:-1] <= rises[2:])) + 1
+    dips = dips[(dips != len(changes) // 2) & (rises[dips] < max(100, 0.05 * weights.sum()))]
+    return [
+        (changes[k], -float(np.angle(sums[k])) * phase_is_free)
+        for k in dips[np.argsort(np.abs(changes[dips]) * span + 100 * rises[dips] / weights.sum())][
+            :_RIVALS
+        ]
+    ]

@@ -1,12 +1,14 @@
 """An integration's animation: from above its orbit, or as its observer sees it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from f2bp.analysis.trajectory import Trajectory
+from f2bp.arrays import Floats
 from f2bp.files.run.inputs import Inputs
-from f2bp.pipeline.compare import Logged
 from f2bp.plots.animation import Animation, Staging, animate
 from f2bp.plots.joining import orbit_turns
 
@@ -14,8 +16,16 @@ if TYPE_CHECKING:
     from f2bp.pipeline.sky.view import View
 
 
-def film(inputs: Inputs, run: Logged, view: "View | None", folder: Path, title: str) -> Animation:
-    path, system = run.path, inputs.system
+def film(
+    inputs: Inputs,
+    path: Trajectory,
+    stem: Path,
+    title: str,
+    view: "View | None" = None,
+    cloud: Sequence[Floats] = (),
+) -> Animation:
+    """`cloud` has the places of any particles, for each row."""
+    system = inputs.system
     dot = 0.012 * float(np.linalg.norm(path.position, axis=1).min())  # A point mass is drawn so.
     figures = [
         [
@@ -24,13 +34,11 @@ def film(inputs: Inputs, run: Logged, view: "View | None", folder: Path, title: 
         ]
         for figure in system.in_turn()
     ]
-    staging, name = Staging(figures, path.figure_numbers), run.folder.name
+    staging = Staging(figures, path.figure_numbers, cloud)
     if view:
         from f2bp.plots.observer_view import ObserverStaging
 
-        name += "_observer"
+        stem = stem.with_name(f"{stem.name}_observer")
         staging = ObserverStaging(figures, path, view.sightlines(path.t), inputs)
     motion = path.t, path.about_barycentre(path.position), path.attitudes, path.spins
-    return animate(
-        figures[0][0], figures[0][1], *motion, folder / name, title, orbit_turns(path), staging
-    )
+    return animate(figures[0][0], figures[0][1], *motion, stem, title, orbit_turns(path), staging)

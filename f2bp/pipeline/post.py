@@ -28,7 +28,7 @@ from f2bp.files.text.tables import format_rows, header, replacing, write_records
 from f2bp.pipeline.compare import Logged, at_common_times
 from f2bp.pipeline.gathered import OLD_TIDES, began_under_old_tides, read_gathered
 from f2bp.pipeline.prepare import body_properties
-from f2bp.pipeline.sky.job import Sky
+from f2bp.pipeline.sky.job import Sky, replay_of
 from f2bp.pipeline.stale import COMPARISON_ENDINGS, PERFORMANCE, Ledger, warn_of_stale
 from f2bp.pipeline.summarising import with_warning
 from f2bp.plots.joining import joined_in_time
@@ -45,6 +45,8 @@ class Post:
     compare: tuple[str, str] | None = None
     against: Sequence[Path] = ()
     sky: Sky = field(default_factory=Sky)
+    surface: bool = False
+    surface_at: str | None = None
 
     metrics: list[dict[str, Any]] = field(default_factory=list, init=False)
     # By published file: its values beside the computed ones.
@@ -72,6 +74,8 @@ class Post:
         pair = self._pair(summaries)
         if self.sky.is_wanted:
             self.sky.check(self._inputs)
+        if self.surface_at is not None or self.surface:
+            self._check_surface()
         if len({summary.inputs for summary in summaries.values()}) > 1:
             log.warning(
                 "the integrations in %s were not all computed from the same inputs", self.run
@@ -147,7 +151,7 @@ class Post:
             files = plot_integration(path, self.metrics[-1], seen, title, self.run / results.PLOTS)
             self._ledger.record(files, [folder.name], "--plots")
         logged = Logged(folder, summary, path)
-        if self.sky.flags or self.animate:
+        if self._body_flags or self.animate:
             self._look(logged, title)
         return logged
 
@@ -156,28 +160,55 @@ class Post:
         inputs, reason = self._inputs, None
         if not inputs.gave(run.summary.inputs) or len(run.path) < 2:
             reason = "it has one row" if len(run.path) < 2 else "the inputs have changed since"
-        elif self.sky.flags and OLD_TIDES in run.summary.warnings:
+        elif self._body_flags and OLD_TIDES in run.summary.warnings:
             reason = OLD_TIDES
         if reason:
             if self.animate:
                 log.warning("%s is not animated: %s", run.folder, reason)
-            if self.sky.flags:
-                log.warning("%s gets no %s: %s", run.folder, " or ".join(self.sky.flags), reason)
+            if self._body_flags:
+                log.warning("%s gets no %s: %s", run.folder, " or ".join(self._body_flags), reason)
             return
         view = self.sky.view(inputs, run) if self.sky.is_wanted else None
+        plots = self.run / results.PLOTS if self.plots else None
+        if self.surface:
+            self._map(run, title, plots)
         if view and self.sky.flags:
-            plots = self.run / results.PLOTS if self.plots else None
             for files, flags in self.sky.write(view, run, title, plots):
                 self._ledger.record(files, [run.folder.name], *flags)
         if self.animate:
             from f2bp.pipeline.filming import film
 
             observer = view if self.sky.from_observer else None
-            made = film(inputs, run, observer, self.run / results.PLOTS, title)
+            made = film(
+                inputs, run.path, self.run / results.PLOTS / run.folder.name, title, observer
+            )
             flags = ["--animate"] + ["--view", "observer"] * bool(observer)
             self._ledger.record(made.paths, [run.folder.name], *flags)
             for note in made.notes:
                 log.info("%s: %s", run.folder.name, note)
+
+    @property
+    def _body_flags(self) -> list[str]:
+        return self.sky.flags + ["--surface"] * self.surface
+
+    def _check_surface(self) -> None:
+        from f2bp.pipeline.surfaces import moment
+
+        inputs, self.surface = self._inputs, True
+        if inputs.primary.point_mass and inputs.secondary.point_mass:
+            raise InputError("--surface: two point masses have no surfaces; give a body a shape")
+        self._moment = None if self.surface_at is None else moment(self.surface_at, inputs.epoch)
+
+    def _map(self, run: Logged, title: str, plots: Path | None) -> None:
+        from f2bp.pipeline.surfaces import write_surfaces
+
+        flags = ["--surface"] if self.surface_at is None else ["--surface-at", self.surface_at]
+        for file in write_surfaces(
+            replay_of(self._inputs, run), self._moment, run.folder, title, plots
+        ):
+            self._ledger.record(
+                [file], [run.folder.name], *flags, *["--plots"] * (file.suffix == ".png")
+            )
 
     def _write_tables(self, folder: Path, summary: Summary) -> Survey:
         survey = Survey(summary.masses)

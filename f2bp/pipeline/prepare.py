@@ -67,6 +67,7 @@ def prepare(
     notes += [
         f"impulses.{k}: {hit.remark}" for k, hit in enumerate(scenario.impulses) if hit.remark
     ]
+    notes += ["[ejecta] counts only in `f2bp particles`"] * bool(scenario.ejecta)
     primary, secondary = bodies["primary"].body, bodies["secondary"].body
     notes += filter(
         None, (pole_note(role, getattr(scenario, role), bodies[role]) for role in ROLES)

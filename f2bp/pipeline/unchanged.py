@@ -7,17 +7,19 @@ from collections.abc import Collection
 from typing import Any
 
 from f2bp.dynamics.system import ROLES, Role
-from f2bp.files.scenario.forces import LIGHT_KEYS
+from f2bp.files.scenario.forces import LIGHT_KEYS, RECOIL_KEYS
 from f2bp.files.scenario.mesh_arrays import MeshArray
 from f2bp.files.scenario.physics import Physics
 from f2bp.files.text.values import Table
 
-TIDE_KEYS = ("love_number", "quality_factor", "tidal_radius")
+FORCE_KEYS = ("love_number", "quality_factor", "tidal_radius", *RECOIL_KEYS)
 _NOT_IN_RELAXING = (
     "third_bodies",
     "impulses",
     "scale",
     "heliocentric",
+    "sunlight",
+    "ejecta",
     "spice",
     "integration",
     *ROLES,
@@ -27,7 +29,7 @@ _NOT_IN_RELAXING = (
 def same_body(old: Physics, new: Physics, role: Role) -> bool:
     """With its attitude and its spin."""
     return old.G == new.G and _same(
-        getattr(old, role), getattr(new, role), ignoring=(*TIDE_KEYS, *LIGHT_KEYS)
+        getattr(old, role), getattr(new, role), ignoring=(*FORCE_KEYS, *LIGHT_KEYS)
     )
 
 

@@ -36,7 +36,8 @@ from f2bp.plots.rendering import (
 from f2bp.plots.storyboard import choose_rows, framing, orbit_angles, orbit_view
 
 _COLOURS = BLUE, ORANGE
-_SKY, _RULE, _INK = "#0C1018", "#384050", "#E8ECF0"
+_SKY, _RULE, _INK, _DUST = "#0C1018", "#384050", "#E8ECF0", "#C8C0B0"
+_CLOUD_ROOM = 2.5  # times the width that the bodies need
 _TRAIL_POINTS = 3000
 _DOT_RADIUS = 3  # Pixels. A body smaller than this is marked by a dot.
 _FFMPEG_SECONDS = 120
@@ -68,8 +69,11 @@ class Staging:
 
     has_trails = True
 
-    def __init__(self, figures: Sequence[Sequence[Body]], numbers: Ints) -> None:
-        """`numbers` are each row's, among the `figures` of the two bodies."""
+    def __init__(
+        self, figures: Sequence[Sequence[Body]], numbers: Ints, cloud: Sequence[Floats] = ()
+    ) -> None:
+        """`numbers` are each row's, among the `figures` of the two bodies. So is any `cloud`."""
+        self.cloud = cloud
         made: dict[Body, Model] = {}
         for bodies in figures:
             for body, colour in zip(bodies, _COLOURS, strict=True):
@@ -152,6 +156,7 @@ class _Film:
         self._paths = np.einsum("nij,bnj->bni", self._views, paths)
         self._joined = np.diff(self._orbit) <= PATH_TURN
         self._centres, self._pixel_sizes = framing(self._paths, staging.radii, _ORBIT_PANEL[2:])
+        self._pixel_sizes *= _CLOUD_ROOM if len(staging.cloud) else 1.0
         self._page = _Page(title)
 
     def frame(self, row: int) -> Image.Image:
@@ -169,6 +174,10 @@ class _Film:
             close_up = Picture(*panel[2:], 2.04 * self._staging.radii[k] / panel.width, _SKY)
             close_up.draw_model(model, np.zeros(3), attitude)
             pictures.append(close_up)
+        if len(self._staging.cloud):
+            places = self._staging.cloud[row] @ self._views[now].T
+            size = 1.0 if len(places) > 200 else 2.0
+            orbits.draw_dot(places, np.tile(to_rgb(_DUST), (len(places), 1)), size, sides=6)
         return self._page.compose(self._clock(row), pictures)
 
     def _draw_trail(self, orbits: Picture, path: Floats, colour: Floats) -> None:

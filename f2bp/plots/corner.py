@@ -27,7 +27,8 @@ def plot_corner(
     )
     best, draws, ranges = best - levels, draws - levels, ranges - levels
     labels = tuple(
-        literal(label.replace(" ", "\n", 1) if len(label) > 18 else label) for label in labels
+        literal(label.replace(".", ".\n", 1) if len(label.split("\n")[0]) > 20 else label)
+        for label in labels
     )
     with canvas(file, width, height) as figure:
         figure.suptitle(literal(title), fontsize=12, y=1 - 0.12 / height)
@@ -62,6 +63,10 @@ def plot_corner(
 
 
 def _draw_pair(axes: Axes, points: Floats, ranges: Floats) -> None:
+    if abs(np.ravel(np.corrcoef(points.T))[1]) > 0.99:  # The bins would be far wider than the band.
+        axes.plot(*points[:2000].T, ".", color="#4D9CC9", markersize=1)
+        axes.set_ylim(*ranges[:, 1])
+        return
     counts, x, y = np.histogram2d(points[:, 0], points[:, 1], _BINS, ranges.T.tolist())
     density = gaussian_filter(counts, 0.7)
     falling = np.sort(density, axis=None)[::-1]

@@ -138,9 +138,9 @@ class Picture:
         triangles = _split_quadrilaterals(start - side, end - side, end + side, start + side)
         self.draw_flat(triangles, colours.repeat(2, axis=0))
 
-    def draw_dot(self, point: Floats, colour: Floats, radius: float) -> None:
+    def draw_dot(self, point: Floats, colour: Floats, radius: float, sides: int = 24) -> None:
         """A disc of `radius` pixels that faces the viewer; or one for each point and colour."""
-        sides, centres = 24, point.reshape(-1, 1, 3)
+        centres = point.reshape(-1, 1, 3)
         rim = centres + _around(np.linspace(0, 2 * np.pi, sides + 1)) * radius * self.pixel_size
         triangles = np.stack(np.broadcast_arrays(centres, rim[:, :-1], rim[:, 1:]), axis=2)
         self.draw_flat(triangles.reshape(-1, 3, 3), colour.reshape(-1, 3).repeat(sides, axis=0))

@@ -18,6 +18,7 @@ from f2bp.plots.figure import (
     draw_rows,
     duration_unit,
     legend_above,
+    literal,
     some_panels,
 )
 from f2bp.plots.mpl import Axes, Line2D, Patch
@@ -168,7 +169,11 @@ def plot_curves(table: Table, title: str, file: Destination) -> None:
             axes.plot(dates(instants[rows]), table["observed"][rows], ".", color=GREY, markersize=4)
             joined = gaps < min(5 * np.median(gaps) if len(gaps) else 0, 0.1 * DAY)
             draw_rows(axes, dates(instants[rows]), table["model"][rows], joined, RED)
-            axes.set(xlabel=dates.label, ylabel=f"curve {number}")
+            if "sigma" in table and len(rows) < 100:
+                bars = table["observed"][rows] + np.outer([-1, 1], table["sigma"][rows])
+                axes.vlines(dates(instants[rows]), *bars, color=GREY, linewidth=0.5)
+            name = table["names"][number - 1] if "names" in table else ""
+            axes.set(xlabel=dates.label, ylabel=literal(f"curve {name[:30] or number}"))
         marks = [Line2D([], [], color=GREY, marker=".", linestyle=""), Line2D([], [], color=RED)]
         legend_above(grid[0], marks, ["observed", "model"])
 
@@ -182,6 +187,7 @@ def sky_axes(axes: Axes, unit: str) -> None:
     axes.plot(0, 0, "+", color=BLUE, markersize=10)
     axes.set(xlabel=f"east ({unit})", ylabel=f"north ({unit})")
     axes.set_aspect("equal", adjustable="datalim")
+    axes.locator_params(axis="x", nbins=5)
     axes.invert_xaxis()
 
 

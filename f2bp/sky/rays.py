@@ -6,7 +6,7 @@ from f2bp.arrays import Floats, Ints
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.contact.box_tree import box_at, node_at, triangle_at
 from f2bp.dynamics.layout import Record
-from f2bp.geometry.vectors import Vector, apply, cross, dot, load, norm, subtract
+from f2bp.geometry.vectors import Vector, apply, cross, dot, load, norm, scale, subtract
 
 # A face's row: its centroid, its unit normal, its area, its radius about the centroid, and the sine
 # of the elevation above which none of the body's other faces hides any of it.
@@ -14,17 +14,31 @@ CENTROID, NORMAL, AREA, RADIUS, HORIZON, FACE_SIZE = 0, 3, 6, 7, 8, 9
 _SLACK = 1e-9  # of a triangle; it keeps round-off from opening a crack along an edge
 
 
-@routine
+@inlined
 def is_blocked(tree: Record, origin: Vector, direction: Vector, stack: Ints) -> bool:
     """Whether the ray enters the solid. It passes any face that it meets from behind."""
+    return crossings(tree, origin, direction, math.inf, 1.0, 1, stack) > 0
+
+
+@routine
+def crossings(
+    tree: Record,
+    origin: Vector,
+    direction: Vector,
+    far: float,
+    sense: float,
+    most: int,
+    stack: Ints,
+) -> int:
+    """How often, up to `most`, it enters (sense 1) or leaves (-1) within `far` times the direction."""
     corners, boxes, nodes = tree
-    stack[0], size = 0, 1
+    stack[0], size, count = 0, 1, 0
     while size:
         size -= 1
         node = stack[size]
         centre, axes, half, _ = box_at(boxes, node)
         start, way = apply(axes, subtract(origin, centre)), apply(axes, direction)
-        enter, leave = 0.0, math.inf
+        enter, leave = 0.0, far
         for axis in range(3):
             per_length = 1 / (way[axis] + 1e-300)
             middle, reach = (
@@ -39,18 +53,27 @@ def is_blocked(tree: Record, origin: Vector, direction: Vector, stack: Ints) -> 
             stack[size], stack[size + 1], size = child, child + 1, size + 2
             continue
         for face in range(first, last):
-            if _enters(corners, face, origin, direction):
-                return True
-    return False
+            count += _crosses(corners, face, origin, direction, far, sense)
+            if count == most:
+                return count
+    return count
 
 
 @inlined
-def _enters(corners: Floats, face: int, origin: Vector, direction: Vector) -> bool:
+def _crosses(
+    corners: Floats, face: int, origin: Vector, direction: Vector, far: float, sense: float
+) -> bool:
     a, b, c = triangle_at(corners, face)
-    ab, ac, offset = subtract(b, a), subtract(c, a), subtract(origin, a)
+    ab, ac, offset = scale(sense, subtract(b, a)), subtract(c, a), subtract(origin, a)
     normal, moment = cross(ab, ac), cross(offset, direction)
-    size, u, v = -dot(normal, direction), dot(ac, moment), -dot(ab, moment)
-    return (size > 0) & (dot(offset, normal) > 0) & (min(u, v, size - u - v) >= -_SLACK * size)
+    size, u, v = -dot(normal, direction), sense * dot(ac, moment), -dot(ab, moment)
+    height = dot(offset, normal)
+    return (
+        (size > 0)
+        & (height > 0)
+        & (height <= far * size)
+        & (min(u, v, size - u - v) >= -_SLACK * size)
+    )
 
 
 @bare_kernel

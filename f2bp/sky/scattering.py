@@ -44,7 +44,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _CELLS = 96  # each way across an ellipsoid, in an event
 _CELL_NODES, _CELL_WEIGHTS = (2 * np.arange(_CELLS) + 1) / _CELLS - 1, np.full(_CELLS, 2 / _CELLS)
 # The radii of a mesh's patches, in its own: where it may shade itself, and where the other may
-_OWN_PATCH, _EVENT_PATCH = 1 / 32, 1 / 128
+OWN_PATCH, _EVENT_PATCH = 1 / 32, 1 / 128
 
 Ways = tuple[Vector, Vector]  # to the Sun, and to the observer
 
@@ -175,7 +175,7 @@ def _of_mesh(
 
 
 @inlined
-def _patch(a: Vector, ab: Vector, ac: Vector, cuts: int, number: int) -> tuple[Vector, float]:
+def patch(a: Vector, ab: Vector, ac: Vector, cuts: int, number: int) -> tuple[Vector, float]:
     """The centroid of one of a triangle's cuts^2 equal parts, whose sides are +-ab and +-ac."""
     i, j = divmod(number, cuts)
     u, v = i + 1 / 3, j + 1 / 3
@@ -198,14 +198,14 @@ def _clear_share(
     """Of a face: what neither body shades or hides. The body itself may where a way is `low`."""
     a, b, c = triangle_at(own[2][0], face)
     radius, clear = own[1][face, RADIUS], 0.0
-    cuts = math.ceil(radius / (own[0][BOUNDING] * _OWN_PATCH))
+    cuts = math.ceil(radius / (own[0][BOUNDING] * OWN_PATCH))
     ab, ac = scale(1 / cuts, subtract(b, a)), scale(1 / cuts, subtract(c, a))
     # The same patches with or without an event, so that the light does not jump as one draws near
     finer = math.ceil(radius / cuts / (own[0][BOUNDING] * _EVENT_PATCH))
     # A parallelogram with the spread of one of a patch's own patches
     sides = scale(0.5**0.5 / finer, ab), scale((2 / 3) ** 0.5 / finer, add_scaled(ac, -0.5, ab))
     for number in range(cuts * cuts):
-        point, sense = _patch(a, ab, ac, cuts, number)
+        point, sense = patch(a, ab, ac, cuts, number)
         shaded = low[0] and is_blocked(own[2], point, ways[0], stack)
         if shaded or (low[1] and is_blocked(own[2], point, ways[1], stack)):
             continue
@@ -218,7 +218,7 @@ def _clear_share(
             scale(sense / finer, ac),
         )
         for part in range(finer * finer):
-            point = _patch(corner, u, v, finer, part)[0]
+            point = patch(corner, u, v, finer, part)[0]
             clear += _share(other, placing, point, sides, ways, radius / cuts, stack) / finer**2
     return clear / cuts**2
 

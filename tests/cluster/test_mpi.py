@@ -225,3 +225,12 @@ def test_ranks_give_the_serial_posterior():
     done = on_two_ranks(*fit)
     assert done.returncode == 0 and done.stdout.count("Wrote") == 1, done.stderr
     assert Path("fit/samples.csv").read_bytes() == Path("serial/samples.csv").read_bytes()
+
+
+def test_ranks_give_the_serial_particles():
+    cone = {"count": 40, "site": [0, 1, 0], "speed": [1e-4, 1e-3]}
+    Path("pair.toml").write_text(tomli_w.dumps(reference_scenario("octa4") | {"ejecta": cone}))
+    succeed("particles", "pair.toml", "--tf", 9000, "--jobs", 1, "-o", "serial")
+    done = on_two_ranks("particles", "pair.toml", "--tf", "9000")
+    assert done.returncode == 0 and done.stdout.count("Wrote") == 1, done.stderr
+    assert Path("particles/fates.csv").read_bytes() == Path("serial/fates.csv").read_bytes()

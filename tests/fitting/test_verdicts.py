@@ -122,3 +122,40 @@ def test_a_folder_of_other_inputs_is_kept(files):
         command(*files, "--astrometry", "data.csv", "--free", "orbit.e")
     assert summary("fit") == before
     assert table("fit/parameters.csv").columns.tolist() == ["key", "value", "sigma"]
+
+
+def test_other_counts_of_orbits_across_a_gap_are_named_or_taken():
+    nights = np.array([0, 3, 6.5, 9])
+    gap = kepler_astrometry(ORBIT, np.append(nights, nights + 6000), 0.002, 1)
+    start = point_masses(ORBIT | {"period": ORBIT["period"] * (1 + 12.3 / 6000)})
+    assert f"orbit.period = {str(ORBIT['period'])[:5]}" in fitted(ORBIT_KEYS, gap, start)[1]
+    sharp = kepler_astrometry(ORBIT, np.append(nights, nights + 6000), 0.0001, 1)
+    fit, warnings = fitted(ORBIT_KEYS, sharp, start)
+    assert fit.parameters.value["orbit.period"] == pytest.approx(ORBIT["period"], abs=2)
+    assert "other counts" not in warnings
+
+
+def test_the_mirror_image_of_a_circle_is_named_and_any_phase_is_found():
+    circle = ORBIT | {"e": 0.0}
+    data = kepler_astrometry(circle, DAYS, 0.02, 1)
+    keys = [key for key in ORBIT_KEYS if key not in ("orbit.e", "orbit.argp_deg")]
+    fit, warnings = fitted(keys, data, point_masses(circle | {"mean_anomaly_deg": 260}))
+    assert "mirror image" in warnings and fit.summary["chi2"] < 30
+
+
+def test_an_edge_within_the_errors_is_named_with_its_cause():
+    spheres = {"point_mass": None, "ellipsoid": [1.745e6] * 3, "spin": [0, 0, 0]}
+    warnings = fitted(
+        "orbit.e", scenario=changed(point_masses(ORBIT), primary=spheres, secondary=spheres)
+    )[1]
+    assert "orbit.e is at the edge" in warnings and "ends as contact" in warnings
+
+
+def test_doubled_data_and_a_wrong_distance_are_told():
+    data = kepler_astrometry(ORBIT, DAYS, 0.002, 1)
+    assert "24 measurements count twice" in fitted("orbit.a", [data, data])[1]
+    elsewhere = {"a": "44au", "mean_anomaly_deg": 60, "gravity": False}
+    assert (
+        "from where [heliocentric] puts it"
+        in fitted("orbit.a", data, point_masses(ORBIT) | {"heliocentric": elsewhere})[1]
+    )

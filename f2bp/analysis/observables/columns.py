@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from f2bp.analysis.observables.drift import Drift, measure_drift
 from f2bp.analysis.observables.estimate import Estimate, missing
 from f2bp.analysis.observables.libration_modes import Libration, measure_libration
 from f2bp.analysis.observables.method_error import Stepping
@@ -21,6 +22,7 @@ from f2bp.dynamics.monitor.stretch import WHEN, Stretch, extremes, overall
 from f2bp.files.run.summary import Summary
 
 UNCERTAINTY = "_uncertainty"  # ends the name of the column beside each period and rate
+DRIFTS = ("mean_motion_rate", "separation_rate")
 _ATTITUDE = ("max_plane_distance", "max_roll_deg", "max_pitch_deg", "max_yaw_deg", "tumbles")
 _SPARSE_LOGS = (
     "there is no monitor.json, and the logs are too sparse; integrate it again with --force"
@@ -56,6 +58,9 @@ class Observables:
             "the motion is radial, and has no plane" if self._radial else "the run has no length"
         )
         self.orbit, self.libration = Orbit.unknown(reason), Libration.unknown(reason)
+        self.drift = (
+            Drift.unknown(reason) if any(each["tidal"] for each in self.stretches) else None
+        )
         self.spin = SpinState(None, math.nan, math.nan, reason)
         unknown: dict[str, Any] = dict.fromkeys(_ATTITUDE, math.nan) | {"tumbles": None}
         self.attitude = unknown | {"planar": None}
@@ -65,6 +70,11 @@ class Observables:
         if self.orbits:
             stretch, self.orbit = self.orbits[max(self.orbits)]
             masses = masses_during(stretch, masses)
+            if self.drift:
+                unbounded = (
+                    0.0 if summary.h else summary.energy_error or summary.steps * (summary.tol or 0)
+                )
+                self.drift = measure_drift(stretch, self.orbit, unbounded)
         if masses.secondary_is_point:
             self.spin = self.spin._replace(remark="the secondary is a point mass")
             self.libration = Libration.unknown(self.spin.remark)
@@ -93,6 +103,8 @@ class Observables:
                 after.uncertainty + before.uncertainty,
                 before.reason or after.reason,
             )
+        if self.drift:
+            found |= dict(zip(DRIFTS, self.drift[:2], strict=True))
         return found | {
             "apsidal_rate_deg_day": self.orbit.apse.rate.times(DEG_PER_DAY),
             "nodal_rate_deg_day": self.orbit.node.rate.times(DEG_PER_DAY),
@@ -111,7 +123,7 @@ class Observables:
         }
         values = {name: float(found.value) for name, found in estimates.items()}
         # Format 1's columns come first, in their order.
-        first = [name for name in values if not name.startswith(("free", "forced"))]
+        first = [name for name in values if not name.startswith(("free", "forced", *DRIFTS))]
         row: dict[str, Any] = dict.fromkeys([_ATTITUDE[0], *first, *_ATTITUDE[1:]])
         row |= {"warnings": warnings} | values
         absent = {name: found.reason for name, found in (estimates | angles).items()}
@@ -123,6 +135,7 @@ class Observables:
         row |= self.attitude | {"unbound": self.unbound, "spin_state": self.spin.name}
         row |= {name: math.degrees(found.value) for name, found in angles.items()}
         row |= {name + UNCERTAINTY: float(found.uncertainty) for name, found in estimates.items()}
+        row |= {"final_separation": self.drift.final_separation} if self.drift else {}
         by_reason: dict[str, list[str]] = {}
         for name, reason in (absent | {"spin_state": self.spin.remark}).items():
             if reason:

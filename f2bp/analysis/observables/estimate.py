@@ -29,7 +29,10 @@ def with_uncertainty(value: float, uncertainty: float) -> str:
     """Such as 14.18 ± 0.03: to the uncertainty's second digit, and at most twelve."""
     size = math.floor(math.log10(abs(value) or 1))
     last = math.floor(math.log10(max(uncertainty, 1e-11 * abs(value)) or 1)) - 1
-    return f"{value:#.{max(size - last + 1, 1)}g}".rstrip(".") + f" ± {uncertainty:.2g}"
+    return (
+        f"{value:#.{max(size - last + 1, 1)}g}".rstrip(".").replace(".e", "e")
+        + f" ± {uncertainty:.2g}"
+    )
 
 
 def window(t: Floats) -> Floats:

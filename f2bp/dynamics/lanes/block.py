@@ -6,7 +6,7 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.compiler.decorators import bare_kernel, inlined
-from f2bp.dynamics.gravity_call import call_on_arrays
+from f2bp.compiler.linking import call_on_arrays
 from f2bp.dynamics.lanes import stage
 from f2bp.dynamics.lanes.stage import DRIFT, KICK, SHARES, STEP
 from f2bp.dynamics.layout import MOMENTUM1, TIME, Record

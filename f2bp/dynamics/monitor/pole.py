@@ -28,7 +28,7 @@ class Pair(NamedTuple):
     inertias: tuple[Floats, Floats]
     figures: tuple[bool, bool] = (True, True)  # whether its second moments have gravity
     third_bodies: tuple[ThirdBody, ...] = ()
-    tidal: bool = False
+    tidal: bool = False  # or in sunlight
 
     @classmethod
     def of(cls, system: System, order: int | None) -> "Pair":
@@ -40,7 +40,7 @@ class Pair(NamedTuple):
             (primary.inertia, secondary.inertia),
             (felt[0], felt[1]),
             system.third_bodies,
-            bool(system.primary_tide or system.secondary_tide),
+            system.drifts,
         )
 
     @property

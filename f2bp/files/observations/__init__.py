@@ -1,1 +1,1 @@
-"""Measurements from telescopes: astrometry, light curves and the times of events."""
+"""Users' tables: astrometry, light curves, the times of events and particles' states."""

@@ -16,6 +16,7 @@ from f2bp.files.text.records import Row, read_named
 from f2bp.files.text.values import real
 
 Units = Mapping[str, float]  # each one's size in that of a bare number
+SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _ERROR_ENDINGS = ("err", "error", "sigma", "unc", "uncertainty")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from f2bp.arrays import Floats, Ints
 from f2bp.errors import InputError
-from f2bp.files.observations.columns import Measurements, error_names
+from f2bp.files.observations.columns import SECONDS, Measurements, error_names
 from f2bp.sky import EVENT_KINDS
 
 MOMENTS = ("start", "mid", "end")
@@ -16,7 +16,6 @@ _FORMS = ("utc", "jd", "mjd", "tdb", "tt", "jdtdb", "jdtt", "")
 _KIND, _CONTACT = ("kind", "event", "type"), ("contact", "moment")
 _ERRORS = ("sigma", "err", "error", "uncertainty", "sigmas", *error_names(["t", "time", "utc"]))
 _EXAMPLE = "kind,mid_utc,sigma"
-_SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
 class EventTimes(NamedTuple):
@@ -76,7 +75,7 @@ def _errors(table: Measurements, moment: str, rows: np.ndarray) -> Floats:
     own = error_names([moment + form for form in _FORMS]) if moment else []
     if (index := table.find([*own, *_ERRORS])) is None:
         return np.full(rows.sum(), np.nan)
-    return table.numbers(index, _SECONDS, positive=True, rows=rows)
+    return table.numbers(index, SECONDS, positive=True, rows=rows)
 
 
 def _numbered(table: Measurements, index: int, words: tuple[str, ...]) -> Ints:

@@ -29,6 +29,7 @@ class LightCurves(NamedTuple):
     errors: Floats | None
     curves: Ints  # from 0
     vectors: tuple[Floats, Floats] | None = None  # to the Sun and the observer; ecliptic, in m
+    names: tuple[str, ...] = ()  # by curve
 
 
 def is_damit(path: Path) -> bool:
@@ -66,7 +67,7 @@ def _read_table(path: Path) -> LightCurves:
     numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
     table.finish()
     curves = np.array([numbers[name] for name in names])
-    return LightCurves(path, table.lines, instants, flux, errors, curves)
+    return LightCurves(path, table.lines, instants, flux, errors, curves, names=tuple(numbers))
 
 
 def _words(line: str) -> list[str]:

@@ -148,7 +148,7 @@ class Inputs:
 
     @cached_property
     def system(self) -> System:
-        return self.physics.system(self.primary, self.secondary, self.attached)
+        return self.physics.system(self.primary, self.secondary, self.attached, self.state)
 
     @property
     def epoch(self) -> float | None:
@@ -311,6 +311,8 @@ def _physics_keys(physics: Physics) -> dict[str, Any]:
     keys |= {"epoch": physics.epoch, "frame": physics.frame} if physics.epoch else {}
     tables = {"heliocentric", "third_bodies", "impulses", "scale", "spice"}
     keys |= physics.model_dump(include=tables, exclude_defaults=True)
+    if physics.sunlight:
+        keys["sunlight"] = {"bodies": list(physics.lit), "shadows": physics.sunlight.shadows}
     # The run folder has its own copies of their files.
     for number, impulse in enumerate(keys.get("impulses", ())):
         if "shape" in impulse:

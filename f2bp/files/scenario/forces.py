@@ -5,10 +5,10 @@ import re
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, PlainValidator, StrictBool, model_validator
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, StrictBool, model_validator
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.system import Impulse, Role, Tide
+from f2bp.dynamics.system import ROLES, Impulse, Role, Tide
 from f2bp.files.scenario.conic import Conic
 from f2bp.files.text.values import (
     SMALLEST,
@@ -22,6 +22,7 @@ from f2bp.files.text.values import (
     Position,
     Positive,
     Ratios,
+    Real,
     Sizes,
     Table,
     Vector,
@@ -34,6 +35,7 @@ from f2bp.files.text.values import (
 from f2bp.geometry.body import Body
 
 LIGHT_KEYS = ("albedo", "scattering")  # They change what is seen, and not the motion.
+RECOIL_KEYS = ("byorp", "yorp")
 
 
 class ThirdBodyTable(Conic):
@@ -113,6 +115,17 @@ class ImpulseTable(Table):
         return Impulse(self.t, self.body, momentum, self.frame, np.array(self.point))
 
 
+def _some_bodies(value: Any) -> Any:
+    if value in ([], ()):
+        raise ValueError("name a body, or remove [sunlight]")
+    return [value] if isinstance(value, str) else value
+
+
+class SunlightTable(Table):
+    bodies: Annotated[tuple[Annotated[Role, AnyCase], ...], BeforeValidator(_some_bodies)] = ROLES
+    shadows: StrictBool = True
+
+
 class ScaleTable(Table):
     length: Length = 1.0
     mass: Mass = 1.0
@@ -141,6 +154,8 @@ class BodyPhysics(Table):
     love_number: NotNegative | None = None
     quality_factor: Positive | None = None
     tidal_radius: Length | None = None
+    byorp: Real | None = None
+    yorp: Real | None = None
     albedo: NotNegative | None = None
     scattering: Annotated[Any, PlainValidator(_scattering)] = None
 
@@ -157,7 +172,10 @@ class BodyPhysics(Table):
                 "max_degree",
                 "spin_averaged",
                 *LIGHT_KEYS,
+                *RECOIL_KEYS,
             )
+        if self.spin_averaged:
+            self.refuse("needs a synchronous spin, not spin_averaged", "byorp")
         return self
 
     def tide(self, body: Body) -> Tide | None:

@@ -9,8 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import ValidationInfo, model_validator
 
-from f2bp.dynamics.system import Impulse, Scale, System, ThirdBody
-from f2bp.files.scenario.forces import BodyPhysics, ImpulseTable, ScaleTable, ThirdBodyTable
+from f2bp.dynamics.system import ROLES, Impulse, Role, Scale, State, Sunlight, System, ThirdBody
+from f2bp.files.scenario.forces import (
+    RECOIL_KEYS,
+    BodyPhysics,
+    ImpulseTable,
+    ScaleTable,
+    SunlightTable,
+    ThirdBodyTable,
+)
 from f2bp.files.scenario.sky_tables import HeliocentricTable, SpiceTable
 from f2bp.files.text.dates import date_instant, date_text
 from f2bp.files.text.keys import check_units_suit
@@ -41,6 +48,7 @@ class Physics(Table):
     primary: BodyPhysics
     secondary: BodyPhysics
     heliocentric: HeliocentricTable | None = None
+    sunlight: SunlightTable | None = None
     third_bodies: tuple[ThirdBodyTable, ...] = ()
     impulses: tuple[ImpulseTable, ...] = ()
     scale: ScaleTable = ScaleTable.model_construct()
@@ -76,6 +84,28 @@ class Physics(Table):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _check_sunlight(self) -> Self:
+        if self.sunlight and not self.heliocentric:
+            raise ValueError("sunlight: it needs the Sun's place; add an epoch and [heliocentric]")
+        named = self.sunlight.bodies if self.sunlight and self.sunlight.given("bodies") else ()
+        for role in ROLES:
+            table = getattr(self, role)
+            if table.point_mass and (role in named or (self.sunlight and not self.lit)):
+                raise ValueError(
+                    f"sunlight: the {role} is a point mass, which no light meets; give it a shape"
+                )
+            if (keys := table.given(*RECOIL_KEYS)) and role not in self.lit:
+                raise ValueError(
+                    f"{role}.{keys[0]}: no light falls on it; add [sunlight], with this body"
+                )
+        return self
+
+    @property
+    def lit(self) -> tuple[Role, ...]:
+        roles = self.sunlight.bodies if self.sunlight else ()
+        return tuple(role for role in ROLES if role in roles and not getattr(self, role).point_mass)
+
     @model_validator(mode="wrap")
     @classmethod
     def _in_context(cls, data: Any, validated: Any, info: ValidationInfo) -> Any:
@@ -99,11 +129,14 @@ class Physics(Table):
             return None
         return self.heliocentric.ephemeris(epoch, self.frame, self.G * mass, attached.kernels)
 
-    def system(self, primary: Body, secondary: Body, attached: Attached) -> System:
+    def system(self, primary: Body, secondary: Body, attached: Attached, state: State) -> System:
         mass = primary.mass + secondary.mass
         thirds = [ThirdBody(t.mass, *t.elements, t.t_periapsis) for t in self.third_bodies]
-        if self.has_sun and (ephemeris := self.ephemeris(mass, attached)):
-            thirds.append(ephemeris.sun_as_third_body(self.G, self.G * mass))
+        light = None
+        if (self.has_sun or self.sunlight) and (ephemeris := self.ephemeris(mass, attached)):
+            sun = ephemeris.sun_as_third_body(self.G, self.G * mass)
+            thirds += [sun] * self.has_sun
+            light = self._sunlight(sun, state)
         return System(
             self.G,
             primary,
@@ -113,7 +146,21 @@ class Physics(Table):
             self.secondary.tide(secondary),
             self._impulses({"primary": primary, "secondary": secondary}, attached.meshes),
             Scale(self.scale.length, self.scale.mass, self.scale.time),
+            light,
         )
+
+    def _sunlight(self, sun: ThirdBody, state: State) -> Sunlight | None:
+        if not self.sunlight:
+            return None
+        from f2bp.sunlight.coefficients import recoil_axes
+        from f2bp.sunlight.response import response
+
+        steady = {
+            role: recoil_axes(role, state, table.byorp or 0.0, table.yorp or 0.0)
+            for role in self.lit
+            if (table := getattr(self, role)).given(*RECOIL_KEYS)
+        }
+        return Sunlight(sun, self.lit, self.sunlight.shadows, response, steady)
 
     def _impulses(self, bodies: dict[str, Body], meshes: Mapping[int, Body]) -> tuple[Impulse, ...]:
         found = [table.impulse(bodies[table.body]) for table in self.impulses]

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, PlainValidator, StrictBool, WrapValidator, model_validator
 
 from f2bp.files.scenario.conic import Conic
+from f2bp.files.scenario.ejecta import EjectaTable
 from f2bp.files.scenario.forces import BodyPhysics
 from f2bp.files.scenario.mesh_arrays import MeshArray, mesh_array
 from f2bp.files.scenario.options import Options
@@ -263,6 +264,7 @@ class Scenario(Physics):
     secondary: BodyTable
     orbit: OrbitTable
     integration: Options = Options.model_construct()
+    ejecta: EjectaTable | None = None
 
     @model_validator(mode="after")
     def _check_spins(self) -> Self:
@@ -292,6 +294,12 @@ class Scenario(Physics):
                 raise ValueError(f"{role}.spin: there are no kernels; name them in orbit.kernel")
             if table.meridian_epoch and not self.epoch:
                 raise ValueError(f"{role}.meridian_epoch: it needs the scenario's epoch; add that")
+        if self.ejecta and getattr(self, self.ejecta.body).point_mass:
+            raise ValueError("ejecta.body: a point mass has no surface; give it a shape")
+        if self.ejecta and self.ejecta.radius and not self.heliocentric:
+            raise ValueError(
+                "ejecta.radius: it counts only in sunlight; add an epoch and [heliocentric]"
+            )
         if self.orbit.kernel and not self.epoch:
             raise ValueError("orbit.kernel: the state is read at the epoch; add epoch")
         for number, impulse in enumerate(self.impulses):

@@ -40,12 +40,18 @@ def writing(path: Path, opener: Callable[[str, str, int], int]) -> Iterator[int]
 
 
 def add_states(
-    handle: int, body: int, centre: int, instants: Floats, states: Floats, span: Span | None = None
+    handle: int,
+    body: int,
+    centre: int,
+    instants: Floats,
+    states: Floats,
+    span: Span | None = None,
+    degree: int = TERMS - 1,
 ) -> None:
     """The states are in m and m/s. The segment covers the `span`, by default all of them."""
     ends, kilometres = span or instants[[0, -1]].tolist(), np.ascontiguousarray(states / 1e3)
     spiceypy.spkw13(
-        handle, body, centre, "J2000", *ends, "f2bp", TERMS - 1, len(states), kilometres, instants
+        handle, body, centre, "J2000", *ends, "f2bp", degree, len(states), kilometres, instants
     )
 
 

@@ -58,6 +58,17 @@ def shifted(moments: Sequence[Floats], offset: Floats) -> list[Floats]:
     ]
 
 
+def triangle_moments(corners: Floats, weights: Floats, degree: int) -> Floats:
+    """One row for each group of triangles: the sum of their weights times their mean harmonics."""
+    sums = np.zeros((len(corners), degree + 1, degree + 2), dtype=np.complex128)
+    work = np.zeros((3, *sums.shape[1:]), sums.dtype)
+    for group, own, total in zip(corners, weights, sums, strict=True):
+        _add_simplices(np.ascontiguousarray(group), np.ascontiguousarray(own), work, total)
+    sums *= (np.arange(degree + 1)[:, None] + 3) / 3  # The mean over a face, not over its simplex
+    places, factors = _real_parts(degree)
+    return np.asarray(sums.view(np.float64).reshape(len(sums), -1)[:, places] * factors)
+
+
 def _moments(body: Body, degree: int) -> Floats:
     if body.field:
         row, ratio = np.zeros((degree + 1) ** 2), body.field.radius / body.bounding_radius

@@ -11,23 +11,16 @@ from f2bp.errors import InputError
 from f2bp.fitting import search
 from f2bp.fitting.least_squares import Objective, Solution, solve
 from f2bp.fitting.parameters import Parameter, wrapped
-from f2bp.geometry.rotations import from_euler313, to_euler313, unit
+from f2bp.geometry.rotations import from_euler313
+from f2bp.pipeline.fit import rivals
 from f2bp.pipeline.fit.accuracy import Accuracy
 from f2bp.pipeline.fit.datasets import Brightness, Positions, Timings
 from f2bp.pipeline.fit.model import DERIVED, Model
-from f2bp.sky import frames
 
 POOR = 3.0  # chi-squared a degree of freedom, beyond which other starts are tried
 DISTINCT = 9.0  # in chi-squared: a rival that is nearer than this is not ruled out
-_PLANE_KEYS = ("orbit.raan_deg", "orbit.i_deg", "orbit.argp_deg")
-# The power of each key in the orbit's period
-_IN_PERIOD = {
-    "orbit.period": 1.0,
-    "orbit.a": 1.5,
-    "primary.mass": 0.5,
-    "primary.gm": 0.5,
-    "primary.density": 0.5,
-}
+_MOST_RECOUNTS, _PHASES = 4, 12
+_ADRIFT = 3.0  # of a parameter's size
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +37,7 @@ class BestFit:
             len(model.observed) - len(model.parameters) - sum(d.hidden for d in model.datasets)
         )
         self.mirror: Solution | None = None
+        self.aliases: list[tuple[int, Solution]] = []  # each with the place of its period
         self._steps: dict[bool, Floats] = {}
 
     @property
@@ -70,14 +64,7 @@ class BestFit:
                     if not self._is_poor(best):
                         break
             best = self._polished(best.values)
-        mirrored = self._mirrored(best.values)
-        if mirrored is not None and (rival := solve(self.objective, mirrored, 15)):
-            if rival.chi2 < best.chi2 - DISTINCT * self.excess(rival):
-                log.info(
-                    "The mirror image of the first orbit found fits better, and takes its place"
-                )
-                best, rival = self._polished(rival.values), best
-            self.mirror = rival if self._tilt_between(best, rival) > 1 else None
+        best = self._not_adrift(start, self._against_mirror(self._against_aliases(best)))
         tidied = best
         if not np.allclose(values := self._tidied(best.values), best.values, rtol=0, atol=1e-9):
             tidied = solve(self.objective, values, 1) or best
@@ -147,45 +134,69 @@ class BestFit:
         model, distances = self.model, np.zeros(len(self.levels))
         for dataset, part in zip(model.datasets, self.parts, strict=True):
             distances[part] = np.abs(dataset.points.instants - dataset.epoch)
+        if (phase := model.place_of(*rivals.ANOMALY_KEYS)) is not None:
+            yield from search.best_phase(self.objective, start, phase, _PHASES)
         yield search.widening(self.objective, start, distances)
         period = self._evaluate(start[None])[0, len(self.levels) + DERIVED.index("period")]
-        places = {each.key: k for k, each in enumerate(model.parameters)}
-        key = next((key for key in _IN_PERIOD if key in places), None)
         # A scan of hundreds of light curves would take too long.
-        if key and period > 0 and not any(isinstance(each, Brightness) for each in model.datasets):
-            cycle = period / distances.max() / _IN_PERIOD[key]
-            yield from search.aliases(self.objective, start, {places[key]: cycle})
-        if (mirrored := self._mirrored(start)) is not None:
+        if period > 0 and not any(isinstance(each, Brightness) for each in model.datasets):
+            powers = rivals.period_powers(model, best).items()
+            cycles = {place: period / distances.max() / abs(power) for place, power in powers}
+            yield from search.aliases(self.objective, start, cycles)
+        if (mirrored := rivals.mirrored(model, start)) is not None:
             yield mirrored
 
-    def _plane_places(self) -> list[int]:
-        places = {each.key: k for k, each in enumerate(self.model.parameters)}
-        return [places[key] for key in _PLANE_KEYS if key in places]
+    def _beats(self, rival: Solution, best: Solution) -> bool:
+        """Of two that the data allow, the one nearer the start is kept."""
+        return rival.chi2 < best.chi2 - DISTINCT * self.excess(rival)
 
-    def _mirrored(self, values: Floats) -> Floats | None:
-        """The orbit's image in the plane of the sky, which looks the same from one direction."""
-        seen = [each.pair for each in self.model.datasets if isinstance(each, Positions)]
-        physics, places = self.model.previous.inputs.physics, self._plane_places()
-        if not seen or len(places) < 3 or getattr(physics, "orbit").frame != "inertial":  # noqa: B009
-            return None
-        sight = frames.between("equatorial", physics.frame) @ unit(
-            unit(np.vstack(seen)).mean(axis=0)
-        )
-        axes = (np.eye(3) - 2 * np.outer(sight, sight)) @ from_euler313(*np.radians(values[places]))
-        mirrored = values.copy()
-        mirrored[places] = np.degrees(to_euler313(axes * [1, 1, -1]))
-        return mirrored
+    def _against_aliases(self, best: Solution) -> Solution:
+        for _ in range(_MOST_RECOUNTS):
+            self.aliases = []
+            for place, values in rivals.recounted(self.model, self.objective, best):
+                rival, moved = solve(self.objective, values, 15), abs(values[place] - best.u[place])
+                if rival and abs(rival.u[place] - values[place]) < moved / 2:
+                    self.aliases.append((place, rival))
+            leader = min(
+                (rival for _, rival in self.aliases), key=lambda each: each.chi2, default=best
+            )
+            if not self._beats(leader, best):
+                break
+            log.info(
+                "Another count of turns fits better, and takes the place of the first one found"
+            )
+            self.aliases, best = [], self._polished(leader.values)
+        return best
 
-    def _tilt_between(self, first: Solution, second: Solution) -> float:
-        poles = (
-            from_euler313(*np.radians(each.values[self._plane_places()]))[:, 2]
-            for each in (first, second)
-        )
-        return math.degrees(math.acos(min(float(np.dot(*poles)), 1.0)))
+    def _against_mirror(self, best: Solution) -> Solution:
+        mirrored = rivals.mirrored(self.model, best.values)
+        if mirrored is not None and (rival := solve(self.objective, mirrored, 15)):
+            if self._beats(rival, best):
+                log.info(
+                    "The mirror image of the first orbit found fits better, and takes its place"
+                )
+                best, rival = self._against_aliases(self._polished(rival.values)), best
+            at = len(self.levels) + DERIVED.index("i_deg")
+            poles = [
+                from_euler313(*np.radians(each.outputs[[at + 1, at, at + 2]]))[:, 2]
+                for each in (best, rival)
+            ]
+            self.mirror = rival if poles[0] @ poles[1] < math.cos(math.radians(1)) else None
+        return best
+
+    def _not_adrift(self, start: Floats, best: Solution) -> Solution:
+        """A key that the data hardly feel can run far off, to where its slopes mislead."""
+        for k, each in enumerate(self.model.parameters):
+            if not each.periodic and abs(best.values[k] - start[k]) > _ADRIFT * each.size:
+                values = np.where(np.arange(len(start)) == k, start, best.values)
+                if (found := solve(self.objective, values, 1)) and found.chi2 < best.chi2 + 1:
+                    best = found._replace(converged=best.converged)
+        return best
 
     def _tidied(self, values: Floats) -> Floats:
         """The same orbit, with its angles in their usual ranges."""
-        values, places, parameters = values.copy(), self._plane_places(), self.model.parameters
+        values, parameters = values.copy(), self.model.parameters
+        places = [k for k in map(self.model.place_of, rivals.PLANE_KEYS) if k is not None]
         if len(places) == 3 and math.isinf(parameters[places[1]].low):
             raan, i, argp = values[places]
             turned = (

@@ -1,6 +1,7 @@
 """Each kind of observation: which states it needs, and what a trial makes of them."""
 
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -87,6 +88,14 @@ class Positions(Dataset):
 
     def times(self, inputs: Inputs) -> Floats:
         return self._t
+
+    def departures(self, inputs: Inputs) -> Floats:
+        """Of the table's own places from the ephemeris's, over their distance."""
+        with suppress(InputError):  # A kernel need not cover them.
+            if inputs.ephemeris and not self.needs_ephemeris:
+                theirs = sightlines(inputs.ephemeris, self._t).astrometric
+                return np.linalg.norm(self.pair - theirs, axis=1) / np.linalg.norm(theirs, axis=1)
+        return np.zeros(1)
 
     def model(self, inputs: Inputs, path: Trajectory, threads: int) -> Floats:
         position = path.position @ frames.between("equatorial", inputs.physics.frame)

@@ -4,27 +4,26 @@ import io
 import time
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from f2bp.errors import InputError
-from f2bp.files.run.lock import exclusive
 from f2bp.files.run.results import PLOTS, writing
 from f2bp.files.scenario.writing import write_scenario
-from f2bp.files.text.json_files import read_json, write_json
+from f2bp.files.text.json_files import write_json
 from f2bp.files.text.tables import format_record, format_rows, replacing, write_columns
 from f2bp.files.text.values import FORMAT
+from f2bp.pipeline.claim import OTHER_FOLDER, claimed
 from f2bp.pipeline.fit.pictures import pictures
 from f2bp.pipeline.fit.result import Columns, Result
 
-ORIGIN, CHAIN, SUMMARY, BEST = ".fit.json", "chain.npz", "summary.json", "best.toml"
+CHAIN, SUMMARY, BEST = "chain.npz", "summary.json", "best.toml"
 TABLES = ("parameters", "derived", "covariance", "residuals")
 PLOT_KINDS = ("orbit", "residuals", "lightcurves", "corner")
 _OTHERS = (SUMMARY, BEST, "samples.csv", "predictions.csv", "against.csv")
-_REMEDY = "choose another folder with -o, or replace it with --force"
 
 
 class Folder:
@@ -39,24 +38,8 @@ class Folder:
         if path is None:
             yield cls(None, lambda: None)
             return
-        if path.exists() and not path.is_dir():
-            raise InputError(f"{path}: this is a file; choose another folder with -o")
-        path.mkdir(parents=True, exist_ok=True)
-        with exclusive(path / SUMMARY) as confirm:
-            origin: Any = {}
-            with suppress(InputError):
-                origin = read_json(path / ORIGIN, "")
-            ours = [path / name for name in (*_OTHERS, CHAIN, *(f"{name}.csv" for name in TABLES))]
-            if (
-                origin != {"format": FORMAT, "fit": identity}
-                and not force
-                and any(map(Path.exists, ours))
-            ):
-                raise InputError(f"{path}: it holds the results of other inputs; {_REMEDY}")
-            if force:
-                for file in ours:
-                    file.unlink(missing_ok=True)
-            write_json(path / ORIGIN, {"format": FORMAT, "fit": identity})
+        names = *_OTHERS, CHAIN, *(f"{name}.csv" for name in TABLES)
+        with claimed(path, "fit", identity, force, names) as confirm:
             yield cls(path, confirm)
 
     def stored_chain(self, walkers: int, seed: int) -> Mapping[str, Any] | None:
@@ -71,7 +54,7 @@ class Folder:
         if not same:
             raise InputError(
                 f"{file}: it has --seed {stored['seed']} and --walkers {stored['walkers']}; "
-                f"give those to go on, or {_REMEDY}"
+                f"give those to go on, or {OTHER_FOLDER}"
             )
         return stored
 

@@ -13,10 +13,12 @@ from f2bp.arrays import Floats
 from f2bp.dynamics.driver import Integration
 from f2bp.dynamics.lanes.ensemble import flown
 from f2bp.dynamics.settings import Settings
+from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
 from f2bp.files.run.inputs import Inputs
 from f2bp.files.scenario.editable import Draft
 from f2bp.fitting.parameters import Parameter, wrapped
+from f2bp.geometry.body import Body
 from f2bp.geometry.orbits import elements_from_state, mean_anomaly
 from f2bp.pipeline import open_options, summarising
 from f2bp.pipeline.fit.datasets import Dataset
@@ -73,6 +75,11 @@ class Model:
                 ) / self.errors
                 row[len(self.observed) :] = derived(trial.inputs)
         return outputs
+
+    def place_of(self, *keys: str) -> int | None:
+        """Among the parameters, of the first of these keys that is free."""
+        free = [each.key for each in self.parameters]
+        return next((free.index(key) for key in keys if key in free), None)
 
     def drafted(self, values: Floats, stepping: Stepping) -> Draft:
         changes = dict(zip((each.key for each in self.parameters), values.tolist(), strict=True))
@@ -192,12 +199,18 @@ def derived(inputs: Inputs) -> list[float]:
         system.total_mass,
         system.mu,
         *(body.mass for body in bodies),
-        *(math.nan if body.point_mass else body.mass / body.volume for body in bodies),
+        *(_density(getattr(inputs.physics, role), getattr(inputs, role)) for role in ROLES),
         math.tau * math.sqrt(a**3 / system.mu) if a > 0 else math.nan,
         a,
         e,
         *(math.degrees(angle) % 360 for angle in angles),
     ]
+
+
+def _density(table: Any, body: Body) -> float:
+    """A field alone has no volume."""
+    shaped = table.given("shape", "vertices", "ellipsoid", "axis_ratios")
+    return body.mass / body.volume if shaped else math.nan
 
 
 def refuse_start(trial: Trial, model: Model) -> None:

@@ -1,6 +1,7 @@
 """What a fit's plots show."""
 
 import math
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,14 @@ def pictures(result: Result) -> dict[str, Any]:
         firsts = np.cumsum([1] + [d.hidden for d, _ in curves])
         own = {
             name: np.concatenate([table[name][part] for _, part in curves])
-            for name in ("observed", "model")
+            for name in ("observed", "model", "sigma")
         }
         numbers = [d.curves.curves + first for (d, _), first in zip(curves, firsts, strict=False)]
         dates = utc_texts(np.concatenate([d.curves.instants for d, _ in curves]))
         found["lightcurves"] = own | {"curve": np.concatenate(numbers), "utc": dates}
+        found["lightcurves"]["names"] = [
+            name for d, _ in curves for name in d.curves.names or [""] * d.hidden
+        ]
     known = np.isfinite(result.parameters()["sigma"]) | (result.chain is not None)
     if known.any():
         names, best = (
@@ -45,8 +49,14 @@ def pictures(result: Result) -> dict[str, Any]:
             )
         else:
             draws = np.column_stack([result.samples()[name] for name in names])
+        free = list(compress(fit.model.parameters, known))
+        inside = [
+            each.periodic | ((own >= each.low) & (own <= each.high))
+            for each, own in zip(free, draws.T, strict=True)
+        ]
+        draws = draws[np.all(inside, axis=0)] if np.all(inside, axis=0).sum() > 100 else draws
         found["corner"] = {
-            "names": names,
+            "names": [each.label for each in free],
             "best": best,
             "draws": draws,
             "sampled": result.chain is not None,

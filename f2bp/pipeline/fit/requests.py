@@ -13,13 +13,15 @@ from f2bp.files.scenario.schema import Scenario
 from f2bp.files.scenario.sweep_cases import checked_keys, key_value, split_range
 from f2bp.files.text.dates import is_date
 from f2bp.files.text.keys import kind_at
-from f2bp.files.text.quantities import ANGLE, LENGTH, SPEED, TIME, has_unit
+from f2bp.files.text.quantities import ANGLE, LENGTH, SPEED, TIME, has_unit, is_si
 from f2bp.files.text.values import Table, real
 from f2bp.fitting.parameters import Parameter
+from f2bp.sky.photometry import DEFAULT_ALBEDO, DEFAULT_LAMBERT_WEIGHT
 
 _PLUS_MINUS = re.compile(r"\+/?-|±")
 _FORM = "KEY, KEY=LOW:HIGH, KEY=VALUE+-SIGMA, or KEY=LOW:HIGH,VALUE+-SIGMA"
-_LENGTHS = ("closest_approach", "final_a", "max_plane_distance")
+_LENGTHS = ("closest_approach", "final_a", "final_separation", "max_plane_distance")
+_LIGHT_DEFAULTS = {"albedo": DEFAULT_ALBEDO, "scattering": DEFAULT_LAMBERT_WEIGHT}
 _RADIAN = math.degrees(1)
 
 
@@ -39,11 +41,15 @@ def free_parameters(texts: Sequence[str], draft: Draft, scenario: Scenario) -> l
 
 def _parameter(text: str, name: str, key: str, draft: Draft, scenario: Scenario) -> Parameter:
     place = f"--free {text}"
-    if key.startswith(("integration.", "scale.", "spice.")) or kind_at(Scenario, key).type is int:
+    if (
+        key.startswith(("integration.", "scale.", "spice.", "ejecta."))
+        or kind_at(Scenario, key).type is int
+    ):
         raise InputError(f"{place}: this is no physical quantity that can vary smoothly; remove it")
     (low, high), prior = _limits(text.partition("=")[2], key, draft, place)
     start, siblings = _stated(scenario, key)
     is_angle = "_deg" in key
+    start = _LIGHT_DEFAULTS.get(key.partition(".")[2]) if start is None else start
     if isinstance(start, str):
         start = key_value(draft, key, start, f"{draft.source}: {key}")
     if start is None:
@@ -63,9 +69,13 @@ def _parameter(text: str, name: str, key: str, draft: Draft, scenario: Scenario)
     if not (start or siblings) and math.isfinite(high - low):
         size = high - low
     size = _RADIAN if is_angle else 0.3 if key.endswith(".e") else size
-    if ".harmonics." in key:
+    if ".harmonics." in key or key.endswith("yorp"):
         size = max(size, 0.01)
-    return Parameter(name, key, float(start), size, low, high, prior, periodic)
+    dimension = kind_at(Scenario, key).dimension
+    # Bare semi-axes are in their body's units, and an angle's name has its own.
+    plain = is_angle or not is_si(scenario.G) or ".ellipsoid." in key
+    unit = dimension.bare if dimension and not plain else ""
+    return Parameter(name, key, float(start), size, low, high, prior, periodic, unit)
 
 
 def _limits(
@@ -121,7 +131,7 @@ def read_target(text: str) -> Target:
     _check_units_alike(words, place)
     dimension = TIME if "period" in column or column == "t_end" else None
     dimension = LENGTH if column in _LENGTHS else ANGLE if column.endswith("_deg") else dimension
-    dimension = SPEED if column == "impact_speed" else dimension
+    dimension = SPEED if column in ("impact_speed", "separation_rate") else dimension
     try:
         value, sigma = (real(dimension.convert(word) if dimension else word) for word in words)
     except ValueError as error:

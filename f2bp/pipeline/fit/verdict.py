@@ -1,6 +1,7 @@
 """Why a fit's values or errors may be wrong."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ from f2bp.fitting.covariance import Errors
 from f2bp.fitting.least_squares import Solution
 from f2bp.pipeline.fit.accuracy import WARNING
 from f2bp.pipeline.fit.best_fit import DISTINCT, BestFit
-from f2bp.pipeline.fit.datasets import Brightness, Timings
+from f2bp.pipeline.fit.datasets import Brightness, Positions, Timings
 from f2bp.pipeline.fit.model import DERIVED, Trial
 from f2bp.pipeline.sky import view
 
@@ -19,6 +20,8 @@ _UNLIKELY = 1e-3
 _BAD = 5.0  # chi-squared a degree of freedom
 _ALIKE = 0.999  # a correlation
 _FALSE_ALARMS = 0.01  # the chance that sound data have an outlier
+_EDGE = 2.5  # sigmas; nearer than this, an edge shapes the errors
+_ONE_ONLY = "the errors, samples and predictions are of this solution alone, so start there too"
 _NONLINEAR = 1.0  # sigmas by which the model may leave its tangent, one sigma away
 
 
@@ -44,6 +47,8 @@ def warnings(fit: BestFit, solution: Solution, errors: Errors, best: Trial) -> l
         _about_agreement(fit, solution),
         _about_points(fit, solution),
         _about_parameters(fit, solution, errors),
+        _about_edges(fit, solution, errors),
+        _about_data(fit, best),
         _about_model(fit, solution, best),
     )
     return [warning for each in found for warning in each]
@@ -80,6 +85,21 @@ def _about_agreement(fit: BestFit, solution: Solution) -> Iterator[str]:
         yield (
             f"the orbit's mirror image, with i_deg = {i:.1f} and raan_deg = {raan:.1f}, is not "
             f"ruled out: its chi-squared is {fit.mirror.chi2:.4g}, against {solution.chi2:.4g}"
+            f"; {_ONE_ONLY}"
+        )
+    near = [
+        each
+        for each in fit.aliases
+        if each[1].chi2 < solution.chi2 + DISTINCT * fit.excess(solution)
+    ]
+    if near:
+        named = [
+            f"{fit.model.parameters[k].name} = {each.u[k]:.8g} ({each.chi2:.4g})"
+            for k, each in near
+        ]
+        yield (
+            "other counts of turns are not ruled out, with a chi-squared near this "
+            f"{solution.chi2:.4g}: {_some(named)}, and perhaps more; {_ONE_ONLY}"
         )
 
 
@@ -135,15 +155,70 @@ def _about_parameters(fit: BestFit, solution: Solution, errors: Errors) -> Itera
                 f"{each.name} is at its bound, so its error holds on one side only; widen the "
                 "bounds, or use --samples"
             )
-        elif solution.hemmed[k] and (each.periodic or room > sigmas[k]):
-            yield (
-                f"{each.name} is at the edge of the values that give a run, so the best fit may "
-                "lie beyond"
-            )
         elif sigmas[k] < math.inf and 2 * sigmas[k] > (
             360 if each.periodic else each.high - each.low
         ):
             yield f"the data do not narrow {each.name} down within its range"
+
+
+def _about_edges(fit: BestFit, solution: Solution, errors: Errors) -> Iterator[str]:
+    """The key that leads furthest towards values that give no run, for each reason."""
+    model, sigmas, reasons = fit.model, errors.sigmas(errors.of_values), set()
+    free = np.flatnonzero(np.isfinite(sigmas) & (sigmas > 0))
+    # Each alone, and then with the others following it
+    ways = np.vstack(
+        [np.diag(sigmas)[free], np.nan_to_num(errors.covariance[free]) / sigmas[free, None]]
+    )
+    limits = np.array(
+        [(-np.inf, np.inf) if each.periodic else (each.low, each.high) for each in model.parameters]
+    )
+    trials = solution.values + _EDGE * np.vstack([ways, -ways])
+    trials = trials.clip(*np.nextafter(limits, limits[:, ::-1]).T)
+    if not len(trials) or (status(fit, solution) == "bad_fit" and not solution.hemmed.any()):
+        return
+    keys, alone = np.tile(free, 4), np.tile(np.repeat([True, False], len(free)), 2)
+    failed = np.zeros(len(trials), bool)
+    failed[~alone] = np.isnan(fit.objective.residuals(fit.objective.evaluate(trials[~alone]))).any(
+        axis=1
+    )
+    for row in [*np.flatnonzero(alone), *np.flatnonzero(failed)] if failed.any() else ():
+        failure = model.tried(trials[row][None], fit.accuracy.chosen)[0].failure
+        if failure and (kind := re.sub(r"[-+.\de]{2,}|\d", "", failure)) not in reasons:
+            reasons.add(kind)
+            yield (
+                f"{model.parameters[keys[row]].name} is at the edge of the values that give a "
+                "run, which cuts its errors and its posterior short: at "
+                f"{trials[row, keys[row]]:.6g}, {failure}"
+            )
+
+
+def _about_data(fit: BestFit, best: Trial) -> Iterator[str]:
+    model, seen = fit.model, dict[tuple[float, str, float], str]()
+    if len(model.observed) < len(model.parameters):
+        yield "there are fewer measurements than free keys, so no value is fixed; free fewer"
+    for dataset in model.datasets:
+        points, repeats = dataset.points, []
+        for line, *point in zip(
+            points.lines, points.instants, points.quantities, points.observed, strict=True
+        ):
+            if (key := (point[0], point[1], point[2])) in seen:
+                repeats.append(f"line {line} is {seen[key]}")
+            seen.setdefault(key, f"line {line} of {points.source}")
+        if repeats:
+            yield (
+                f"{points.source}: {len(repeats)} measurements count twice, which shrinks the "
+                f"errors: {repeats[0]}"
+            )
+        if (
+            isinstance(dataset, Positions)
+            and best.inputs
+            and (apart := dataset.departures(best.inputs)).max() > 0.02
+        ):
+            yield (
+                f"{points.source}: line {dataset.table.lines[apart.argmax()]}: the pair's place "
+                f"is {apart.max():.0%} of its distance from where [heliocentric] puts it; the fit "
+                "takes the table's, and a prediction for a bare date the other, so mend one"
+            )
 
 
 def curvature_warning(fit: BestFit, solution: Solution, errors: Errors) -> list[str]:

@@ -18,10 +18,20 @@ from f2bp.files.text.tables import write_columns
 from f2bp.pipeline.compare import Logged
 
 if TYPE_CHECKING:
+    from f2bp.pipeline.sky.replay import Replay
     from f2bp.pipeline.sky.view import Observed, View
 
 log = logging.getLogger(__name__)
 Written = tuple[list[Path], list[str]]  # files, and the flags that make them
+
+
+def replay_of(inputs: Inputs, run: Logged) -> "Replay":
+    from f2bp.pipeline.sky.replay import Replay
+
+    def warn(text: str) -> None:
+        log.warning("%s: %s", run.folder, text)
+
+    return Replay(inputs, run.summary, run.path, warn)
 
 
 @dataclass
@@ -72,13 +82,9 @@ class Sky:
                 view.require_surfaces(inputs, flag)
 
     def view(self, inputs: Inputs, run: Logged) -> "View":
-        from f2bp.pipeline.sky.replay import Replay
         from f2bp.pipeline.sky.view import View
 
-        def warn(text: str) -> None:
-            log.warning("%s: %s", run.folder, text)
-
-        return View(Replay(inputs, run.summary, run.path, warn))
+        return View(replay_of(inputs, run))
 
     def write(self, view: "View", run: Logged, title: str, plots: Path | None) -> Iterator[Written]:
         tables: dict[str, Any] = {}

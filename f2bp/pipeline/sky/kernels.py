@@ -1,7 +1,7 @@
 """A run as SPICE kernels."""
 
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -53,8 +53,13 @@ def check_names(inputs: Inputs) -> None:
                 )
 
 
-def write_kernels(replay: Replay, folder: Path) -> list[Path]:
-    """They take the place of those in the folder only once all are whole."""
+def write_kernels(
+    replay: Replay, folder: Path, others: Mapping[str, Callable[[Path], None]] = {}
+) -> list[Path]:
+    """They take the place of those in the folder only once all are whole.
+
+    `others` are more of them, by name, each with what writes it.
+    """
     inputs, draft = replay.inputs, folder.with_name(f".{folder.name}")
     assert inputs.epoch is not None
     try:
@@ -71,6 +76,8 @@ def write_kernels(replay: Replay, folder: Path) -> list[Path]:
             )
         if inputs.ephemeris:
             _write_orbits(replay, inputs.ephemeris, draft)
+        for name, write in others.items():
+            write(draft / name)
         names, last = inputs.physics.spice, inputs.system.at(replay.late)
         texts = {
             "leap_seconds.tls": text.leap_seconds(),
@@ -78,7 +85,7 @@ def write_kernels(replay: Replay, folder: Path) -> list[Path]:
             "frames.tf": text.frames(names),
             "constants.tpc": text.constants(names, last),
         }
-        loaded = [*texts, *(name for name in _FILES[::-1] if (draft / name).exists())]
+        loaded = [*texts, *(name for name in _FILES[::-1] if (draft / name).exists()), *others]
         for name, content in (texts | {META_KERNEL: text.meta_kernel(loaded)}).items():
             (draft / name).write_text(content)
         folder.mkdir(exist_ok=True)

@@ -43,7 +43,7 @@ class Replay:
     def motions(self, angle: float = SAMPLE_ANGLE) -> Iterator[Motion]:
         """The whole run, in the order in which it went."""
         spacing, system = angle / self._fastest_rate(), self.inputs.system
-        if (self.late - self.early) / spacing > _MOST_SAMPLES:
+        if self.sample_count(angle) > _MOST_SAMPLES:
             raise InputError(
                 f"a run of {self.late - self.early:.3g} s is too long to follow turn by turn; "
                 "integrate the span that you need, with t0 and tf"
@@ -57,6 +57,9 @@ class Replay:
                 held = np.concatenate([held, next(blocks)])
             rows, held = np.split(held, [len(grid)])
             yield motion_of(grid, Trajectory(rows[::sign], self.summary.masses), system)
+
+    def sample_count(self, angle: float) -> float:
+        return (self.late - self.early) * self._fastest_rate() / angle
 
     def _fastest_rate(self) -> float:
         """At the closest approach too, and of every spin, which the attitudes must follow."""

@@ -53,7 +53,15 @@ class Observed(NamedTuple):
                 return cls(str(path), table.instants, offsets=table.east_and_north)
             source, given = str(path), read_times(path)
         else:
-            source, given = "observed", [given] if is_date(given) else list(np.ravel(given))
+            several = hasattr(given, "isot") and given.shape  # astropy's Time
+            source = "observed"
+            given = (
+                list(given.ravel())
+                if several
+                else [given]
+                if is_date(given)
+                else list(np.ravel(given))
+            )
         try:
             if not len(given) or not all(map(is_date, given)):
                 raise ValueError("expected dates, such as 2022-09-27T06:30, or a column headed jd")

@@ -12,6 +12,7 @@ import orjson
 from f2bp.errors import InputError
 from f2bp.files.text.tables import replacing
 from f2bp.files.text.values import FORMAT
+from f2bp.pipeline.claim import OTHER_FOLDER
 from f2bp.pipeline.sweep.member import Members
 
 Row = dict[str, Any]
@@ -19,7 +20,6 @@ OLD_ROW = (
     "computed in format 1, whose observables may be aliases, whose tides damp too fast, and "
     "which warned of less; compute it again with --force"
 )
-OTHER_FOLDER = "choose another folder with -o, or replace it with --force"
 # What a member of format 1 must give again, relatively and absolutely, to be of the same sweep.
 _REPEATED = {
     **dict.fromkeys(("t_end", "tol", "order", "closest_approach"), (1e-5, 0.0)),

@@ -1,0 +1,46 @@
+"""Tables of particles' first states."""
+
+from pathlib import Path
+
+import numpy as np
+
+from f2bp.arrays import Floats, Ints
+from f2bp.errors import InputError
+from f2bp.files.observations.columns import SECONDS, Measurements
+from f2bp.files.text.date_columns import date_column
+from f2bp.files.text.dates import is_date
+from f2bp.limits import MAX_PARTICLES
+
+COLUMNS = ("t", "x", "y", "z", "vx", "vy", "vz", "area_to_mass")
+_METRES = {"m": 1.0, "km": 1e3, "cm": 0.01, "mm": 1e-3}
+_SPEEDS = {f"{unit}/s": size for unit, size in _METRES.items()}
+_AREAS = {"m2/kg": 1.0, "m^2/kg": 1.0, "cm2/g": 0.1, "cm^2/g": 0.1}
+
+
+def read_states(path: Path, t0: float, epoch: float | None) -> tuple[Floats, Ints]:
+    """Rows of `COLUMNS`, and their lines."""
+    table = Measurements(path, [name.replace("_", "") for name in COLUMNS], ",".join(COLUMNS[1:7]))
+    if len(table.lines) > MAX_PARTICLES:
+        raise InputError(f"{path}: the limit is {MAX_PARTICLES:,} particles; split it")
+    starts = np.zeros((len(table.lines), len(COLUMNS)))
+    for place, name in enumerate(COLUMNS[1:7], start=1):
+        if (index := table.find([name])) is None:
+            raise table.missing(name)
+        starts[:, place] = table.numbers(index, _SPEEDS if "v" in name else _METRES)
+    if (index := table.find(["areatomass"])) is not None:
+        starts[:, 7] = table.numbers(index, _AREAS)
+    if (negative := starts[:, 7] < 0).any():
+        raise InputError(
+            f"{path}: line {table.lines[negative][0]}: area_to_mass is below zero; mend it"
+        )
+    index = table.find(["t", "time"])
+    if index is not None and not is_date(table.texts(index)[0]):
+        starts[:, 0] = table.numbers(index, SECONDS)
+    elif index is None and date_column(table.sheet) is None:
+        starts[:, 0] = t0
+    elif epoch is None:
+        raise InputError(f"{path}: dates need the scenario's epoch; add that, or give t in seconds")
+    else:
+        starts[:, 0] = table.instants(index) - epoch
+    table.finish()
+    return starts, table.lines

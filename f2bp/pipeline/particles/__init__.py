@@ -1,0 +1,1 @@
+"""The job behind `f2bp particles`."""

@@ -1,0 +1,93 @@
+"""What the particles fly through: the pair's own run, and the bodies far away."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from f2bp.analysis.trajectory import Trajectory
+from f2bp.arrays import Floats
+from f2bp.dynamics.driver import Integration
+from f2bp.dynamics.settings import Settings
+from f2bp.dynamics.stepper import Stepper
+from f2bp.dynamics.system import SUNLIGHT_FORCE, Scale, System, ThirdBody
+from f2bp.dynamics.third_bodies import third_positions
+from f2bp.errors import InputError, RunError
+from f2bp.files.run.inputs import Inputs
+from f2bp.files.run.results import writing
+from f2bp.particles.pair_track import width_for, write_track
+from f2bp.particles.swarm import Swarm
+from f2bp.pipeline.advice.run_warnings import run_warnings
+from f2bp.pipeline.sky.replay import SAMPLE_ANGLE, Replay, motion_of
+from f2bp.pipeline.summarising import outcome
+from f2bp.sky.hermite import TERMS
+
+_HILL_RADII, _SEPARATIONS = 2, 100  # from which a particle has escaped
+_MOST_BYTES = 8e9
+
+
+def run_pair(inputs: Inputs, settings: Settings, warn: Callable[[str], None]) -> Replay:
+    with Integration(inputs.system, inputs.state, settings) as integration:
+        rows = integration.run()
+        summary = outcome(integration, tuple(run_warnings(integration, inputs).values()), 0.0)
+    if summary.status == "failed":
+        raise RunError(f"the pair's own run fails: {summary.message}")
+    for warning in summary.warnings:
+        warn(warning)
+    if summary.status != "complete":
+        warn(
+            f"the pair's own run ends as {summary.status} at t = {summary.t_end:g} s, and the "
+            "particles with it"
+        )
+    return Replay(inputs, summary, Trajectory(rows, summary.masses), warn)
+
+
+def swarm_of(
+    replay: Replay, settings: Settings, file: Path, tolerance: float, escape_distance: float | None
+) -> Swarm:
+    inputs, system = replay.inputs, replay.inputs.system
+    thirds, gms = list(system.third_bodies), [system.G * each.mass for each in system.third_bodies]
+    if inputs.ephemeris and not inputs.physics.has_sun:  # It still shines.
+        thirds.append(inputs.ephemeris.sun_as_third_body(system.G, system.mu))
+        gms.append(0.0)
+    size = replay.sample_count(SAMPLE_ANGLE) * TERMS * width_for(len(thirds)) * 8
+    if size > _MOST_BYTES:
+        raise InputError(
+            f"following the pair turn by turn for so long takes {size / 1e9:.0f} GB; shorten tf"
+        )
+    sources = [_source(system, third, settings) for third in thirds]
+    first = motion_of(np.full(2, replay.early), replay.logged[:1], system)
+    with writing:
+        track = write_track(file, system, replay.motions(), sources, first)
+    hill = min(
+        (
+            np.linalg.norm(source(first.t[:1])) * math.cbrt(system.mu / 3 / gm)
+            for source, gm in zip(sources, gms, strict=True)
+            if gm
+        ),
+        default=math.inf,
+    )
+    widest = track.greatest_separation
+    default = max(_HILL_RADII * hill, 2 * widest) if hill < math.inf else _SEPARATIONS * widest
+    for c in (stretch.constants[0] for stretch in track.stretches):
+        c["light"], c["tolerance"] = SUNLIGHT_FORCE * bool(inputs.ephemeris), tolerance
+        c["escape_distance"] = escape_distance or default
+        c["escape_binding"] = 0.0 if escape_distance else system.mu
+    return Swarm(track, system.G, np.array(gms, dtype=float))
+
+
+def _source(system: System, third: ThirdBody, settings: Settings) -> Callable[[Floats], Floats]:
+    alone = replace(system, third_bodies=(third,), sunlight=None, scale=Scale())
+    plain = replace(
+        settings, gravity="series", order=settings.order if settings.gravity == "series" else 0
+    )
+    return partial(_places, Stepper(alone, plain, linked=False))
+
+
+def _places(stepper: Stepper, times: Floats) -> Floats:
+    places = np.empty((len(times), 3))
+    third_positions(stepper.constants[0]["third_bodies"], times, places)
+    return places

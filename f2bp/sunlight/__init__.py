@@ -1,0 +1,1 @@
+"""What sunlight does to one body, tabulated over the Sun's direction."""

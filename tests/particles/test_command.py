@@ -1,0 +1,92 @@
+"""f2bp particles: its files, resuming and refusals."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import spiceypy as spice
+import tomli_w
+from running import changed, command, succeed, summary, table
+from skies import TILTED, loaded
+
+import f2bp
+
+CONE = {"count": 40, "frame": "orbit", "site": [-1, -2, 0], "speed": [0.1, 0.3], "radius": 0.01}
+HIT = {"t": "5h", "frame": "orbit", "delta_v": [0, -2e-3, 0], "axis_ratios": [1.3, 1.1]}
+SCENARIO = changed(
+    TILTED, ejecta=CONE | {"t": 0}, impulses=[HIT], orbit={"a": 1200}, integration={"tf": "1d"}
+)
+
+
+def saved(scenario=SCENARIO):
+    Path("pair.toml").write_text(tomli_w.dumps(scenario))
+    return "particles", "pair.toml"
+
+
+def test_it_resumes_to_the_same_files_on_any_number_of_workers():
+    succeed(*saved(), "--tracks", "2h", "--jobs", 2, "-o", "whole")
+    succeed(*saved(), "--tracks", "2h", "--jobs", 1)
+    first, second, kept, *_ = sorted(Path("particles/.batches").iterdir())
+    first.unlink()
+    second.write_bytes(second.read_bytes()[:200])
+    stamp = kept.stat().st_mtime_ns
+    succeed(*saved(), "--tracks", "2h", "--jobs", 1, "--plots", "--animate")
+    assert kept.stat().st_mtime_ns == stamp
+    for name in ("fates.csv", "tracks.csv", "summary.json"):
+        assert Path("particles", name).read_bytes() == Path("whole", name).read_bytes()
+    assert {"fates.png", "impacts.png", "cloud.gif"} <= {
+        each.name for each in Path("particles/plots").iterdir()
+    }
+    assert sum(summary("particles")["counts"].values()) == 40
+    with pytest.raises(f2bp.InputError, match="results of other inputs"):
+        command(*saved(), "--tf", "2d")
+    succeed(*saved(), "--states", "whole/states.csv", "--jobs", 1, "-o", "again")
+    assert Path("again/fates.csv").read_bytes() == Path("whole/fates.csv").read_bytes()
+
+
+def test_spice_gives_back_the_tracks_and_the_impacts():
+    succeed(*saved(), "--tracks", 1700, "--spice", "--jobs", 1)
+    tracks, fates = table("particles/tracks.csv"), table("particles/fates.csv")
+    with loaded(Path("particles")):
+        epoch = spice.str2et(TILTED["epoch"])
+
+        def place(number, t, frame, centre):
+            return (
+                1e3
+                * spice.spkpos(str(-10_000_000 - int(number)), epoch + t, frame, "NONE", centre)[0]
+            )
+
+        for row in tracks.query("t > 0").itertuples():
+            found = place(row.particle, row.t, "ECLIPJ2000", "PAIR_BARYCENTER")
+            assert np.linalg.norm(found - [row.x, row.y, row.z]) < 0.01
+        hits = fates.query("fate == 'primary'")
+        for row in hits.itertuples():
+            point = place(row.particle, row.t_end - 1e-3, "PRIMARY_FIXED", "PRIMARY")
+            assert np.linalg.norm(point / [500, 400, 350]) == pytest.approx(1, abs=3e-5)
+            assert np.degrees(spice.reclat(point)[2]) == pytest.approx(row.latitude_deg, abs=0.01)
+    assert len(hits) > 2
+
+
+@pytest.mark.parametrize(
+    ("tables", "flags", "words"),
+    [
+        ({"ejecta": None}, "", "there are no particles"),
+        ({"ejecta": {"t": "2d"}}, "", "ejecta.t: it is outside the run"),
+        ({"ejecta": {"axis": [1, 2, 0]}}, "", "points into the body"),
+        ({"ejecta": {"speed": [2, 1]}}, "", "the least first"),
+        ({"ejecta": {"radius_slope": -3}}, "", "needs a range of radius"),
+        ({"heliocentric": None}, "", "counts only in sunlight"),
+        ({"heliocentric": None, "ejecta": None}, "--states states.csv", "area_to_mass counts only"),
+        ({}, "--states states.csv --tf 1h", "line 2: its time is outside"),
+        ({}, "--tf -1d", "only forwards"),
+        ({}, "--tracks 1e-3", "too many"),
+        ({}, "--particle-tol 1", "expected 1e-14"),
+    ],
+)
+def test_refusals(tables, flags, words):
+    Path("states.csv").write_text("t (h),x,y,z,vx,vy,vz,area_to_mass\n2,0,0,3000,0.1,0,0,0.01\n")
+    scenario = {
+        key: value for key, value in changed(SCENARIO, **tables).items() if value is not None
+    }
+    with pytest.raises(f2bp.InputError, match=words):
+        command(*saved(scenario), *flags.split())
