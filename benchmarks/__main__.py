@@ -15,11 +15,13 @@ from . import (
     fixed_costs,
     notebook,
     parallel,
+    particles,
     precision,
     preparation,
     sky,
     splitting,
     step,
+    sunlight,
 )
 from .harness import Bench
 
@@ -35,6 +37,8 @@ BENCHMARKS = {
     "borasisi": fits.borasisi,
     "hermione": fits.hermione,
     "coverage": fits.coverage,
+    "sunlight": sunlight.measure,
+    "particles": particles.measure,
     "prep": preparation.measure,
     "parallel": parallel.measure,
     "close": close_range.measure,

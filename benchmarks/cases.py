@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+import f2bp
+
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 SHARED = Path(os.environ.get("F2BP_SHARED", ROOT.parent / "shared"))
@@ -59,3 +61,12 @@ def didymos4() -> dict[str, Any]:
         print("GUBAS's Didymos mesh is not in ../shared, so a made-up one stands in for it")
     scenario["primary"]["shape"] = str(mesh) if mesh.exists() else bumpy_mesh("a.obj", 1996, 420)
     return scenario
+
+
+def with_dart_meshes(pair: f2bp.Binary) -> f2bp.Binary:
+    sizes = dict.fromkeys(("ellipsoid", "axis_ratios", "equivalent_radius"))
+    for role, mesh in zip(("primary", "secondary"), DART_MESHES, strict=True):
+        keys = sizes | {"shape": str(mesh), "units": "km"}
+        pair.update({f"{role}.{key}": value for key, value in keys.items()})
+    pair["impulses.0.axis_ratios"] = None
+    return pair

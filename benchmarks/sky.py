@@ -5,7 +5,7 @@ import warnings
 
 import f2bp
 
-from .cases import DART_MESHES
+from .cases import DART_MESHES, with_dart_meshes
 from .harness import Bench
 
 
@@ -13,14 +13,10 @@ def measure(_: Bench) -> None:
     pair = f2bp.Binary("dart_sky")
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         _events(pair, "ellipsoids", "365d")
-        if not DART_MESHES[0].exists():
+        if not DART_MESHES:
             print("the DART meshes are not in ../shared/shapes")
             return
-        sizes = dict.fromkeys(("ellipsoid", "axis_ratios", "equivalent_radius"))
-        for role, mesh in zip(("primary", "secondary"), DART_MESHES, strict=True):
-            keys = sizes | {"shape": str(mesh), "units": "km"}
-            pair.update({f"{role}.{key}": value for key, value in keys.items()})
-        pair["impulses.0.axis_ratios"] = None
+        with_dart_meshes(pair)
         pair.simulate(t0=0, tf=1).lightcurve().flux.sum()  # Compile, and build the trees.
         run, began = pair.simulate(t0=0, tf="1d", dt_out=86400 / 999), time.perf_counter()
         points = len(run.lightcurve())

@@ -74,7 +74,9 @@ def test_the_jacobi_constant_holds_about_a_doubly_synchronous_pair():
     constants = tracks.apply(jacobi, axis=1).groupby(tracks.particle)
     size = G * masses.sum() / 500
     assert (np.abs(ends.apply(jacobi, axis=1) - constants.first()) < 1e-7 * size).all()
-    assert len(tracks) > 40 and (constants.agg(np.ptp) < 2e-6 * size).all()  # They are interpolated.
+    assert (
+        len(tracks) > 40 and (constants.agg(np.ptp) < 2e-6 * size).all()
+    )  # They are interpolated.
 
 
 def test_a_fall_has_keplers_time_speed_and_place_on_a_turning_body():
