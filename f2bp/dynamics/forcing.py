@@ -10,6 +10,7 @@ from f2bp.arrays import Floats
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.compiler.linking import call_at
 from f2bp.dynamics.layout import ANGULAR_IMPULSE, ATTITUDE2, VELOCITY, WORK, Record
+from f2bp.dynamics.substeps import kick
 from f2bp.dynamics.third_bodies import NO_LOAD, third_body_load
 from f2bp.dynamics.tides import TidalPose, damping_rate, has_tides, tidal_load, tidal_pose
 from f2bp.geometry.vectors import (
@@ -28,6 +29,7 @@ from f2bp.geometry.vectors import (
 )
 from f2bp.gravity.model import ATTITUDE, POSITION
 
+GAUSS_NODE = 0.5 - math.sqrt(3) / 6
 # Lengths of a kick, in the tides' shortest damping time.
 EULER_KICK = 1e-8  # Up to here one evaluation is exact to round-off,
 MIDPOINT_KICK = 1e-5  # and up to here two are.
@@ -66,6 +68,22 @@ def forcing_kick(c: Record, point: Floats, h: float) -> float:
     if has_tides(c):
         total = _mean_load(c, tidal_pose(c, point), start, h, total)
     return push(c, point, h, total)
+
+
+@bare_kernel
+def tidal_kick(c: Record, point: Floats, h: float) -> float:
+    """The same at both of Gauss's nodes, with gravity's kick between them.
+
+    A splitting's kick changes the radial velocity so much that one node would miss the tides' work.
+    """
+    steady, pose, work = _steady_load(c, point), tidal_pose(c, point), 0.0
+    for node in range(2):
+        if node:
+            kick(c, point, (1 - 2 * GAUSS_NODE) * h)
+        work += push(
+            c, point, h / 2, _mean_load(c, pose, load_matrix(point, VELOCITY), h / 2, steady)
+        )
+    return work
 
 
 @inlined

@@ -78,6 +78,7 @@ CONSTANTS = np.dtype(
         ("drifts", "f8", _MOST_STAGES),
         ("longest_drift", "f8"),  # 0 unless the method is a splitting
         ("forced", "i8"),  # whether third bodies, tides or sunlight act
+        ("first_node", "f8"),  # the share of a splitting's kick that comes before them
         ("tide1", "f8"),  # 3 (k2 / Q) G m_other^2 R^5
         ("tide2", "f8"),
         ("third_count", "i8"),
@@ -85,6 +86,7 @@ CONSTANTS = np.dtype(
         ("light", "i8"),  # the address of the function that fills `light_load`, or 0
         ("shadows", "i8"),
         ("light_load", "f8", 9),
+        ("light_pose", "f8", 22),  # the time, X, R and R2 that gave it
         ("sun", "f8", THIRD_SIZE),  # With sunlight, it is here and not among the third bodies.
         ("lit", "f8", 2 * LIT_SIZE),  # the primary's, then the secondary's
     ]

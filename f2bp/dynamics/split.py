@@ -36,9 +36,9 @@ def split_step(c: Record, point: Floats, seconds: float) -> float:
         share = c.weights[stage] * h
         if c.forced:
             point[TIME] += c.drifts[stage] * seconds
-            kick(c, point, share / 2)
+            kick(c, point, share * c.first_node)
             call_at(c.forcing_kick, (c, point, share))
-            share /= 2
+            share *= c.first_node
         kick(c, point, share)
     return math.inf if math.isnan(point[SPIN1]) else 0.0
 

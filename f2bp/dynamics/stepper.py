@@ -8,7 +8,7 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.compiler.linking import address_of
 from f2bp.dynamics import layout, loop
-from f2bp.dynamics.forcing import forcing_kick
+from f2bp.dynamics.forcing import GAUSS_NODE, forcing_kick, tidal_kick
 from f2bp.dynamics.free_rotation import free_constants
 from f2bp.dynamics.layout import (
     ANGULAR_IMPULSE,
@@ -204,7 +204,9 @@ class Stepper:
         step = split_step if method.drifts else rkf78_step if method.adaptive else lgvi
         c["step"] = address_of(step, c, point, 0.0, *([self.work] if method.adaptive else []))
         if c["forced"] and not method.adaptive:
-            c["forcing_kick"] = address_of(forcing_kick, c, point, 0.0)
+            twice = method.drifts and (c["tide1"] or c["tide2"])
+            c["forcing_kick"] = address_of(tidal_kick if twice else forcing_kick, c, point, 0.0)
+            c["first_node"] = GAUSS_NODE if twice else 0.5
         if self.system.sunlight:
             c["light"] = address_of(sunlight_load, c, point)
         if method.drifts:

@@ -40,9 +40,10 @@ from f2bp.geometry.vectors import (
     scale,
     store_matrix,
 )
-from f2bp.gravity.model import ATTITUDE, POSITION
+from f2bp.gravity.model import ATTITUDE, POSITION, POTENTIAL
 
 RINGS = 64  # steps of a table from pole to pole; it has twice as many round the equator
+_TICKS = 2**14  # in a second: the Sun's clock ignores the round-off of a sum of steps
 _ROW = 6 * (2 * RINGS + 3)
 
 
@@ -76,7 +77,10 @@ def fill_lit(row: Floats, system: System, role: Role) -> Floats | None:
 @bare_kernel
 def sunlight_load(c: Record, point: Floats) -> float:
     """Into `c.light_load`, with the Sun's gravity, so that its place is found only once."""
-    inertial = third_position(c.sun, 0, point[TIME])
+    t = np.rint(point[TIME] * _TICKS) / _TICKS
+    if c.stages == 1 and _is_repeated(c.light_pose, point, t):
+        return 0.0
+    inertial = third_position(c.sun, 0, t)
     total = with_pull(c, point, NO_LOAD, c.sun[THIRD_GM], inertial) if c.sun[THIRD_GM] else NO_LOAD
     X, R, dilution = (
         load(point, POSITION),
@@ -99,6 +103,19 @@ def sunlight_load(c: Record, point: Floats) -> float:
     )
     store_matrix(c.light_load, 0, both)
     return 0.0
+
+
+@inlined
+def _is_repeated(last: Floats, point: Floats, t: float) -> bool:
+    """A step of lgvi starts where the one before it ended. This also notes the pose for next time."""
+    same, last[0] = last[0] == t, t
+    for i in range(POTENTIAL):
+        same &= last[1 + i] == point[i]
+        last[1 + i] = point[i]
+    for i in range(9):
+        same &= last[1 + POTENTIAL + i] == point[ATTITUDE2 + i]
+        last[1 + POTENTIAL + i] = point[ATTITUDE2 + i]
+    return same
 
 
 @inlined
