@@ -19,6 +19,7 @@ from running import (
     process,
     reference_scenario,
     restarted,
+    state_error,
     succeed,
     summary,
     table,
@@ -268,3 +269,19 @@ def test_the_stored_format_2_folders_open_whole():
     said = succeed("sweep", "scenario.toml", "--vary", "orbit.e=0.01:0.05:3", "--chaos")
     assert "3 of 3 members are already done" in said
     assert table("sweep/sweep.csv")[stored.columns].equals(stored)
+
+
+def test_the_stored_dated_run_fit_and_particles_go_on():
+    shutil.copytree(DATA / "format2" / "dated", ".", dirs_exist_ok=True)
+    succeed("integrate", "--resume", "--tf", "2d")
+    succeed("post", "--lightcurve")
+    succeed("run", "pair.toml", "--tf", "2d", "-o", "whole")
+    assert state_error(*(table(f"{run}/split8_h800/state.csv") for run in ("run", "whole"))) < 1e-9
+    before = table("fit/samples.csv"), table("particles/fates.csv")
+    fit = ["fit", "pair.toml", "--astrometry", "astrometry.csv", "--free", "orbit.a"]
+    assert "which has 60 samples" in succeed(*fit, "--walkers", 6, "--samples", 120, "--jobs", 1)
+    assert table("fit/samples.csv")["orbit.a"][:60].tolist() == pytest.approx(
+        before[0]["orbit.a"].tolist()
+    )
+    assert "2 of 2 batches are already done" in succeed("particles", "pair.toml", "--jobs", 1)
+    assert table("particles/fates.csv").x_end.equals(before[1].x_end)
