@@ -66,6 +66,15 @@ def picture_options(command: Command) -> Command:
     return click.option("--plots", is_flag=True, help="Draw the plots.")(command)
 
 
+def surface_options(command: Command) -> Command:
+    command = click.option("--surface-at", metavar="TIME", help="Map them at this time instead.")(
+        command
+    )
+    return click.option(
+        "--surface", is_flag=True, help="Map the range of gravity and slope over each body."
+    )(command)
+
+
 _SKY = (
     ("--events", "Write the eclipses and occultations, as the observer has them."),
     ("--lightcurve", "Write the pair's brightness."),

@@ -13,6 +13,7 @@ from .options import (
     output_option,
     picture_options,
     sky_options,
+    surface_options,
     take_sky,
 )
 from .post import post_and_report
@@ -25,6 +26,7 @@ from .prep import report
 @integration_options
 @picture_options
 @sky_options
+@surface_options
 @check_option
 @force_option
 def run(
@@ -42,13 +44,17 @@ def run(
     from f2bp.pipeline.saving import Unsaved
 
     sky = take_sky(options)
-    pictures = {name: options.pop(name) for name in ("plots", "animate")}
+    pictures = {name: options.pop(name) for name in ("plots", "animate", "surface", "surface_at")}
     flags, unsaved = given_options(options), Unsaved.of(Draft.load(scenario), prepare)
     prepared = unsaved.prepared
     # Refuse a bad flag before anything is replaced.
     overridden(prepared.inputs.options, flags, prepared.inputs.epoch)
     if sky.is_wanted:
         sky.check(prepared.inputs)
+    if pictures["surface"] or pictures["surface_at"] is not None:
+        from f2bp.pipeline.surfaces import checked_moment
+
+        checked_moment(prepared.inputs, pictures["surface_at"])
     unsaved.save(output, force)
     report(prepared, output)
     folder = integrate_and_report(output, flags, force=force)

@@ -102,13 +102,14 @@ class Body:
     def gravity(self, points: ArrayLike) -> Floats:
         """The acceleration in m/s^2 at points (n, 3), all in its principal axes."""
         from f2bp.api.gravity import stacked
-        from f2bp.gravity.single.field import is_only_a_series, pulls
+        from f2bp.gravity.single.field import divergence_warning, pulls
 
         places, body = stacked(points, (3,), "points"), self._body
         if not np.isfinite(places).all():
             raise InputError("gravity: points: expected finite numbers")
-        if is_only_a_series(body) and (np.linalg.norm(places, axis=1) < body.bounding_radius).any():
-            warn("this body has only harmonics, which may diverge inside its bounding sphere")
+        nearest = np.linalg.norm(places, axis=1).min(initial=np.inf)
+        if warning := divergence_warning(body, "the body", nearest):
+            warn(warning)
         return pulls(body, self._G, places).reshape(np.shape(points))
 
     def plot(self) -> "Figure":

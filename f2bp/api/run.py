@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from f2bp.plots.mpl import Figure
 
 _COLUMNS = pd.Index(columns.COLUMNS)
+_SURFACES = {f"surface_{role}": role for role in ROLES}
 _FEW_EVALUATIONS = 5000  # about a millisecond at order 4
 _UNFORCED = len(columns.COLUMNS) - len(columns.FORCING)
 
@@ -107,11 +108,11 @@ class Run:
 
     def surface(self, body: Literal["primary", "secondary"], t: Any = None) -> pd.DataFrame:
         """The columns of surface_*.csv: gravity and slope at a time, or their range over the run."""
-        from f2bp.pipeline.surfaces import moment, surface_table
+        from f2bp.pipeline.surfaces import checked_moment, surface_table
 
         if body not in ROLES:
             raise InputError(f'surface: expected "primary" or "secondary", not {body!r}')
-        when = None if t is None else moment(t, self._replay.inputs.epoch)
+        when = checked_moment(self._replay.inputs, t)
         return pd.DataFrame(surface_table(self._replay, ROLES.index(body), when))
 
     @cached_property
@@ -151,12 +152,25 @@ class Run:
             "events",
             "lightcurve",
             "astrometry",
+            "surface_primary",
+            "surface_secondary",
         ] = "trajectory",
     ) -> "Figure":
         """One of the plots of `f2bp post --plots`."""
         from f2bp.plots.figure import drawn
         from f2bp.plots.run_plots import plot_kind
 
+        if kind in _SURFACES:
+            from f2bp.plots.surface_plots import plot_surface
+
+            role = _SURFACES[kind]
+            return drawn(
+                partial(
+                    plot_surface,
+                    self.surface(role),
+                    f"{self._name}: the {role}'s surface over the run",
+                )
+            )
         if kind in results.SKY_TABLES:
             from f2bp.plots.sky_plots import plot_sky
 
@@ -164,7 +178,7 @@ class Run:
             table = view.events() if kind == "events" else getattr(view, kind)(view.replay.logged)
             return drawn(partial(plot_sky, kind, {kind: table}, self._name))
         if kind not in results.PLOT_KINDS:
-            kinds = ", ".join((*results.PLOT_KINDS, *results.SKY_TABLES))
+            kinds = ", ".join((*results.PLOT_KINDS, *results.SKY_TABLES, *_SURFACES))
             raise InputError(f"plot: there is no plot {kind!r}; choose one of {kinds}")
         survey, seen, metrics = self._measured()
         partial_note = "" if self._summary.finished else f" (partial: {self._summary.status})"

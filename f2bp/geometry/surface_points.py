@@ -38,3 +38,10 @@ def outermost(body: Body, direction: Floats) -> tuple[Floats, Floats] | None:
         return None
     distances = dot(a, cross(b, c))[met] / total[met]
     return distances.max() * direction, face_middles(body)[1][met[distances.argmax()]]
+
+
+def least_radius(body: Body) -> float:
+    """About how near the surface comes to the origin."""
+    if body.ellipsoid:
+        return float(body.ellipsoid.semi_axes.min() - np.linalg.norm(body.ellipsoid.centre))
+    return float(np.linalg.norm(face_middles(body)[0], axis=1).min())

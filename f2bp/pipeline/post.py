@@ -75,7 +75,9 @@ class Post:
         if self.sky.is_wanted:
             self.sky.check(self._inputs)
         if self.surface_at is not None or self.surface:
-            self._check_surface()
+            from f2bp.pipeline.surfaces import checked_moment
+
+            self.surface, self._moment = True, checked_moment(self._inputs, self.surface_at)
         if len({summary.inputs for summary in summaries.values()}) > 1:
             log.warning(
                 "the integrations in %s were not all computed from the same inputs", self.run
@@ -190,14 +192,6 @@ class Post:
     @property
     def _body_flags(self) -> list[str]:
         return self.sky.flags + ["--surface"] * self.surface
-
-    def _check_surface(self) -> None:
-        from f2bp.pipeline.surfaces import moment
-
-        inputs, self.surface = self._inputs, True
-        if inputs.primary.point_mass and inputs.secondary.point_mass:
-            raise InputError("--surface: two point masses have no surfaces; give a body a shape")
-        self._moment = None if self.surface_at is None else moment(self.surface_at, inputs.epoch)
 
     def _map(self, run: Logged, title: str, plots: Path | None) -> None:
         from f2bp.pipeline.surfaces import write_surfaces

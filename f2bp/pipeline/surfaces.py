@@ -13,13 +13,15 @@ from f2bp.arrays import Floats
 from f2bp.dynamics.columns import vector
 from f2bp.dynamics.system import ROLES, System
 from f2bp.errors import InputError
+from f2bp.files.run.inputs import Inputs
 from f2bp.files.text.tables import write_columns
 from f2bp.files.text.values import Instant, Table, validate
 from f2bp.geometry.body import Body
-from f2bp.geometry.rotations import dot
-from f2bp.geometry.surface_points import face_middles, on_ellipsoid
-from f2bp.gravity.single.field import is_only_a_series, pulls
+from f2bp.geometry.rotations import dot, unit
+from f2bp.geometry.surface_points import face_middles, least_radius, on_ellipsoid
+from f2bp.gravity.single.field import divergence_warning, pulls
 from f2bp.pipeline.sky.replay import Replay
+from f2bp.pipeline.surroundings import places_of, under_full_gravity
 from f2bp.sky.frames import longitude_and_latitude
 
 Columns = dict[str, Any]
@@ -34,8 +36,15 @@ class _Moment(Table):
     t: Instant
 
 
-def moment(given: Any, epoch: float | None) -> float:
-    return validate(_Moment, {"t": given}, "the surface's time", epoch).t
+def checked_moment(inputs: Inputs, given: Any) -> float | None:
+    """Before anything is written."""
+    if inputs.primary.point_mass and inputs.secondary.point_mass:
+        raise InputError("--surface: two point masses have no surfaces; give a body a shape")
+    return (
+        None
+        if given is None
+        else validate(_Moment, {"t": given}, "the surface's time", inputs.epoch).t
+    )
 
 
 def surface_table(replay: Replay, number: int, t: float | None) -> Columns:
@@ -51,11 +60,8 @@ def surface_table(replay: Replay, number: int, t: float | None) -> Columns:
     body, role = getattr(figure, ROLES[number]), ROLES[number]
     if body.point_mass:
         raise InputError(f"the {role} is a point mass, and has no surface; give it a shape")
-    if is_only_a_series(body):
-        replay.warn(
-            f"the {role} has only harmonics, which may diverge on its surface; for a map, give it "
-            "a shape and a density"
-        )
+    if warning := divergence_warning(body, f"the {role}", least_radius(body)):
+        replay.warn(warning)
     points, normals = _points(body)
     longitude, latitude = np.degrees(longitude_and_latitude(points))
     table = {"latitude_deg": latitude, "longitude_deg": longitude} | dict(
@@ -63,7 +69,7 @@ def surface_table(replay: Replay, number: int, t: float | None) -> Columns:
     )
     own = pulls(body, system.G, points)
     if t is not None:
-        (felt,) = _felt(figure, number, path, points, own)
+        (felt,) = _felt(replay, figure, number, path, points, own)
         size, slope = _size_and_slope(felt, normals)
         return (
             table
@@ -75,10 +81,15 @@ def surface_table(replay: Replay, number: int, t: float | None) -> Columns:
     )
     count = int(np.clip(_POINTS_IN_ALL / len(points), _FEWEST_TIMES, _MOST_TIMES))
     times = early + (replay.late - early) * (_GOLDEN * np.arange(1, count) % 1)
-    closest = replay.summary.t_closest_approach
-    path = replay.at(np.append(times, [replay.late, *[closest] * (early < closest < replay.late)]))
+    closest = [
+        replay.summary.t_closest_approach,
+        *(third.t_periapsis for third in system.third_bodies),
+    ]
+    path = replay.at(
+        np.append(times, [replay.late, *(each for each in closest if early < each < replay.late)])
+    )
     least, most = np.full((2, len(points)), np.inf), np.full((2, len(points)), -np.inf)
-    for felt in _felt(figure, number, path, points, own):
+    for felt in _felt(replay, figure, number, path, points, own):
         found = _size_and_slope(felt, normals)
         least, most = np.minimum(least, found), np.maximum(most, found)
     names = "min_gravity", "max_gravity", "min_slope_deg", "max_slope_deg"
@@ -97,21 +108,33 @@ def _points(body: Body) -> tuple[Floats, Floats]:
 
 
 def _felt(
-    system: System, number: int, path: Trajectory, points: Floats, own: Floats
+    replay: Replay, system: System, number: int, path: Trajectory, points: Floats, own: Floats
 ) -> Iterator[Floats]:
-    """For each row: both bodies' pulls, less the acceleration of the ground. In the body's axes."""
+    """For each row: all pulls, less the acceleration of the ground. In the body's axes."""
     other, label = getattr(system, ROLES[1 - number]), "21"[number]
-    derived = derived_columns(path, path)
+    full = under_full_gravity(system, path, replay.summary.order)[0]
+    derived, inertia = derived_columns(full, full), np.reshape(full.inertias[number], (-1, 3))[0]
     centre, turning = (
         np.column_stack([derived[name] for name in vector(f"{kind}{label}")])
         for kind in ("accel", "alpha")
     )
+    places = path.about_barycentre(path.position)[number]
+    thirds = [
+        (system.G * each.mass, places_of(each, system, replay.summary)(path.t) - places)
+        for each in system.third_bodies
+    ]
     for row, spin in enumerate(path.spins[number]):
         attitude, theirs = path.attitudes[number][row], path.attitudes[1 - number][row]
         turn, offset = attitude.T @ theirs, (2 * number - 1) * path.position[row] @ theirs
-        ground = np.cross(turning[row], np.eye(3)) + np.cross(spin, np.cross(spin, np.eye(3)))
+        # All that grows with the place, as a matrix: the spin, its change, and distant bodies'
+        # tides
+        linear, alpha = -np.cross(spin, np.cross(spin, np.eye(3))), turning[row]
+        for gm, away in thirds:
+            way, rate = unit(away[row] @ attitude), gm / np.linalg.norm(away[row]) ** 3
+            linear += rate * (3 * np.outer(way, way) - np.eye(3))
+            alpha = alpha + 3 * rate * np.cross(way, inertia * way) / inertia
         pull = pulls(other, system.G, points @ turn + offset) @ turn.T
-        yield own + pull - points @ ground - centre[row] @ attitude
+        yield own + pull + points @ (linear - np.cross(alpha, np.eye(3))) - centre[row] @ attitude
 
 
 def _size_and_slope(felt: Floats, normals: Floats) -> tuple[Floats, Floats]:
@@ -125,8 +148,8 @@ def write_surfaces(
     for number, role in enumerate(ROLES):
         if getattr(replay.inputs, role).point_mass:
             continue
-        table = surface_table(replay, number, t)
-        write_columns(file := folder / f"surface_{role}.csv", table)
+        table, stem = surface_table(replay, number, t), f"surface_{role}" + "_at" * (t is not None)
+        write_columns(file := folder / f"{stem}.csv", table)
         slopes = table["max_slope_deg" if t is None else "slope_deg"]
         lifted = f"; loose stones lift off at {np.mean(slopes > 90):.1%} of its points" * bool(
             (slopes > 90).any()
@@ -140,6 +163,6 @@ def write_surfaces(
             plot_surface(
                 table,
                 f"{title}: the {role}'s surface {when}",
-                file := plots / f"{folder.name}_surface_{role}.png",
+                file := plots / f"{folder.name}_{stem}.png",
             )
             yield file

@@ -49,7 +49,7 @@ def _plot_fates(fates: Any, end: float, title: str, file: Destination) -> None:
             axes.set(
                 xlabel=f"time since the first start ({unit})", ylabel="share (%)", ylim=(-2, 102)
             )
-            legend_above(axes, lines, [*_ENDS, "the rest"])
+            legend_above(axes, lines, [*_ENDS, "orbiting"])
         grid[1].set_xscale("log")
 
 

@@ -53,6 +53,14 @@ def test_it_follows_strong_tides():
     assert state_error(found, expected) < 1e-4 * state_error(without, expected)
 
 
+def test_the_work_of_tides_is_counted_to_fourth_order():
+    tidal = changed(LUMPY, primary={"love_number": 0.5, "quality_factor": 2})
+    coarse, fine = (
+        quietly(tidal, method="split8", h=h).attrs["metrics"]["mean_dE"] for h in (1250, 625)
+    )
+    assert np.log2(coarse / fine) > 3.5
+
+
 @pytest.mark.parametrize("semi_axes", [[3, 2, 1], [50, 1.1, 1], [9, 8, 0.1], [2, 1, 1], [2, 2, 1]])
 @pytest.mark.parametrize("spin", [[0.5, 0.6, -0.7], [1e-3, 1, 1e-3]])
 @pytest.mark.parametrize("h", [0.3, 1.2, 10])

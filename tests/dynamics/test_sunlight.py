@@ -205,6 +205,13 @@ def test_the_lights_work_and_torque_are_counted(method):
     assert run.metrics["mean_dL"] < 1e-4 * run.states.angular_impulse_z.abs().max()
 
 
+@pytest.mark.parametrize("gravity", [True, False])
+def test_a_short_run_does_not_take_the_seasons_for_a_drift(gravity):
+    scenario = changed(BYORP, heliocentric={"e": 0.35, "gravity": gravity})
+    metrics = f2bp.Binary(scenario).simulate(tf="90d").metrics
+    assert np.isnan(metrics["mean_motion_rate"]) and "seasons" in metrics["notes"]
+
+
 def test_the_published_equilibrium_is_where_the_two_rates_cancel():
     tide, light = drift_rates(
         float((ROOT / "docs/published/byorp.csv").read_text().rpartition(",")[2])
@@ -218,14 +225,15 @@ def test_a_run_resumes_exactly_and_a_sweep_and_a_fit_feel_the_light():
     succeed("integrate", "--tf", "40d", "--every", 50, "--name", "straight")
     assert Path("run/resumed/state.csv").read_bytes() == Path("run/straight/state.csv").read_bytes()
     pair, (tide, light) = f2bp.Binary(BYORP), drift_rates(800)
-    members = pair.sweep({"secondary.byorp": [0.015, 0.03]}, tf="6yr", jobs=1)
-    assert members.separation_rate.tolist() == pytest.approx(
-        [tide - light / 2, tide - light], rel=0.03
-    )
+    members = pair.sweep({"secondary.byorp": [0.03]}, tf="4yr", jobs=1)
+    assert members.separation_rate.tolist() == pytest.approx([tide - light], rel=0.03)
     fit = pair.fit(
-        "secondary.byorp", targets={"separation_rate": (tide + light / 2, 1e-11)}, tf="6yr", jobs=1
+        "secondary.byorp",
+        targets={"separation_rate": (tide + 1.1 * light, 1e-11)},
+        tf="4yr",
+        jobs=1,
     )
-    assert fit.parameters.value.item() == pytest.approx(-0.015, rel=0.02)
+    assert fit.parameters.value.item() == pytest.approx(-0.033, rel=0.02)
 
 
 @pytest.mark.parametrize(

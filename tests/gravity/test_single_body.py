@@ -91,5 +91,24 @@ def test_given_harmonics_pull_as_the_mesh_that_gave_them():
     mesh = f2bp.Body(shape=str(DATA / "lumpy6_primary.obj"), units="m", mass=mass)
     points = 8 * mesh.harmonics(2).attrs["radius"] * WAYS
     assert error(given.gravity(points), mesh.gravity(points)) < 1e-6
-    with pytest.warns(RuntimeWarning, match="may diverge"):
-        given.gravity(points / 20)
+
+
+@pytest.mark.parametrize("surface", ["mesh", "ellipsoid"])
+def test_the_shape_takes_over_where_given_harmonics_diverge(surface):
+    vertices, faces = box_mesh(SIDES, 1)
+    shape = (
+        {"ellipsoid": SIDES.tolist()}
+        if surface == "ellipsoid"
+        else {"vertices": vertices, "faces": faces}
+    )
+    plain = f2bp.Body(density=2000, **shape)
+    terms = plain.harmonics(12, radius=3).query("abs(C) > 1e-12 and l > 1").C
+    given = f2bp.Body(
+        density=2000,
+        harmonics={f"C{l}_{m}": C for (l, m), C in terms.items()},
+        reference_radius=3,
+        **shape,
+    )
+    points = np.array([[0.2, 0.1, 1.01], [0.1, 1.2, 1.05], [7.0, 1, 2]])
+    with pytest.warns(RuntimeWarning, match="diverge within"):
+        assert error(given.gravity(points), plain.gravity(points)) < 1e-5

@@ -90,3 +90,12 @@ def test_refusals(tables, flags, words):
     }
     with pytest.raises(f2bp.InputError, match=words):
         command(*saved(scenario), *flags.split())
+
+
+def test_doubtful_columns_are_told_or_refused():
+    Path("states.csv").write_text("x,y,z,vx,vy,vz,area_mass\n0,0,3000,0.1,0,0,0.01\n")
+    assert "area_mass had no effect" in succeed(*saved(), "--states", "states.csv", "--jobs", 1)
+    for heading in ("# in km and km/s\nx", "x (km)"):
+        Path("states.csv").write_text(f"{heading},y,z,vx,vy,vz\n0,0,3,0.1,0,0\n")
+        with pytest.raises(f2bp.InputError, match="has no unit, but the file speaks of km"):
+            command(*saved(), "--states", "states.csv")

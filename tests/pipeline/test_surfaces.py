@@ -87,3 +87,33 @@ def test_the_range_is_that_of_the_tide_however_sparse_the_logs():
     assert Path("run/plots/it_surface_secondary.png").exists()
     with pytest.raises(f2bp.InputError, match="outside the run"):
         command("post", "--surface-at", "21d")
+
+
+@pytest.mark.parametrize("averaged", [False, True])
+def test_what_the_run_leaves_out_is_no_force_on_a_small_moon_and_particles_warn_of_it(averaged):
+    eros = {"ellipsoid": [17e3, 6e3, 5e3], "spin": [0, 0, 3.3e-4], "spin_averaged": averaged}
+    scenario = changed(
+        spheres((1.0, 5.0), a=7e4),
+        primary=eros,
+        integration={"method": "split8", "order": 2, "tf": "1d"},
+    )
+    pair = f2bp.Binary(scenario | {"ejecta": {"count": 1, "site": [1, 0, 0], "speed": 1e-3}})
+    # The tide of GM / d^3 against the moon's own gravity bounds the slope.
+    bound = np.degrees(1.5 * 17 * 6 * 5 / 70**3)
+    assert pair.simulate().surface("secondary").max_slope_deg.max() == pytest.approx(bound, rel=0.3)
+    assert "false push" in pair.particles(tf="2h", jobs=1).summary["warnings"][-1]
+
+
+def test_a_flybys_tide():
+    earth = {"mass": 6e24, "periapsis": 2e7, "e": 3, "t_periapsis": 0}
+    scenario = changed(ALONE, orbit={"a": 1e4}, third_bodies=[earth])
+    found = (
+        f2bp.Binary(scenario)
+        .simulate(tf=10)
+        .surface("primary", 0)
+        .set_index(["latitude_deg", "longitude_deg"])
+    )
+    tide, own = G * 6e24 / 2e7**3 * 100, G * 2000 * 4 / 3 * np.pi * 100
+    assert [found.gravity.min(), found.gravity.max()] == pytest.approx(
+        [own - 2 * tide, own + tide], rel=1e-6
+    )

@@ -12,6 +12,7 @@ from f2bp.dynamics.monitor import stretch as kept
 from f2bp.dynamics.monitor.stretch import Stretch
 
 _FEWEST_MEANS = 29  # Ten orbits give that many.
+_FEWEST_YEARS = 2.5
 _MARGIN = 2  # on the disagreement of a run's parts, which overlap
 _ROUND_OFF = 1e-12  # of the separation
 
@@ -34,13 +35,20 @@ def measure_drift(stretch: Stretch, orbit: Orbit, energy_error: float) -> Drift:
         return Drift.unknown("there are fewer than ten orbits")
     t, radii = means[:, kept.MEAN_TIME], means[:, kept.MEAN_RADIUS]
     own = (3 * energy_error + _ROUND_OFF) / (t[-1] - t[0])
-    return Drift(
+    years = (t[-1] - t[0]) * stretch["third_motion"] / math.tau
+    found = (
         _derivative(
             t, means[:, kept.LONGITUDE], 2, 1.5 * own * math.tau / orbit.period.value, "rad/s^2"
         ),
         _derivative(t, radii, 1, own * radii[-1], "m/s"),
-        float(radii[-1]),
     )
+    if 0 < years < _FEWEST_YEARS:
+        reason = (
+            f"it lasts {years:.2g} of the pair's years, and in under {_FEWEST_YEARS} the seasons "
+            "pass for a drift; run longer"
+        )
+        found = missing(reason), missing(reason)
+    return Drift(*found, float(radii[-1]))
 
 
 def _derivative(t: Floats, values: Floats, order: int, own: float, unit: str) -> Estimate:

@@ -57,6 +57,7 @@ class Monitor:
         s["first_spin"], s["tidal"] = _direction(state.secondary_spin), pair.tidal
         s["spins_felt"] = spins_felt
         s["stride"] = s["least_stride"] = s["wait"] = s["mean_block"] = s["extreme_block"] = 1
+        s["third_motion"] = pair.light_motion
         if tides := pair.distant_tides():
             s["third_tide"], s["third_motion"] = sum(tide[0] for tide in tides), tides[0][1]
         s["frame"], s["pole_fixed"] = np.eye(3).ravel(), (0, 0, 1)

@@ -29,11 +29,13 @@ class Pair(NamedTuple):
     figures: tuple[bool, bool] = (True, True)  # whether its second moments have gravity
     third_bodies: tuple[ThirdBody, ...] = ()
     tidal: bool = False  # or in sunlight
+    light_motion: float = 0.0  # the mean motion of a Sun that shines on it
 
     @classmethod
     def of(cls, system: System, order: int | None) -> "Pair":
         primary, secondary = system.primary, system.secondary
         felt = [{order, body.max_degree}.isdisjoint({0, 1}) for body in (primary, secondary)]
+        sun = system.sunlight and system.sunlight.sun
         return cls(
             system.G,
             (primary.mass, secondary.mass),
@@ -41,6 +43,7 @@ class Pair(NamedTuple):
             (felt[0], felt[1]),
             system.third_bodies,
             system.drifts,
+            math.sqrt(system.G * sun.mass / abs(sun.a) ** 3) if sun else 0.0,
         )
 
     @property

@@ -109,6 +109,18 @@ class Measurements:
         own, theirs = (split_heading(self.sheet.names[k])[1].lower() for k in (index, of))
         return self.numbers(index, units, True) * (1.0 if own else (units or {}).get(theirs, 1.0))
 
+    def unused_numbers(self) -> list[str]:
+        """The headings of the columns that have not been read, and are no remarks."""
+        columns = enumerate(self.sheet.names)
+        return [
+            name
+            for k, name in columns
+            if name
+            and k not in self._used
+            and any(self.sheet.column(k))
+            and not self.sheet.is_remark(k)
+        ]
+
     def finish(self) -> None:
         """Refuse values that no column names, and say what was passed over."""
         self.sheet.use_only(sorted(self._used))

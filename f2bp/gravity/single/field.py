@@ -4,6 +4,7 @@ Points are in the body's axes. A `tier` says which sum serves them: the least de
 accurate at their distance, or the polyhedron.
 """
 
+import math
 import weakref
 from dataclasses import replace
 from typing import NamedTuple
@@ -34,13 +35,14 @@ from f2bp.limits import MAX_ORDER
 _DEGREES = (3, 7, 13, MAX_ORDER)
 _KNOWN_DEGREE = MAX_ORDER + 8  # Moments up to here show what each tier leaves out.
 _TRUNCATION = 1e-7  # of GM / r^2
-_ANY_DISTANCE, _POINTS_A_CALL = 0.0, 4096
+_DIVERGENT, _POINTS_A_CALL = 0.03, 4096
 
 
 class Field(NamedTuple):
     """Lengths are in bounding radii, and the pull is in SI units."""
 
     length: float
+    whole: bool  # whether the harmonics hold the ellipsoid's pull too
     ellipsoid: int  # its function's address, or 0
     shape: Floats
     reaches: Floats  # from which each tier serves, falling; there may be none
@@ -52,9 +54,36 @@ class Field(NamedTuple):
 _known: weakref.WeakKeyDictionary[Body, dict[float, Field]] = weakref.WeakKeyDictionary()
 
 
-def is_only_a_series(body: Body) -> bool:
-    """Then it may diverge inside the bounding sphere."""
+def _is_a_series(body: Body) -> bool:
     return bool(body.field) or body.max_degree is not None
+
+
+def divergence_radius(body: Body) -> float:
+    """Inside it, any stated harmonics are no guide, and the shape's own field serves.
+
+    It is where their last two degrees reach a few per cent of the pull, within the bounding sphere.
+    """
+    if not _is_a_series(body):
+        return 0.0
+    sizes = _sizes(moment_row(replace(body, spin_averaged=False), MAX_ORDER))
+    last = [l for l in np.flatnonzero(sizes > 1e-12).tolist() if l > 1][-2:]
+    ratios = (((l + 1) * sizes[l] / _DIVERGENT) ** (1 / l) for l in last)
+    return body.bounding_radius * min(max(ratios, default=0.0), 1.0)
+
+
+def divergence_warning(body: Body, name: str, nearest: float) -> str | None:
+    """For points that come this near its centre."""
+    if nearest >= (radius := divergence_radius(body)):
+        return None
+    return (
+        f"{name}'s harmonics diverge within {radius:.4g} m of its centre, so there it pulls as "
+        "its shape does, at its own density; the pull jumps at that distance"
+    )
+
+
+def _sizes(moments: Floats) -> Floats:
+    """By degree."""
+    return np.sqrt(np.add.reduceat(moments**2, np.arange(math.isqrt(len(moments))) ** 2))
 
 
 def field_of(body: Body, G: float) -> Field:
@@ -64,19 +93,17 @@ def field_of(body: Body, G: float) -> Field:
 
 
 def _field(body: Body, G: float) -> Field:
-    length, series = body.bounding_radius, is_only_a_series(body)
-    address, table = 0, np.empty(0)
-    if (shape := body.ellipsoid) and not series:
+    length, series, close = body.bounding_radius, _is_a_series(body), divergence_radius(body)
+    address, table, tree = 0, np.empty(0), FaceTree(0, *np.empty((3, 0, 0, 0)))
+    if shape := body.ellipsoid:
         own = Ellipsoid(shape.semi_axes / length, 1.0, shape.centre / length, shape.axes)
         address, table = ellipsoid_address(own), ellipsoid_table(own, G * shape.mass / length**2)
-    tree, moments = FaceTree(0, *np.empty((3, 0, 0, 0))), np.zeros(0)
-    if series:
-        moments = moment_row(body, _KNOWN_DEGREE)
-    elif len(body.corners):
-        tree, moments = face_tree(body, G, length), moment_row(body, _KNOWN_DEGREE)
-        if shape:
-            moments = moments - _ellipsoid_moments(shape, body)
-    tiers = _tiers(moments, series)
+    if len(body.corners) and (close or not series):
+        tree = face_tree(body, G, length)
+    moments = moment_row(body, _KNOWN_DEGREE) if series or len(body.corners) else np.zeros(0)
+    if shape and len(body.corners) and not series:
+        moments = moments - _ellipsoid_moments(shape, body)
+    tiers = _tiers(moments, close / length if series else None)
     terms = np.zeros((len(tiers), 3 * (MAX_ORDER + 2) ** 2))
     for row, degree in zip(terms, tiers, strict=True):
         own_terms = gradient_terms(potential_terms(moments[: (degree + 1) ** 2]))
@@ -84,7 +111,8 @@ def _field(body: Body, G: float) -> Field:
     addresses = np.array(
         [expansion_address(Variant(degree + 1, True)) for degree in tiers], np.int64
     )
-    return Field(length, address, table, np.array([*tiers.values()]), addresses, terms, tuple(tree))
+    reaches = np.array([*tiers.values()])
+    return Field(length, series, address, table, reaches, addresses, terms, tuple(tree))
 
 
 def _ellipsoid_moments(shape: Ellipsoid, body: Body) -> Floats:
@@ -92,18 +120,21 @@ def _ellipsoid_moments(shape: Ellipsoid, body: Body) -> Floats:
     return moment_row(Body(ellipsoid=shape), _KNOWN_DEGREE) * shape.mass / body.mass
 
 
-def _tiers(moments: Floats, series: bool) -> dict[int, float]:
-    """By degree, the distance beyond which the rest adds up to less than the truncation."""
+def _tiers(moments: Floats, close: float | None) -> dict[int, float]:
+    """By degree, the distance beyond which the rest adds up to less than the truncation.
+
+    Stated harmonics end, and serve from `close` on.
+    """
     if not len(moments):
         return {}
     degrees, distances = np.arange(400), np.geomspace(1.02, 1e4, 1000)
-    sizes = np.sqrt(np.add.reduceat(moments**2, degrees[: _KNOWN_DEGREE + 1] ** 2))
-    sizes = np.append(sizes, np.full(len(degrees) - len(sizes), sizes[-4:].max() * (not series)))
+    sizes = _sizes(moments)
+    sizes = np.append(sizes, np.full(len(degrees) - len(sizes), sizes[-4:].max() * (close is None)))
     bounds = 1.5 * (degrees + 1) * sizes * distances[:, None] ** -degrees.astype(float)
     tiers: dict[int, float] = {}
     for degree in _DEGREES:
-        if series and (degree == MAX_ORDER or not sizes[degree + 1 :].any()):
-            return tiers | {degree: _ANY_DISTANCE}
+        if close is not None and (degree == MAX_ORDER or not sizes[degree + 1 :].any()):
+            return tiers | {degree: close}
         tiers[degree] = float(
             distances[np.argmax(bounds[:, degree + 1 :].sum(axis=1) < _TRUNCATION)]
         )
@@ -122,7 +153,7 @@ def new_room() -> tuple[Floats, Floats, Ints]:
 @inlined
 def tier_at(field: Record, distance: float) -> int:
     """For any distance from this one on, in metres. The last tier is the polyhedron."""
-    tier, reaches = 0, field[3]
+    tier, reaches = 0, field[4]
     while tier < len(reaches) and max(distance, 0.0) < reaches[tier] * field[0]:
         tier += 1
     return tier
@@ -131,7 +162,7 @@ def tier_at(field: Record, distance: float) -> int:
 @routine
 def pull_at(field: Record, block: Floats, tiers: Ints, room: Record) -> None:
     """From the block's points to its pulls. A lane whose tier is negative is idle."""
-    length, ellipsoid, shape, reaches, addresses, terms, tree = field
+    length, whole, ellipsoid, shape, reaches, addresses, terms, tree = field
     scaled, spare, stack = room
     for lane in range(LANES):
         for i in range(3):
@@ -140,8 +171,10 @@ def pull_at(field: Record, block: Floats, tiers: Ints, room: Record) -> None:
         call_on_arrays(ellipsoid, shape, scaled)
     for lane in range(LANES):
         for i in range(3):
-            block[PULL + i, lane] = scaled[PULL + i, lane]
-    for tier in range(len(reaches) + 1 if len(reaches) else 0):
+            block[PULL + i, lane] = (
+                0.0 if whole and tiers[lane] < len(reaches) else scaled[PULL + i, lane]
+            )
+    for tier in range(len(reaches) + (len(tree[3]) > 0)):
         summed = False
         for lane in range(LANES):
             if tiers[lane] != tier:

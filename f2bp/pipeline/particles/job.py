@@ -25,8 +25,9 @@ from f2bp.files.scenario.options import OUTPUT_KEYS
 from f2bp.files.text.fingerprint import files_read, fingerprint
 from f2bp.files.text.keys import check_units_suit
 from f2bp.files.text.values import FORMAT, Interval, Length, Real, Table, validate
-from f2bp.gravity.single.field import is_only_a_series
-from f2bp.limits import MAX_ORDER, MAX_ROWS
+from f2bp.geometry.surface_points import least_radius
+from f2bp.gravity.single.field import divergence_warning
+from f2bp.limits import MAX_ROWS
 from f2bp.particles.ejecta import ejecta_starts
 from f2bp.particles.layout import FATES
 from f2bp.particles.swarm import Swarm
@@ -88,7 +89,7 @@ class Job:
         with ExitStack() as opened:
             # Whatever can be refused is, before --force removes anything.
             file = opened.enter_context(results.pair_file(output))
-            swarm = swarm_of(replay, settings, file, choices.particle_tol, choices.escape_distance)
+            swarm = swarm_of(replay, file, choices.particle_tol, choices.escape_distance)
             starts = self._ejecta(replay, swarm) if starts is None else starts
             if (starts[:, 0] > replay.late).any():
                 raise InputError(
@@ -151,7 +152,7 @@ class Job:
             return None
         if ejecta:
             log.info("%s takes the place of [ejecta]", self.states)
-        starts, lines = read_states(self.states, settings.t0, inputs.epoch)
+        starts, lines = read_states(self.states, settings.t0, inputs.epoch, self.warnings.append)
         # A date in a table has milliseconds.
         inside = starts[:, 0].clip(settings.t0, settings.tf)
         if (outside := np.abs(starts[:, 0] - inside) > 1e-3 * bool(inputs.epoch is not None)).any():
@@ -208,12 +209,10 @@ class Job:
                 "fate failed"
             )
         for role in ROLES:
-            body = getattr(system, role)
-            if is_only_a_series(body) and counts[role] and body.max_degree not in (0, 1):
-                self.warnings.append(
-                    f"the {role} has only harmonics, to degree {MAX_ORDER} at most, which may "
-                    "diverge inside its bounding sphere; for the particles that come so near, "
-                    "give it a shape and a density"
+            if counts[role]:
+                nearest = min(map(least_radius, system.figures(role)))
+                self.warnings += filter(
+                    None, [divergence_warning(getattr(system, role), f"the {role}", nearest)]
                 )
         found: dict[str, Any] = {"format": FORMAT, "version": f2bp.__version__}
         found |= {"counts": {fate: counts[fate] for fate in FATES}, "warnings": self.warnings}

@@ -2,19 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from f2bp.analysis.trajectory import Trajectory
-from f2bp.arrays import Floats
 from f2bp.dynamics.driver import Integration
 from f2bp.dynamics.settings import Settings
-from f2bp.dynamics.stepper import Stepper
-from f2bp.dynamics.system import SUNLIGHT_FORCE, Scale, System, ThirdBody
-from f2bp.dynamics.third_bodies import third_positions
+from f2bp.dynamics.system import ROLES, SUNLIGHT_FORCE
 from f2bp.errors import InputError, RunError
 from f2bp.files.run.inputs import Inputs
 from f2bp.files.run.results import writing
@@ -23,10 +18,12 @@ from f2bp.particles.swarm import Swarm
 from f2bp.pipeline.advice.run_warnings import run_warnings
 from f2bp.pipeline.sky.replay import SAMPLE_ANGLE, Replay, motion_of
 from f2bp.pipeline.summarising import outcome
+from f2bp.pipeline.surroundings import places_of, surface_gravity, under_full_gravity
 from f2bp.sky.hermite import TERMS
 
 _HILL_RADII, _SEPARATIONS = 2, 100  # from which a particle has escaped
 _MOST_BYTES = 8e9
+_FALSE_FORCE = 1e-3  # of a body's surface gravity
 
 
 def run_pair(inputs: Inputs, settings: Settings, warn: Callable[[str], None]) -> Replay:
@@ -42,12 +39,12 @@ def run_pair(inputs: Inputs, settings: Settings, warn: Callable[[str], None]) ->
             f"the pair's own run ends as {summary.status} at t = {summary.t_end:g} s, and the "
             "particles with it"
         )
-    return Replay(inputs, summary, Trajectory(rows, summary.masses), warn)
+    replay = Replay(inputs, summary, Trajectory(rows, summary.masses), warn)
+    _check_ground(replay)
+    return replay
 
 
-def swarm_of(
-    replay: Replay, settings: Settings, file: Path, tolerance: float, escape_distance: float | None
-) -> Swarm:
+def swarm_of(replay: Replay, file: Path, tolerance: float, escape_distance: float | None) -> Swarm:
     inputs, system = replay.inputs, replay.inputs.system
     thirds, gms = list(system.third_bodies), [system.G * each.mass for each in system.third_bodies]
     if inputs.ephemeris and not inputs.physics.has_sun:  # It still shines.
@@ -58,7 +55,7 @@ def swarm_of(
         raise InputError(
             f"following the pair turn by turn for so long takes {size / 1e9:.0f} GB; shorten tf"
         )
-    sources = [_source(system, third, settings) for third in thirds]
+    sources = [places_of(third, system, replay.summary) for third in thirds]
     first = motion_of(np.full(2, replay.early), replay.logged[:1], system)
     with writing:
         track = write_track(file, system, replay.motions(), sources, first)
@@ -79,15 +76,25 @@ def swarm_of(
     return Swarm(track, system.G, np.array(gms, dtype=float))
 
 
-def _source(system: System, third: ThirdBody, settings: Settings) -> Callable[[Floats], Floats]:
-    alone = replace(system, third_bodies=(third,), sunlight=None, scale=Scale())
-    plain = replace(
-        settings, gravity="series", order=settings.order if settings.gravity == "series" else 0
+def _check_ground(replay: Replay) -> None:
+    """Particles feel a body's whole field. What the other body does not feel pushes them off it."""
+    logged, figures, worst = (
+        replay.logged,
+        replay.inputs.system.in_turn(),
+        dict[str, tuple[float, int | None]](),
     )
-    return partial(_places, Stepper(alone, plain, linked=False))
-
-
-def _places(stepper: Stepper, times: Floats) -> Floats:
-    places = np.empty((len(times), 3))
-    third_positions(stepper.constants[0]["third_bodies"], times, places)
-    return places
+    for rows, path in logged.by_figure():
+        system = figures[logged.figure_numbers[rows][0]]
+        full, order = under_full_gravity(system, path, replay.summary.order)
+        force = np.linalg.norm(full.vector("dUdX") - path.vector("dUdX"), axis=1).max()
+        for role in ROLES:
+            share = force / getattr(system, role).mass / surface_gravity(system, role)
+            if share > worst.get(role, (_FALSE_FORCE, None))[0]:
+                worst[role] = share, order
+    averaged = any(getattr(figures[0], role).spin_averaged for role in ROLES)
+    for name, (share, order) in worst.items():
+        replay.warn(
+            f"the pair's own gravity leaves out what particles feel, so those near the {name} get "
+            f"a false push of up to {share:.2g} of its surface gravity; "
+            f"{'remove spin_averaged, and ' * averaged}use --order {order}"
+        )
