@@ -18,6 +18,8 @@ OTHER_FOLDER = "choose another folder with -o, or replace it with --force"
 def make_folder(path: Path) -> None:
     if path.exists() and not path.is_dir():
         raise InputError(f"{path}: this is a file; choose another folder with -o")
+    if (path / "state.csv").exists():
+        raise InputError(f"{path}: this holds an integration; choose another folder with -o")
     path.mkdir(parents=True, exist_ok=True)
 
 

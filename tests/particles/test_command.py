@@ -99,3 +99,11 @@ def test_doubtful_columns_are_told_or_refused():
         Path("states.csv").write_text(f"{heading},y,z,vx,vy,vz\n0,0,3,0.1,0,0\n")
         with pytest.raises(f2bp.InputError, match="has no unit, but the file speaks of km"):
             command(*saved(), "--states", "states.csv")
+
+
+def test_its_folder_is_no_integration_and_replaces_none():
+    succeed("run", saved()[1], "--h", 800)
+    succeed(*saved(), "--jobs", 1, "-o", "run/particles")
+    assert list(f2bp.read_run("run")) == ["split8_h800"]
+    with pytest.raises(f2bp.InputError, match="this holds an integration"):
+        command(*saved(), "--force", "-o", "run/split8_h800")

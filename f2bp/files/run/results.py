@@ -54,7 +54,12 @@ def integration_folders(run: Path) -> list[Path]:
 
 
 def is_integration(folder: Path) -> bool:
-    return any(os.path.exists(folder / name) for name in (SUMMARY, SYNCED))  # noqa: PTH110
+    """The folder of a fit or of particles has a summary too."""
+    ours, theirs = (
+        any(os.path.exists(folder / name) for name in names)  # noqa: PTH110
+        for names in ((SUMMARY, SYNCED), (".fit.json", ".particles.json"))
+    )
+    return ours and not theirs
 
 
 def remove_results(run: Path) -> None:

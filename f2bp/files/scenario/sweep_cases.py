@@ -153,6 +153,8 @@ def checked_keys(given: Sequence[str], source: str) -> list[str]:
     for key in keys:
         if keys.count(key) > 1:
             raise InputError(f"{source}: {key} is varied twice; remove one")
+        if key.startswith("ejecta."):
+            raise InputError(f"{source}: {key} counts only in `f2bp particles`; remove it")
         _dimension(key, source)
     return keys
 

@@ -41,10 +41,7 @@ def free_parameters(texts: Sequence[str], draft: Draft, scenario: Scenario) -> l
 
 def _parameter(text: str, name: str, key: str, draft: Draft, scenario: Scenario) -> Parameter:
     place = f"--free {text}"
-    if (
-        key.startswith(("integration.", "scale.", "spice.", "ejecta."))
-        or kind_at(Scenario, key).type is int
-    ):
+    if key.startswith(("integration.", "scale.", "spice.")) or kind_at(Scenario, key).type is int:
         raise InputError(f"{place}: this is no physical quantity that can vary smoothly; remove it")
     (low, high), prior = _limits(text.partition("=")[2], key, draft, place)
     start, siblings = _stated(scenario, key)
