@@ -107,7 +107,7 @@ class Run:
         return pd.DataFrame(self._view.astrometry(*self._looked_at(observed)))
 
     def surface(self, body: Literal["primary", "secondary"], t: Any = None) -> pd.DataFrame:
-        """The columns of surface_*.csv: gravity and slope at a time, or their range over the run."""
+        """The columns of surface_*.csv: gravity and slope at a time, or over the run."""
         from f2bp.pipeline.surfaces import checked_moment, surface_table
 
         if body not in ROLES:

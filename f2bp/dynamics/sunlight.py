@@ -107,7 +107,7 @@ def sunlight_load(c: Record, point: Floats) -> float:
 
 @inlined
 def _is_repeated(last: Floats, point: Floats, t: float) -> bool:
-    """A step of lgvi starts where the one before it ended. This also notes the pose for next time."""
+    """A step of lgvi starts where the last ended. This also notes the pose for next time."""
     same, last[0] = last[0] == t, t
     for i in range(POTENTIAL):
         same &= last[1 + i] == point[i]

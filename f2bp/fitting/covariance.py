@@ -28,7 +28,7 @@ class Errors:
         self.blind = axes[~seen].T * self._units[:, None]
 
     def sigmas(self, slopes: Floats) -> Floats:
-        """Of quantities with these slopes in the coordinates; infinite where the data say nothing."""
+        """Of quantities with these slopes in the coordinates; infinite if the data say nothing."""
         return np.where(
             self.unknown(slopes).any(axis=1), np.inf, np.linalg.norm(slopes @ self.spread, axis=1)
         )

@@ -170,7 +170,7 @@ def _scatter(objective: Objective, at: Solution) -> float:
 
 
 def _shortfall(objective: Objective, at: Solution) -> float:
-    """The length of Gauss and Newton's next step, in sigmas: those of the scatter, if it is wider."""
+    """The length of Gauss and Newton's next step, in sigmas: the scatter's, if it is wider."""
     residuals, slopes = objective.residuals(at.outputs), objective.residuals(at.slopes.T).T
     lengths = np.linalg.norm(slopes, axis=0) + 1e-300
     downhill = -slopes.T @ residuals

@@ -1,4 +1,4 @@
-"""Other ways into a fit whose nearest minimum is a poor one, as it is if it miscounts the orbits."""
+"""Other ways into a fit whose nearest minimum is a poor one, as with miscounted orbits."""
 
 import math
 from collections.abc import Iterator, Mapping

@@ -11,7 +11,7 @@ _known: weakref.WeakKeyDictionary[Body, Ellipsoid] = weakref.WeakKeyDictionary()
 
 
 def like_ellipsoid(body: Body) -> Ellipsoid:
-    """For a mesh: of its volume, and with the proportions of its second moments about the origin."""
+    """For a mesh: of its volume, and in the proportions of its second moments."""
     if body.ellipsoid:
         return body.ellipsoid
     if body not in _known:

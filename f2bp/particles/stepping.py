@@ -78,7 +78,7 @@ def new_work(width: int) -> tuple[object, ...]:
 
 @bare_kernel
 def fly(world: Record, swarm: Floats, work: Record, log: Floats, rounds: int) -> tuple[bool, int]:
-    """Try so many steps in each lane. Returns whether all are done, and how many steps it logged."""
+    """Try so many steps in each lane. Returns whether all are done, and the steps logged."""
     c, (lanes, steps, rates, stage, pairs, _, _, _, stack) = world[0][0], work
     waiting = logged = 0
     for lane in range(LANES):
@@ -252,7 +252,7 @@ def _conclude(
 
 @inlined
 def _error(c: Record, step: Floats, rates: Floats, lane: int, pair: Floats) -> float:
-    """Relative to the distance from the nearer body, and to the speed or that of a circular orbit."""
+    """Relative to the distance from the nearer body, and to the speed or a circular one."""
     position, velocity = load(step, LAST), load(step, LAST + 3)
     nearer = min(norm(from_body(c, pair, 0, position)), norm(from_body(c, pair, 1, position)))
     speed_squared = dot(velocity, velocity) + c.mu / (nearer + norm(position))

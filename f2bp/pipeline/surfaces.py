@@ -48,7 +48,7 @@ def checked_moment(inputs: Inputs, given: Any) -> float | None:
 
 
 def surface_table(replay: Replay, number: int, t: float | None) -> Columns:
-    """Of the primary (0) or the secondary (1). Without a time, the range since the last reshaping."""
+    """Of the primary (0) or the secondary (1). With no time, the range since any reshaping."""
     system, early = replay.inputs.system, replay.early
     if t is not None and not early <= t <= replay.late:
         raise InputError(

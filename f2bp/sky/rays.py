@@ -30,7 +30,7 @@ def crossings(
     most: int,
     stack: Ints,
 ) -> int:
-    """How often, up to `most`, it enters (sense 1) or leaves (-1) within `far` times the direction."""
+    """How often, up to `most`, it enters (sense 1) or leaves (-1) within `far` directions."""
     corners, boxes, nodes = tree
     stack[0], size, count = 0, 1, 0
     while size:

@@ -9,7 +9,7 @@ from f2bp.geometry.rotations import cross
 
 
 def recoil_axes(role: Role, state: State, byorp: float, yorp: float) -> Floats:
-    """Each coefficient times the principal axis that is nearest the body's own track, or its spin."""
+    """Each coefficient times the principal axis nearest the body's own track, or its spin."""
     track = cross(cross(state.position, state.velocity), state.position)
     track = -track if role == "primary" else track @ state.relative_attitude
     vectors = np.zeros((2, 3))

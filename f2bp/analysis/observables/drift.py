@@ -28,7 +28,7 @@ class Drift(NamedTuple):
 
 
 def measure_drift(stretch: Stretch, orbit: Orbit, energy_error: float) -> Drift:
-    """`energy_error` is over the orbit's energy, and is zero for a method whose error is bounded."""
+    """`energy_error` is over the orbit's energy; zero for a method whose error is bounded."""
     if not orbit.period.known:
         return Drift.unknown(orbit.period.reason)
     if len(means := kept.means(stretch)) < _FEWEST_MEANS:

@@ -35,7 +35,7 @@ STACK_SIZE = 12 * LANES
 
 
 class FaceTree(NamedTuple):
-    """Node n has the children LANES n + 1 onward, side by side in its lanes. All leaves are equal."""
+    """Node n has the children LANES n + 1 onward, in its lanes. All leaves are equal."""
 
     address: int
     spheres: Floats  # by node, of its children: the centres' three rows, and the radii
@@ -64,7 +64,7 @@ def face_tree(body: Body, G: float, length: float) -> FaceTree:
 
 
 def _interfaces(body: Body) -> tuple[Floats, Floats]:
-    """The triangles across which the density jumps, and by how much it falls along their normals."""
+    """The triangles across which the density jumps, and how far it falls along their normals."""
     corners, jumps = body.corners, body.densities
     if any(np.ptp(jumps[body.parts == part]) for part in np.unique(body.parts)):
         # Each edge and the apex make a side, which two simplices share.
@@ -154,7 +154,7 @@ def column(block: Floats, row: int, lane: int) -> Vector:
 
 @inlined
 def _over_face(row: Floats, point: Vector) -> float:
-    """The integral of dA / distance, by its edges and its solid angle (Werner and Scheeres 1997)."""
+    """The integral of dA / distance, by edges and solid angle (Werner and Scheeres 1997)."""
     corners = load_matrix(row, 0)
     a, b, c = subtract(corners[0], point), subtract(corners[1], point), subtract(corners[2], point)
     ra, rb, rc = norm(a), norm(b), norm(c)

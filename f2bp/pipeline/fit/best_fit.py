@@ -211,7 +211,7 @@ class BestFit:
 
 
 def in_range(parameter: Parameter, value: float) -> float:
-    """An angle is given from its lower bound, or else from 0; or near a start that is below that."""
+    """An angle is given from its lower bound, or else from 0; or near a start below that."""
     if not parameter.periodic:
         return value
     low = parameter.low if math.isfinite(parameter.low) else -180.0 * (parameter.start < 0)

@@ -142,7 +142,7 @@ class Brightness(Dataset):
 
 
 class Timings(Dataset):
-    """Where a trial has no such event, its conjunction stands in, so that a fit can find the way."""
+    """Where a trial has no such event, its conjunction stands in, to show a fit the way."""
 
     def __init__(self, table: EventTimes, inputs: Inputs) -> None:
         super().__init__(table.path, inputs)

@@ -65,7 +65,7 @@ def pictures(result: Result) -> dict[str, Any]:
 
 
 def _orbit(result: Result, positions: list[tuple[Positions, slice]], table: Any) -> dict[str, Any]:
-    """The points, east beside north; and the orbit of the epoch, from the middle one's direction."""
+    """The points, east beside north; and the orbit of the epoch, as the middle one has it."""
     found: dict[str, list[Any]] = {"observed": [], "model": [], "bars": []}
     for dataset, part in positions:
         observed, model, sigma = (

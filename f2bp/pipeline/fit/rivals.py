@@ -52,7 +52,7 @@ def period_powers(model: Model, solution: Solution) -> dict[int, float]:
 
 
 def recounted(model: Model, objective: Objective, best: Solution) -> Iterator[tuple[int, Floats]]:
-    """Starts at which the orbit or a spin has made other whole turns, each with that key's place."""
+    """Starts at which the orbit or a spin has made other turns, each with that key's place."""
     if not model.datasets:
         return
     times = np.concatenate([each.points.instants - each.epoch for each in model.datasets])
