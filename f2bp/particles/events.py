@@ -96,7 +96,7 @@ def has_escaped(c: Record, position: Vector, velocity: Vector) -> bool:
     return leaving and dot(velocity, velocity) * r >= 2 * c.escape_binding
 
 
-@routine
+@inlined
 def first_event(
     world: Record, step: Floats, dark: bool, lit_matters: bool, pair: Floats, stack: Ints
 ) -> tuple[float, int]:

@@ -1,7 +1,7 @@
 """Where the pair is at a time, and where a particle is within a step."""
 
 from f2bp.arrays import Floats
-from f2bp.compiler.decorators import bare_kernel, inlined, routine
+from f2bp.compiler.decorators import bare_kernel, inlined
 from f2bp.dynamics.layout import Record
 from f2bp.geometry.vectors import (
     Matrix,
@@ -17,7 +17,7 @@ from f2bp.geometry.vectors import (
 from f2bp.particles.layout import FIRST, LAST, LENGTH, QUATERNIONS, SEPARATION, START
 
 
-@routine
+@inlined
 def place_pair(c: Record, terms: Floats, t: float, pair: Floats) -> None:
     interval = min(max(int((t - c.start) / c.spacing), 0), len(terms) - 1)
     since, own = t - c.start - interval * c.spacing, terms[interval]
@@ -51,7 +51,7 @@ def in_body(c: Record, pair: Floats, body: int, position: Vector) -> Vector:
     return apply_transpose(attitude(pair, body), from_body(c, pair, body, position))
 
 
-@routine
+@inlined
 def within(step: Floats, s: float) -> tuple[Vector, Vector]:
     """The position and the velocity at this share of a step, by Hermite's quintic."""
     h, r = step[LENGTH], 1 - s

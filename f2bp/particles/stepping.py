@@ -13,7 +13,7 @@ import numpy as np
 from scipy.integrate import DOP853
 
 from f2bp.arrays import Floats, Ints
-from f2bp.compiler.decorators import bare_kernel, inlined, routine
+from f2bp.compiler.decorators import bare_kernel, inlined
 from f2bp.dynamics.layout import Record
 from f2bp.dynamics.third_bodies import distant_tide
 from f2bp.geometry.vectors import (
@@ -119,7 +119,7 @@ def _is_flying(c: Record, row: Floats) -> bool:
     return row[FATE] == FLYING and row[TIME] < c.end
 
 
-@routine
+@inlined
 def _set_up(world: Record, row: Floats, pair: Floats, stack: Ints) -> None:
     c, terms, gms, _, surfaces = world
     c, position = c[0], load(row, POSITION)
@@ -161,7 +161,7 @@ def _plan(row: Floats, number: int, step: Floats) -> None:
     store(step, FIRST + 3, load(row, VELOCITY))
 
 
-@routine
+@inlined
 def _take_stage(world: Record, swarm: Floats, work: Record, number: int) -> None:
     c, terms, gms, fields, _ = world
     c, (lanes, steps, rates, stage, pairs, block, tiers, room, _) = c[0], work
@@ -219,7 +219,7 @@ def _from_afar(c: Record, gms: Floats, pair: Floats, position: Vector, row: Floa
     return total
 
 
-@routine
+@inlined
 def _conclude(
     world: Record, row: Floats, step: Floats, rates: Floats, lane: int, pair: Floats, stack: Ints
 ) -> bool:

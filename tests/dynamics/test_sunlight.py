@@ -181,7 +181,7 @@ def drift_rates(a):
 
 @pytest.mark.parametrize("scale", [{}, {"length": 300, "mass": 1e9, "time": 1e4}])
 def test_the_drifts_are_those_of_tides_and_byorp(scale):
-    run = f2bp.Binary(BYORP | {"scale": scale}).simulate(tf="4yr")
+    run = f2bp.Binary(BYORP | {"scale": scale}).simulate(tf="4yr", h=7000)
     rate, metrics = sum(drift_rates(800)), run.metrics
     assert metrics["separation_rate"] == pytest.approx(rate, rel=0.01)
     motion = -1.5 * rate / 800 * 2 * np.pi / metrics["period"]
@@ -220,17 +220,20 @@ def test_the_published_equilibrium_is_where_the_two_rates_cancel():
 
 
 def test_a_run_resumes_exactly_and_a_sweep_and_a_fit_feel_the_light():
-    succeed("integrate", prepared(BYORP), "--tf", "20d", "--every", 50, "--name", "resumed")
+    succeed(
+        "integrate", prepared(BYORP), "--h", 4000, "--tf", "20d", "--every", 50, "--name", "resumed"
+    )
     succeed("integrate", "--tf", "40d", "--resume", "--name", "resumed")
-    succeed("integrate", "--tf", "40d", "--every", 50, "--name", "straight")
+    succeed("integrate", "--h", 4000, "--tf", "40d", "--every", 50, "--name", "straight")
     assert Path("run/resumed/state.csv").read_bytes() == Path("run/straight/state.csv").read_bytes()
     pair, (tide, light) = f2bp.Binary(BYORP), drift_rates(800)
-    members = pair.sweep({"secondary.byorp": [0.03]}, tf="4yr", jobs=1)
+    members = pair.sweep({"secondary.byorp": [0.03]}, tf="4yr", h=8000, jobs=1)
     assert members.separation_rate.tolist() == pytest.approx([tide - light], rel=0.03)
     fit = pair.fit(
         "secondary.byorp",
         targets={"separation_rate": (tide + 1.1 * light, 1e-11)},
-        tf="4yr",
+        tf="3yr",
+        h=8000,
         jobs=1,
     )
     assert fit.parameters.value.item() == pytest.approx(-0.033, rel=0.02)

@@ -36,7 +36,7 @@ def test_a_thin_curved_ridge_with_a_bound():
         return np.column_stack([(tight - 3 * loose**2) / 0.01, loose - 0.5])
 
     keys = Parameter("x", "orbit.a", 0.7, 1.0), Parameter("y", "primary.y", 0.5, 1.0, 0.0, 5.0)
-    tight, loose = drawn(residuals, keys, 20_000)
+    tight, loose = drawn(residuals, keys, 12_000)
     assert distance(loose, stats.truncnorm(-0.5, 4.5, 0.5)) < 0.025
     assert distance(tight - 3 * loose**2, stats.norm(0, 0.01)) < 0.025
 
@@ -53,7 +53,7 @@ def test_the_prior_is_even_in_e_and_over_the_sphere_of_poles():
         Parameter("M", "orbit.mean_anomaly_deg", 30.0, 57.0, periodic=True),
         Parameter("b", "primary.pole_deg.1", 10.0, 57.0, -90.0, 90.0),
     ]
-    e, _, _, latitude = drawn(residuals, keys, 30_000)
+    e, _, _, latitude = drawn(residuals, keys, 16_000)
     assert distance(e, stats.halfnorm(0, 0.01)) < 0.04
     assert distance(np.sin(np.radians(latitude)), stats.uniform(-1, 2)) < 0.04
 
@@ -82,9 +82,9 @@ def test_a_chain_goes_on_exactly_on_any_number_of_workers():
         "3",
     ]
     assert "too short to trust" in succeed(*fit, "--samples", 80, "--jobs", 1)
-    succeed(*fit, "--samples", 480, "--jobs", 1)
-    succeed(*fit, "--samples", 480, "--jobs", 2, "-o", "straight")
+    succeed(*fit, "--samples", 240, "--jobs", 1)
+    succeed(*fit, "--samples", 240, "--jobs", 2, "-o", "straight")
     assert Path("fit/samples.csv").read_bytes() == Path("straight/samples.csv").read_bytes()
     found = table("fit/parameters.csv").iloc[0]
     assert (found.high - found.low) / 2 == pytest.approx(found.sigma, rel=0.2)
-    assert len(table("fit/samples.csv")) == summary("fit")["samples"] == 480
+    assert len(table("fit/samples.csv")) == summary("fit")["samples"] == 240

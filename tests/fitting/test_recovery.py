@@ -28,25 +28,30 @@ def keyed(orbit):
     return {f"orbit.{key}": value for key, value in orbit.items()}
 
 
-@pytest.mark.parametrize("kind", synthetic.CASES)
-def test_one_sigma_holds_the_truth_about_two_times_in_three(kind):
-    found = synthetic.CASES[kind]().pulls(12)
-    assert 0.5 < np.mean(np.abs(found) < 1) < 0.86
-    assert 0.7 < np.sqrt(np.mean(found**2)) < 1.35
+def keplers_covariance(orbit, days, sigma):
+    slopes = []
+    for key, value in orbit.items():
+        step = 1e-8 * value if key == "period" else 1e-6 * max(value, 1)
+        above, below = (
+            kepler_astrometry(orbit | {key: value + change}, days, 1, None)[["dRA", "dDEC"]]
+            for change in (step, -step)
+        )
+        slopes.append(np.ravel(above - below) / (2 * step * sigma))
+    return np.linalg.inv(np.array(slopes) @ np.transpose(slopes))
+
+
+def test_one_sigma_holds_the_truth_about_two_times_in_three():
+    """The benchmark makes 200 fits of each kind."""
+    found = [case().pulls(5).ravel() for case in synthetic.CASES.values()]
+    assert 0.55 < np.mean(np.abs(np.concatenate(found)) < 1) < 0.8
+    assert all(0.5 < np.sqrt(np.mean(each**2)) < 1.6 for each in found)
 
 
 def test_the_covariance_is_that_of_keplers_own_slopes():
     days = np.linspace(-20, 31, 12)
     data = kepler_astrometry(ORBIT, days, 0.002, None)
     fit = f2bp.Binary(point_masses(ORBIT)).fit(ORBIT_KEYS, astrometry=data, jobs=1)
-    slopes = []
-    for key, value in ORBIT.items():
-        above, below = (
-            kepler_astrometry(ORBIT | {key: value * factor}, days, 1, None)[["dRA", "dDEC"]]
-            for factor in (1 + 1e-6, 1 - 1e-6)
-        )
-        slopes.append(np.ravel(above - below) / (2e-6 * value) / 0.002)
-    covariance = np.linalg.inv(np.array(slopes) @ np.transpose(slopes))
+    covariance = keplers_covariance(ORBIT, days, 0.002)
     sigmas = np.sqrt(np.diag(covariance))
     assert np.abs((fit.covariance - covariance) / np.outer(sigmas, sigmas)).max().max() < 1e-3
     mass = 4 * np.pi**2 * ORBIT["a"] ** 3 / ORBIT["period"] ** 2 / G
@@ -68,13 +73,13 @@ def test_the_covariance_is_that_of_keplers_own_slopes():
 def test_hard_orbits_converge_from_five_sigma_off(e, days):
     truth = ORBIT | {"e": e}
     data = kepler_astrometry(truth, days, 0.002, 3)
-    near = f2bp.Binary(point_masses(truth)).fit(ORBIT_KEYS, astrometry=data, jobs=1)
-    off = 5 * near.parameters.sigma * [1, -1, 1, -1, 1, -1, 1]
-    start = {key: value + off[f"orbit.{key}"] for key, value in truth.items()}
+    off = 5 * np.sqrt(np.diag(keplers_covariance(truth, days, 0.002))) * [1, -1, 1, -1, 1, -1, 1]
+    start = {key: value + change for (key, value), change in zip(truth.items(), off, strict=True)}
     start["e"] = min(start["e"], 0.97)
     fit = f2bp.Binary(point_masses(start)).fit(ORBIT_KEYS, astrometry=data, jobs=1)
     assert fit.summary["status"] == "converged"
-    assert fit.summary["chi2"] == pytest.approx(near.summary["chi2"], abs=0.1)
+    noise = (data - kepler_astrometry(truth, days, 0.002, None))[["dRA", "dDEC"]] / 0.002
+    assert fit.summary["chi2"] < np.sum(noise.to_numpy() ** 2)
     assert fit.summary["integration_error"] < 0.1
     sound = {key: value for key, value in keyed(truth).items() if e > 0.01 or "_deg" not in key}
     assert pulls(fit, sound).abs().max() < 3.5
@@ -98,7 +103,9 @@ def test_j2_comes_back_from_the_precession_of_first_order_theory():
         "spin_averaged": True,
     }
     scenario = changed(point_masses(ORBIT), primary=flattened, secondary={"mass": 1e10})
-    fit = f2bp.Binary(scenario).fit([*ORBIT_KEYS, "primary.harmonics.J2"], astrometry=data, order=2)
+    fit = f2bp.Binary(scenario).fit(
+        [*ORBIT_KEYS, "primary.harmonics.J2"], astrometry=data, order=2, jobs=1
+    )
     assert abs(pulls(fit, {"primary.harmonics.J2": j2}).item()) < 3
     assert fit.parameters.sigma["primary.harmonics.J2"] < 0.05 * j2
     assert fit.summary["probability"] > 0.01

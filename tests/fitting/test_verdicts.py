@@ -126,10 +126,10 @@ def test_a_folder_of_other_inputs_is_kept(files):
 
 def test_other_counts_of_orbits_across_a_gap_are_named_or_taken():
     nights = np.array([0, 3, 6.5, 9])
-    gap = kepler_astrometry(ORBIT, np.append(nights, nights + 6000), 0.002, 1)
-    start = point_masses(ORBIT | {"period": ORBIT["period"] * (1 + 12.3 / 6000)})
+    gap = kepler_astrometry(ORBIT, np.append(nights, nights + 1230), 0.005, 1)
+    start = point_masses(ORBIT | {"period": ORBIT["period"] * (1 + 12.3 / 1230)})
     assert f"orbit.period = {str(ORBIT['period'])[:5]}" in fitted(ORBIT_KEYS, gap, start)[1]
-    sharp = kepler_astrometry(ORBIT, np.append(nights, nights + 6000), 0.0001, 1)
+    sharp = kepler_astrometry(ORBIT, np.append(nights, nights + 1230), 0.0001, 1)
     fit, warnings = fitted(ORBIT_KEYS, sharp, start)
     assert fit.parameters.value["orbit.period"] == pytest.approx(ORBIT["period"], abs=2)
     assert "other counts" not in warnings

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
-from f2bp.compiler.decorators import bare_kernel, inlined, routine
+from f2bp.compiler.decorators import bare_kernel, inlined
 from f2bp.compiler.linking import call_on_arrays
 from f2bp.dynamics.layout import Record
 from f2bp.geometry.body import Body, Ellipsoid
@@ -159,7 +159,7 @@ def tier_at(field: Record, distance: float) -> int:
     return tier
 
 
-@routine
+@inlined
 def pull_at(field: Record, block: Floats, tiers: Ints, room: Record) -> None:
     """From the block's points to its pulls. A lane whose tier is negative is idle."""
     length, whole, ellipsoid, shape, reaches, addresses, terms, tree = field

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
-from f2bp.compiler.decorators import inlined, routine
+from f2bp.compiler.decorators import inlined
 from f2bp.compiler.linking import call_on_arrays
 from f2bp.dynamics.layout import Record
 from f2bp.geometry.body import Body
@@ -116,7 +116,7 @@ def _children(corners: Floats, charges: Floats, nodes: int) -> tuple[Floats, Flo
     return spheres, terms
 
 
-@routine
+@inlined
 def tree_pull(tree: Record, point: Vector, block: Floats, stack: Ints) -> Vector:
     address, spheres, terms, faces = tree
     pull, stack[0], size = (0.0, 0.0, 0.0), 0, 1
