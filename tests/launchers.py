@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
+from running import F2BP
 
 BIN = Path(sys.executable).parent
 MPIEXEC = shutil.which("mpiexec", path=f"{BIN}{os.pathsep}{os.defpath}")
@@ -139,3 +140,11 @@ class Node:
 def one_node():
     with ExitStack() as stack:
         yield Node(stack)
+
+
+needs_mpi = needs(MPIEXEC, "mpi4py and an mpiexec: make test EXTRAS=dev", "F2BP_REQUIRE_MPI")
+
+
+def on_two_ranks(*words, program=(F2BP,), launcher=MPIEXEC, **env):
+    with one_node() as node:
+        return node.run(launcher, "-n", "2", *program, *words, **env)

@@ -3,15 +3,19 @@
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
-import tomli_w
-from launchers import MPIEXEC, OPEN_MPI_LIBRARY, OPEN_MPIEXEC, SWEEP, dying_sweep, needs, one_node
-from running import F2BP, prepared, reference_scenario, succeed, table
+from launchers import (
+    OPEN_MPI_LIBRARY,
+    OPEN_MPIEXEC,
+    SWEEP,
+    dying_sweep,
+    needs,
+    needs_mpi,
+    on_two_ranks,
+)
+from running import prepared, reference_scenario, succeed, table
 
-from benchmarks.synthetic import ORBIT, kepler_astrometry, point_masses
-
-pytestmark = needs(MPIEXEC, "mpi4py and an mpiexec: make test EXTRAS=dev", "F2BP_REQUIRE_MPI")
+pytestmark = needs_mpi
 needs_open_mpi = needs(OPEN_MPIEXEC, "Debian's openmpi-bin")
 PAIRS = "f2bp integrate --gravity pairs --h 100 --tf 2000"
 
@@ -32,11 +36,6 @@ def spied(self, first, stride, *rest):
 PairsGravity.evaluate_slices = spied
 main()
 """
-
-
-def on_two_ranks(*words, program=(F2BP,), launcher=MPIEXEC, **env):
-    with one_node() as node:
-        return node.run(launcher, "-n", "2", *program, *words, **env)
 
 
 def script_on_two_ranks(script, **options):
@@ -204,33 +203,3 @@ def test_a_slower_ranks_results_are_posted_too():
     wait = "[ $PMI_RANK = 0 ] || until [ -e run/metrics.csv ]; do sleep 0.1; done"
     script_on_two_ranks(f"{wait}; f2bp integrate --tf 900 --h 5$PMI_RANK; f2bp post")
     assert list(table("run/metrics.csv").name) == ["lgvi_h50", "lgvi_h51"]
-
-
-def test_ranks_give_the_serial_posterior():
-    Path("pair.toml").write_text(tomli_w.dumps(point_masses(ORBIT)))
-    kepler_astrometry(ORBIT, np.linspace(-9, 9, 8), 0.002, 1).to_csv("data.csv", index=False)
-    fit = [
-        "fit",
-        "pair.toml",
-        "--astrometry",
-        "data.csv",
-        "--free",
-        "orbit.a",
-        "--walkers",
-        "8",
-        "--samples",
-        "40",
-    ]
-    succeed(*fit, "--jobs", 1, "-o", "serial")
-    done = on_two_ranks(*fit)
-    assert done.returncode == 0 and done.stdout.count("Wrote") == 1, done.stderr
-    assert Path("fit/samples.csv").read_bytes() == Path("serial/samples.csv").read_bytes()
-
-
-def test_ranks_give_the_serial_particles():
-    cone = {"count": 40, "site": [0, 1, 0], "speed": [1e-4, 1e-3]}
-    Path("pair.toml").write_text(tomli_w.dumps(reference_scenario("octa4") | {"ejecta": cone}))
-    succeed("particles", "pair.toml", "--tf", 9000, "--jobs", 1, "-o", "serial")
-    done = on_two_ranks("particles", "pair.toml", "--tf", "9000")
-    assert done.returncode == 0 and done.stdout.count("Wrote") == 1, done.stderr
-    assert Path("particles/fates.csv").read_bytes() == Path("serial/fates.csv").read_bytes()

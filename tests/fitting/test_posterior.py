@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tomli_w
+from launchers import needs_mpi, on_two_ranks
 from running import succeed, summary, table
 from scipy import stats
 
@@ -66,7 +67,8 @@ def test_the_autocorrelation_time_of_a_known_chain():
     assert autocorrelation_times(chain + 5 * np.arange(32)[:, None]).item() > 1000
 
 
-def test_a_chain_goes_on_exactly_on_any_number_of_workers():
+@pytest.fixture
+def fit():
     Path("pair.toml").write_text(tomli_w.dumps(point_masses(ORBIT)))
     kepler_astrometry(ORBIT, np.linspace(-9, 9, 8), 0.002, 1).to_csv("data.csv", index=False)
     fit = [
@@ -81,6 +83,10 @@ def test_a_chain_goes_on_exactly_on_any_number_of_workers():
         "--seed",
         "3",
     ]
+    return fit
+
+
+def test_a_chain_goes_on_exactly_on_any_number_of_workers(fit):
     assert "too short to trust" in succeed(*fit, "--samples", 80, "--jobs", 1)
     succeed(*fit, "--samples", 240, "--jobs", 1)
     succeed(*fit, "--samples", 240, "--jobs", 2, "-o", "straight")
@@ -88,3 +94,11 @@ def test_a_chain_goes_on_exactly_on_any_number_of_workers():
     found = table("fit/parameters.csv").iloc[0]
     assert (found.high - found.low) / 2 == pytest.approx(found.sigma, rel=0.2)
     assert len(table("fit/samples.csv")) == summary("fit")["samples"] == 240
+
+
+@needs_mpi
+def test_ranks_give_the_serial_chain(fit):
+    succeed(*fit, "--samples", 40, "--jobs", 1, "-o", "serial")
+    done = on_two_ranks(*fit, "--samples", "40")
+    assert done.returncode == 0 and done.stdout.count("Wrote") == 1, done.stderr
+    assert Path("fit/samples.csv").read_bytes() == Path("serial/samples.csv").read_bytes()

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import spiceypy as spice
 import tomli_w
+from launchers import needs_mpi, on_two_ranks
 from running import changed, command, succeed, summary, table
 from skies import TILTED, loaded
 
@@ -107,3 +108,11 @@ def test_its_folder_is_no_integration_and_replaces_none():
     assert list(f2bp.read_run("run")) == ["split8_h800"]
     with pytest.raises(f2bp.InputError, match="this holds an integration"):
         command(*saved(), "--force", "-o", "run/split8_h800")
+
+
+@needs_mpi
+def test_ranks_give_the_serial_fates():
+    succeed(*saved(), "--jobs", 1, "-o", "serial")
+    done = on_two_ranks(*saved())
+    assert done.returncode == 0 and done.stdout.count("Wrote") == 1, done.stderr
+    assert Path("particles/fates.csv").read_bytes() == Path("serial/fates.csv").read_bytes()

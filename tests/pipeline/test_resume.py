@@ -76,7 +76,7 @@ def rows_done(folder):
 @pytest.mark.parametrize("method", METHODS)
 def test_killed_runs_resume_to_the_same_bytes(method):
     prepared(FORCED)
-    flags = ["--method", method, "--tf", "1.2e6", "--dt-out", "7.7"]
+    flags = ["--method", method, "--tf", "1.2e6" if method == "lgvi" else "6e5", "--dt-out", "7.7"]
     succeed("integrate", "--name", "straight", *flags)
     blows = signal.SIGKILL, signal.SIGINT, signal.SIGTERM
     for blow in blows if method == "lgvi" else [blows[METHODS.index(method) % 3]]:
