@@ -94,7 +94,7 @@ ejecta: $(READY)
 	$(F2BP) particles dart_ejecta -o $(OUT)/$@ --force --plots --animate
 
 stability: $(READY)
-	$(F2BP) sweep stability -o $(OUT)/$@ --method split8 --h 1750 \
+	$(F2BP) sweep stability -o $(OUT)/$@ --force --method split8 --h 1750 \
 	  --vary secondary.axis_ratios.0=1.01:1.5:30 --vary secondary.axis_ratios.1=1.01:1.5:30 \
 	  --map max_roll_deg --map max_pitch_deg --map max_yaw_deg
 
