@@ -53,7 +53,7 @@ def continued(
             f"start: a backward run logged this row as it met the impulse at t = {t:g} s, which "
             "would be counted wrongly; start from a row on either side of it"
         )
-    return replace(inputs, state=state), _from_time(inputs, t, given)
+    return replace(inputs, state=state, first_state=inputs.state), _from_time(inputs, t, given)
 
 
 def _numbers(row: Any) -> Floats:

@@ -252,3 +252,29 @@ def test_a_run_resumes_exactly_and_a_sweep_and_a_fit_feel_the_light():
 def test_refusals(tables, words):
     with pytest.raises(f2bp.InputError, match=words):
         f2bp.Binary({k: v for k, v in changed(BYORP, **tables).items() if v is not None})
+
+
+def test_byorp_keeps_its_axis_however_far_the_body_has_swung():
+    swung = {
+        "euler313_deg": [60, 0, 0],
+        "spin": [0, 0, 9.4e-5],
+        "love_number": None,
+        "quality_factor": None,
+    }
+    pair = f2bp.Binary(
+        changed(
+            BYORP,
+            secondary=swung,
+            orbit={"relaxed": None},
+            integration={"h": 2000, "dt_out": 20000},
+        )
+    )
+    whole = pair.simulate(tf=4e6)  # Later, it rolls over.
+    resumed = pair.simulate(start=whole.states.iloc[3], tf=2e6).states
+    assert resumed.X_x.iloc[-1] == pytest.approx(
+        whole.states.query("t == 2e6").X_x.item(), abs=1e-6
+    )
+    pair["secondary.byorp"] = 0.03  # The difference is free of radiation pressure's torque.
+    impulses = [run.states.angular_impulse_z.iloc[-1] for run in (whole, pair.simulate(tf=4e6))]
+    torque = 0.03 * PRESSURE * 40**2 * 800 * np.cos(np.radians(whole.derived.yaw_deg)).mean()
+    assert np.diff(impulses).item() / 2 / 4e6 == pytest.approx(torque, rel=0.03)

@@ -145,10 +145,13 @@ class Inputs:
     recorded_period_spins: tuple[Role, ...] = ()  # A run folder has no scenario to tell these.
     # With its attitudes as typed: the nearest rotation's last digits depend on the processor.
     typed_state: State | None = None
+    first_state: State | None = None  # the scenario's own, if `state` is a later one
 
     @cached_property
     def system(self) -> System:
-        return self.physics.system(self.primary, self.secondary, self.attached, self.state)
+        return self.physics.system(
+            self.primary, self.secondary, self.attached, self.first_state or self.state
+        )
 
     @property
     def epoch(self) -> float | None:

@@ -136,7 +136,7 @@ class Physics(Table):
         if (self.has_sun or self.sunlight) and (ephemeris := self.ephemeris(mass, attached)):
             sun = ephemeris.sun_as_third_body(self.G, self.G * mass)
             thirds += [sun] * self.has_sun
-            light = self._sunlight(sun, state)
+            light = self._sunlight(sun, {"primary": primary, "secondary": secondary}, state)
         return System(
             self.G,
             primary,
@@ -149,14 +149,16 @@ class Physics(Table):
             light,
         )
 
-    def _sunlight(self, sun: ThirdBody, state: State) -> Sunlight | None:
+    def _sunlight(
+        self, sun: ThirdBody, bodies: Mapping[str, Body], state: State
+    ) -> Sunlight | None:
         if not self.sunlight:
             return None
         from f2bp.sunlight.coefficients import recoil_axes
         from f2bp.sunlight.response import response
 
         steady = {
-            role: recoil_axes(role, state, table.byorp or 0.0, table.yorp or 0.0)
+            role: recoil_axes(role, bodies[role], state, table.byorp or 0.0, table.yorp or 0.0)
             for role in self.lit
             if (table := getattr(self, role)).given(*RECOIL_KEYS)
         }
