@@ -40,11 +40,11 @@ def best_phase(objective: Objective, start: Floats, place: int, count: int) -> I
     """The best of so many values round the circle, if it is not the start's own."""
     trials = np.tile(start, (count, 1))
     trials[:, place] += 360 / count * np.arange(count)
-    if objective.parameters[place].periodic and (best := _chi2(objective, trials).argmin()):
+    if objective.parameters[place].periodic and (best := chi_squared(objective, trials).argmin()):
         yield trials[best]
 
 
-def _chi2(objective: Objective, trials: Floats) -> Floats:
+def chi_squared(objective: Objective, trials: Floats) -> Floats:
     return np.nan_to_num(
         np.sum(objective.residuals(objective.evaluate(trials)) ** 2, axis=1), nan=np.inf
     )
@@ -64,7 +64,7 @@ def aliases(objective: Objective, start: Floats, cycles: Mapping[int, float]) ->
         tried = tried[(tried >= parameter.low) & (tried <= parameter.high)]
         trials = np.tile(start, (len(tried), 1))
         trials[:, place] = tried
-        chi2 = _chi2(objective, trials)
+        chi2 = chi_squared(objective, trials)
         dips = np.flatnonzero((chi2[1:-1] < chi2[:-2]) & (chi2[1:-1] <= chi2[2:])) + 1
         yield from trials[dips[np.argsort(chi2[dips])][:_ALIASES]]
 

@@ -159,3 +159,33 @@ def test_doubled_data_and_a_wrong_distance_are_told():
         "from where [heliocentric] puts it"
         in fitted("orbit.a", data, point_masses(ORBIT) | {"heliocentric": elsewhere})[1]
     )
+
+
+def test_an_impulse_that_miscounts_the_orbits_across_a_gap_is_mended():
+    hit = {"t": "1d", "frame": "orbit", "delta_v": [0, -3e-3, 0]}
+    truth = f2bp.Binary(changed(NEARBY, impulses=[hit]))
+    run = truth.simulate(
+        tf="104d", times=86400 * np.array([0.2, 0.6, 1.5, 2, 2.5, 102, 102.3, 102.8, 103.1])
+    )
+    data = run.astrometry()[["utc", "dRA", "dDEC"]].assign(sigma=2e-5)
+    truth["impulses.0.delta_v.1"] = -3.55e-3  # one more turn
+    fit = truth.fit("impulses.0.delta_v.1", astrometry=data, jobs=1)
+    assert fit.parameters.value.item() == pytest.approx(-3e-3, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("free", "words"),
+    [
+        (["orbit.i_deg", "orbit.raan_deg"], "mirror image"),
+        (["primary.pole_deg.0", "primary.pole_deg.1"], "another pole"),
+    ],
+)
+def test_the_mirror_image_of_an_orbit_in_the_primarys_frame_is_named(free, words):
+    sphere = {"axis_ratios": [1, 1], "pole_deg": [70, 30]}
+    orbit = {"frame": "primary", "e": 0.0, "i_deg": 20 * ("mirror" in words)}
+    truth = f2bp.Binary(changed(NEARBY, primary=sphere, orbit=orbit))
+    data = (
+        truth.simulate(tf="2d", dt_out="5h").astrometry()[["utc", "dRA", "dDEC"]].assign(sigma=2e-5)
+    )
+    fit = truth.fit([*free, "orbit.mean_anomaly_deg"], astrometry=data, jobs=1)
+    assert words in " ".join(fit.summary["warnings"])

@@ -38,6 +38,7 @@ class BestFit:
         )
         self.mirror: Solution | None = None
         self.aliases: list[tuple[int, Solution]] = []  # each with the place of its period
+        self.poles: list[tuple[list[int], Solution]] = []  # and of its pole's two angles
         self._steps: dict[bool, Floats] = {}
 
     @property
@@ -64,7 +65,9 @@ class BestFit:
                     if not self._is_poor(best):
                         break
             best = self._polished(best.values)
-        best = self._not_adrift(start, self._against_mirror(self._against_aliases(best)))
+        best = self._not_adrift(
+            start, self._against_mirror(self._against_poles(self._against_aliases(best)))
+        )
         tidied = best
         if not np.allclose(values := self._tidied(best.values), best.values, rtol=0, atol=1e-9):
             tidied = solve(self.objective, values, 1) or best
@@ -153,7 +156,9 @@ class BestFit:
     def _against_aliases(self, best: Solution) -> Solution:
         for _ in range(_MOST_RECOUNTS):
             self.aliases = []
-            for place, values in rivals.recounted(self.model, self.objective, best):
+            for place, values in rivals.recounted(
+                self.model, self.objective, best, self.accuracy.chosen
+            ):
                 rival, moved = solve(self.objective, values, 15), abs(values[place] - best.u[place])
                 if rival and abs(rival.u[place] - values[place]) < moved / 2:
                     self.aliases.append((place, rival))
@@ -166,6 +171,18 @@ class BestFit:
                 "Another count of turns fits better, and takes the place of the first one found"
             )
             self.aliases, best = [], self._polished(leader.values)
+        return best
+
+    def _against_poles(self, best: Solution) -> Solution:
+        for places, values in list(rivals.other_poles(self.model, self.objective, best)):
+            if not (rival := solve(self.objective, values, 15)):
+                continue
+            if self._beats(rival, best):
+                log.info("The twin of the first pole found fits better, and takes its place")
+                best, rival = self._against_aliases(self._polished(rival.values)), best
+            ours, theirs = (rivals.pole_of(each.values[places]) for each in (best, rival))
+            if ours @ theirs < math.cos(math.radians(5)):
+                self.poles.append((places, rival))
         return best
 
     def _against_mirror(self, best: Solution) -> Solution:

@@ -83,10 +83,21 @@ def _about_agreement(fit: BestFit, solution: Solution) -> Iterator[str]:
     if fit.mirror and fit.mirror.chi2 < solution.chi2 + DISTINCT * fit.excess(solution):
         i, raan = fit.mirror.outputs[len(fit.levels) + DERIVED.index("i_deg") :][:2]
         yield (
-            f"the orbit's mirror image, with i_deg = {i:.1f} and raan_deg = {raan:.1f}, is not "
-            f"ruled out: its chi-squared is {fit.mirror.chi2:.4g}, against {solution.chi2:.4g}"
-            f"; {_ONE_ONLY}"
+            f"the orbit's mirror image, with the inertial i_deg = {i:.1f} and raan_deg = "
+            f"{raan:.1f}, is not ruled out: its chi-squared is {fit.mirror.chi2:.4g}, against "
+            f"{solution.chi2:.4g}; {_ONE_ONLY}"
         )
+    for places, rival in fit.poles:
+        if rival.chi2 < solution.chi2 + DISTINCT * fit.excess(solution):
+            name, (longitude, latitude) = (
+                fit.model.parameters[places[0]].name[:-2],
+                rival.values[places],
+            )
+            yield (
+                f"another pole, {name} = [{longitude % 360:.1f}, {latitude:.1f}], is not ruled "
+                f"out: its chi-squared is {rival.chi2:.4g}, against {solution.chi2:.4g}; "
+                f"{_ONE_ONLY}"
+            )
     near = [
         each
         for each in fit.aliases
