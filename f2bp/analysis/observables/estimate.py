@@ -37,8 +37,10 @@ def with_uncertainty(value: float, uncertainty: float) -> str:
 
 def window(t: Floats) -> Floats:
     """Weights for samples at rising times: their spacing, tapered to zero at both ends."""
-    weights, taper = np.zeros(len(t)), np.sin((t[1:-1] - t[0]) * (np.pi / (t[-1] - t[0]))) ** 2
-    weights[1:-1] = (t[2:] - t[:-2]) / 2 * taper * taper
+    first, weights = t[..., :1], np.zeros(t.shape)
+    squared = np.square(np.tan((t[..., 1:-1] - first) * (np.pi / (t[..., -1:] - first))))
+    # The taper is sin^4.
+    weights[..., 1:-1] = (t[..., 2:] - t[..., :-2]) / 2 * np.square(squared / (1 + squared))
     return weights
 
 
@@ -49,21 +51,27 @@ def slope(t: Floats, values: Floats) -> float:
 def slopes(t: Floats, columns: Floats) -> Floats:
     """Of each column: over the whole span in the first row, then over each of its `parts`."""
     weights = np.zeros((4, len(t)))
-    for row, part in zip(weights, (slice(None), *parts(len(t))), strict=True):
-        row[part] = _slope_weights(t[part])
+    weights[0] = _slope_weights(t)
+    for row, part, own in zip(weights[1:], parts(len(t)), _slope_weights(by_part(t)), strict=True):
+        row[part] = own
     return weights @ (columns - columns[0])
 
 
 def _slope_weights(t: Floats) -> Floats:
     """Of a fit under the window, so that periodic terms leave little bias."""
     weights = window(t)
-    centred = t - t[0]
-    centred -= weights @ centred / weights.sum()
+    centred = t - t[..., :1]
+    centred -= (np.vecdot(weights, centred) / weights.sum(axis=-1))[..., None]
     weights *= centred
-    return weights / (weights @ centred)
+    return np.asarray(weights / np.vecdot(weights, centred)[..., None])
 
 
 def parts(count: int) -> list[slice]:
     """The first, middle and last two thirds of a series. How far they disagree is its scatter."""
     third = count // 3
     return [slice(start, start + count - third) for start in (0, third // 2, third)]
+
+
+def by_part(values: Floats) -> Floats:
+    """One row for each of the `parts`."""
+    return np.array([values[part] for part in parts(len(values))])

@@ -1,9 +1,8 @@
 """The secondary's libration in yaw: the strongest oscillation, and the free and forced ones."""
 
+import functools
 import math
 from typing import NamedTuple
-
-import numpy as np
 
 from f2bp.analysis.observables.estimate import Estimate, missing, slope
 from f2bp.analysis.observables.rates import Orbit
@@ -57,6 +56,8 @@ def measure_libration(
     relative_error = orbit.error.fast + orbit.error.period
     lines = [line for line in spectrum.lines if line.amplitude > _LEAST_AMPLITUDE]
 
+    refined = functools.cache(Line.refined)  # The strongest is mostly the free or the forced one.
+
     def measured(line: Line | None, floor: float, kind: str) -> tuple[Estimate, Estimate]:
         if line is None:
             return Estimate(floor), missing(f"there is too little {kind} libration to time")
@@ -64,7 +65,7 @@ def measure_libration(
             return (missing(too_sparse),) * 2
         if line.frequency < FEWEST_CYCLES * line.series.cycle:
             return (missing("the run is too short for its slowest libration"),) * 2
-        line, scatter = line.refined()
+        line, scatter = refined(line)
         period, share = math.tau / line.frequency, scatter / line.frequency + relative_error
         steady = Estimate(period, period * share) if share < 0.1 else missing(_UNSTEADY)
         return Estimate(line.amplitude), steady
@@ -85,14 +86,16 @@ def measure_libration(
         days = float(f"{(FEWEST_CYCLES + 0.5) * math.tau / free_frequency / 86400:.2g}")
         of_free = (missing(f"the free libration needs a run of about {days:,g} days"),) * 2
         # Its size shows in the yaw's offset and drift.
-        swing = math.hypot(mean.value, slope(*spectrum.longest) / free_frequency)
+        swing = math.hypot(
+            mean.value, slope(spectrum.longest.span.t, spectrum.longest.yaw) / free_frequency
+        )
         if not lines or 2 * swing > lines[0].amplitude:
             strongest = of_free[0]
         mean = of_free[0]
     else:
         of_free = measured(free, floor, "free")
     own = [line for line in lines if free and _is_overtone(line, free)]
-    lines = [line for line in lines if not any(line is each for each in own)]
+    lines = [line for line in lines if line not in own]
     forced = next((line for line in lines if _is_driven(line, drivers, epicyclic)), None)
     floor, cycle = spectrum.level_at(epicyclic)
     of_forced = measured(forced, floor, "forced")
@@ -125,7 +128,7 @@ def _linear_frequencies(stretch: Stretch, masses: Masses, period: float) -> tupl
     r_squared = math.cbrt(stretch["mu"] / n**2) ** 2
     (A2, B2, C2), (A, B, C) = sorted(masses.primary_inertia), sorted(masses.secondary_inertia)
     figures = stretch["figures"] @ [(2 * C2 - A2 - B2) / m2, (B + C - 2 * A) / m1]
-    extra = 0.75 * figures / r_squared  # The figures' force, over the point masses'
+    extra = 0.75 * float(figures) / r_squared  # The figures' force, over the point masses'
     epicyclic, own = max((1 - extra) / (1 + extra), 0.0), stiffness(stretch, masses) / (1 + extra)
     trade = own * C * (m1 + m2) / (m1 * m2 * r_squared)
     # (f^2 - own - trade) (f^2 - epicyclic) = 4 trade, in units of n^2
@@ -137,9 +140,10 @@ def _linear_frequencies(stretch: Stretch, masses: Masses, period: float) -> tupl
 
 def _drivers(stretch: Stretch, period: float, epicyclic: float) -> list[float]:
     """The frequencies at which the eccentricity, the primary's figure and a third body pull."""
-    spin = np.mean([values[kept.PRIMARY_RATE] for values in kept.overall(kept.extremes(stretch))])
+    rates = kept.extremes(stretch)[..., kept.PRIMARY_RATE]
+    spin = float(rates[:, 0].min() + rates[:, 1].max()) / 2
     n, third = math.tau / period, float(stretch["third_motion"])
-    drivers = [k * epicyclic for k in (1, 2, 3)] + [k * abs(float(spin) - n) for k in (1, 2, 3, 4)]
+    drivers = [k * epicyclic for k in (1, 2, 3)] + [k * abs(spin - n) for k in (1, 2, 3, 4)]
     return drivers + ([2 * (n - third), 2 * (n + third)] if third else [])
 
 

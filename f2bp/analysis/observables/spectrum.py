@@ -5,11 +5,13 @@ filtered out. Each gives the two octaves that it resolves best, so no line can b
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from f2bp.analysis.observables.estimate import parts, window
+from f2bp.analysis.observables.estimate import by_part, window
+from f2bp.analysis.observables.sinusoid import Fit, Sinusoids
 from f2bp.arrays import Floats
 from f2bp.dynamics.monitor.stretch import YAW_LEVELS, YAW_ROWS, YAW_THINNING, Stretch, yaw_history
 
@@ -19,23 +21,50 @@ _PADDING = 4
 _PEAKS_A_LEVEL = 48
 _EARLIER = np.tri(_PEAKS_A_LEVEL, k=-1)
 _LEFTOVER = 2.0  # in cycles over the span: so near a line that was taken out, a peak is its remains
-_RIDGE = 1e-13 * np.eye(5)
 FEWEST_CYCLES = 2.5
 RESOLUTION = 2.5  # in cycles over the span: lines closer than this merge under the window
 
 
-class Series(NamedTuple):
-    t: Floats
-    yaw: Floats
+class Span:
+    """Rising times from zero, and all that depends on them alone."""
 
-    @property
-    def cycle(self) -> float:
-        """The frequency (rad/s) of one cycle over the span."""
-        return math.tau / float(self.t[-1] - self.t[0])
+    def __init__(self, t: Floats) -> None:
+        self.t, self.weights = t, window(t)
+        self.weights /= self.weights.sum()
+        self.cycle = math.tau / float(t[-1])  # the frequency (rad/s) of one cycle over it
+        self.whole = Sinusoids(t[None], self.weights[None])
+        size = _FINER * (len(t) - 1)
+        place = t * (size / t[-1])
+        self._cell = np.minimum(place.astype(np.int64), size - 1)
+        self._share = place - self._cell
+        self._padded = _PADDING * 2 ** math.ceil(math.log2(size))
+        self.spacing = self.cycle * size / self._padded  # rad/s, of the `amplitudes`
+
+    @cached_property
+    def parts(self) -> Sinusoids:
+        t = by_part(self.t)
+        return Sinusoids(t, window(t))
+
+    def amplitudes(self, yaw: Floats) -> Floats:
+        """From zero frequency up."""
+        values = 2 * self.weights * (yaw - yaw @ self.weights)
+        later = values * self._share
+        grid = np.bincount(self._cell, values - later, self._padded)
+        grid[1:] += np.bincount(self._cell, later, self._padded - 1)
+        return np.abs(np.fft.rfft(grid)[: self._padded // (2 * _FINER) + 1])
+
+
+class Series:
+    def __init__(self, span: Span, yaw: Floats) -> None:
+        self.span, self.yaw, self.cycle = span, yaw, span.cycle
+        self.amplitudes = span.amplitudes(yaw)
 
     @property
     def mean(self) -> float:
-        return float(self.yaw @ (weights := window(self.t)) / weights.sum())
+        return float(self.yaw @ self.span.weights)
+
+    def fit(self, frequency: float) -> Fit:
+        return self.span.whole.fit(self.yaw[None], frequency)
 
 
 class Line(NamedTuple):
@@ -48,13 +77,13 @@ class Line(NamedTuple):
 
     def refined(self) -> tuple["Line", float]:
         """By least squares; and how far the parts of the span disagree on its frequency."""
-        t, yaw, cycle = *self.series, self.series.cycle
-        frequency, amplitude, _ = _fit(t, yaw, self.frequency)
+        series, fit = self.series, self.series.fit(self.frequency)
+        [frequency], cycle = fit.frequencies, series.cycle
         if not self.is_near(frequency):
             return self, cycle
-        others = [_fit(t[part], yaw[part], frequency)[0] for part in parts(len(t))]
+        others = series.span.parts.fit(by_part(series.yaw), frequency).frequencies
         scatter = 2 * max(abs(other - frequency) for other in others)
-        return Line(frequency, amplitude, self.series), scatter if scatter < cycle else cycle
+        return Line(frequency, fit.amplitude, series), scatter if scatter < cycle else cycle
 
 
 class Spectrum:
@@ -65,13 +94,13 @@ class Spectrum:
         self._bands: list[tuple[Series, Floats, Floats]] = []
         upper = math.inf
         for level in range(YAW_LEVELS):
-            rows = yaw_history(stretch, level)
-            rows = rows[(rows[:, 0] >= early) & (rows[:, 0] <= late)]
-            if len(rows) < _FEWEST_SAMPLES:
+            t, yaw = yaw_history(stretch, level).T
+            inside = (t >= early) & (t <= late)
+            if len(t := t[inside]) < _FEWEST_SAMPLES:
                 break
-            self.longest = series = Series(rows[:, 0] - rows[0, 0], rows[:, 1])
-            rate = series.cycle * (len(rows) - 1)  # of the samples
-            last = len(rows) < YAW_ROWS or stretch["yaw_counts"][level] < 1.5 * YAW_ROWS
+            self.longest = series = Series(Span(t - t[0]), yaw[inside])
+            rate = series.cycle * (len(t) - 1)  # of the samples
+            last = len(t) < YAW_ROWS or stretch["yaw_counts"][level] < 1.5 * YAW_ROWS
             lower = 0.0 if last or level == YAW_LEVELS - 1 else rate / (4 * YAW_THINNING)
             self._add_band(series, lower, min(upper, rate / 2))
             if not (upper := lower):
@@ -80,20 +109,19 @@ class Spectrum:
 
     def _add_band(self, series: Series, lower: float, upper: float) -> None:
         """The strongest line is taken out first, as it would hide a weak one beside it."""
-        frequencies, amplitudes = _transform(series)
-        lines = _peaks(series, frequencies, amplitudes)
+        span, lines = series.span, _lines(series, 1)
+        fit = None
         if lines and lines[0].frequency > FEWEST_CYCLES * series.cycle:
-            frequency, amplitude, wave = _fit(*series, lines[0].frequency)
-            if lines[0].is_near(frequency):
-                rest, near = Series(series.t, series.yaw - wave), _LEFTOVER * series.cycle
-                amplitudes = _transform(rest)[1]
-                lines = [Line(frequency, amplitude, series)] + [
-                    line
-                    for line in _peaks(rest, frequencies, amplitudes)
-                    if abs(line.frequency - frequency) > near
-                ]
+            fit = series.fit(lines[0].frequency)
+        if fit and lines[0].is_near(frequency := fit.frequencies[0]):
+            rest, near = Series(span, series.yaw - span.whole.wave(fit)), _LEFTOVER * series.cycle
+            lines = [Line(frequency, fit.amplitude, series)]
+            lines += [line for line in _lines(rest) if abs(line.frequency - frequency) > near]
+        else:
+            rest, lines = series, _lines(series)
+        frequencies = np.arange(len(rest.amplitudes)) * span.spacing
         inside, margin = (frequencies >= lower) & (frequencies <= upper), series.cycle / 2
-        self._bands.append((series, frequencies[inside], amplitudes[inside]))
+        self._bands.append((series, frequencies[inside], rest.amplitudes[inside]))
         self.lines += [line for line in lines if lower - margin <= line.frequency <= upper + margin]
 
     def level_at(self, frequency: float) -> tuple[float, float]:
@@ -102,53 +130,19 @@ class Spectrum:
         return float(np.interp(frequency, frequencies, amplitudes)), series.cycle
 
 
-def _peaks(series: Series, frequencies: Floats, amplitudes: Floats) -> list[Line]:
-    """The strongest first, without those that may be a stronger one's side lobes."""
+def _lines(series: Series, most: int = _PEAKS_A_LEVEL) -> list[Line]:
+    """The strongest peaks first, without those that may be a stronger one's side lobes."""
+    amplitudes = series.amplitudes
     below, here, above = amplitudes[:-2], amplitudes[1:-1], amplitudes[2:]
-    peaks = np.flatnonzero((here > below) & (here >= above)) + 1
-    peaks = peaks[np.argsort(-amplitudes[peaks], kind="stable")][:_PEAKS_A_LEVEL]
-    cycles = np.abs(frequencies[peaks, None] - frequencies[peaks]) / series.cycle
-    cycles = np.maximum(cycles, 2)
-    fifth = cycles * np.square(cycles * cycles)
-    lobes = (
-        _EARLIER[: len(peaks), : len(peaks)] * amplitudes[peaks] * 8 / fifth
-    )  # twice their envelope
-    real = peaks[amplitudes[peaks] > lobes.max(axis=1, initial=0)]
-    found = zip(frequencies[real].tolist(), amplitudes[real].tolist(), strict=True)
+    peaks = ((here > below) & (here >= above)).nonzero()[0] + 1
+    peaks = peaks[(-amplitudes[peaks]).argsort(kind="stable")[:most]]
+    frequencies, heights = peaks * series.span.spacing, amplitudes[peaks]
+    if len(peaks) > 1:
+        places = frequencies / series.cycle
+        cycles = np.maximum(np.abs(places[:, None] - places), 2)
+        # Twice the lobes' envelope
+        lobes = _EARLIER[: len(peaks), : len(peaks)] * (8 * heights)
+        real = heights > (lobes / (cycles * np.square(cycles * cycles))).max(axis=1)
+        frequencies, heights = frequencies[real], heights[real]
+    found = zip(frequencies.tolist(), heights.tolist(), strict=True)
     return [Line(frequency, amplitude, series) for frequency, amplitude in found]
-
-
-def _transform(series: Series) -> tuple[Floats, Floats]:
-    t, weights = series.t, window(series.t)
-    size = _FINER * (len(t) - 1)
-    place, values = t / t[-1] * size, 2 * weights * (series.yaw - series.mean) / weights.sum()
-    cell = np.minimum(place.astype(np.int64), size - 1)
-    share = place - cell
-    grid = np.bincount(cell, values * (1 - share), size + 1)
-    grid += np.bincount(cell + 1, values * share, size + 1)
-    padded = _PADDING * 2 ** math.ceil(math.log2(size))
-    amplitudes = np.abs(np.fft.rfft(grid, padded))[: padded // (2 * _FINER) + 1]
-    return np.arange(len(amplitudes)) * series.cycle * size / padded, amplitudes
-
-
-def _fit(t: Floats, yaw: Floats, frequency: float) -> tuple[float, float, Floats]:
-    """The frequency, amplitude and values of a sinusoid about a constant, by Gauss-Newton."""
-    weights, middle, span = window(t), t - (t[0] + t[-1]) / 2, t[-1] - t[0]
-    basis, share = np.ones((6, len(t))), middle / span
-    basis[5] = yaw
-    for _ in range(4):
-        # NumPy's tangent is vectorised, where its sine and cosine are not.
-        half = np.tan(frequency / 2 * middle)
-        twice = 2 / (1 + half * half)
-        basis[0], basis[1] = twice - 1, twice * half
-        basis[2:4] = basis[:2] * share
-        sums = (basis[:5] * weights) @ basis.T
-        a, b, c, d, _ = np.linalg.solve(sums[:, :5] + sums[4, 4] * _RIDGE, sums[:, 5]).tolist()
-        amplitude = math.hypot(a, b)
-        if not amplitude:
-            break
-        change = (b * c - a * d) / amplitude**2  # rad over the span
-        frequency += min(max(change, -3), 3) / float(span)
-        if abs(change) < 1e-5:
-            break
-    return frequency, amplitude, np.array([a, b, c, d]) @ basis[:4]

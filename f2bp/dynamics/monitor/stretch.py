@@ -122,7 +122,8 @@ def overall(blocks: Floats) -> tuple[Floats, Floats]:
 def yaw_history(stretch: Stretch, level: int) -> Floats:
     """Times and yaws, with rising times. Yaw is folded into the half turn about zero."""
     count, ring = stretch["yaw_counts"][level], stretch["yaw"][level]
-    return _rising(stretch, np.roll(ring[:count], -count, axis=0))
+    oldest = count % YAW_ROWS if count > YAW_ROWS else 0
+    return _rising(stretch, np.concatenate([ring[oldest:count], ring[:oldest]]))
 
 
 def _rising(stretch: Stretch, rows: Floats) -> Floats:
