@@ -80,3 +80,16 @@ def call_traced(address: int, table: int, values: Floats) -> None:
 @inlined
 def call_on_arrays(address: int, table: Floats, values: Floats) -> None:
     _call(address, np.int64(table.ctypes.data), values)  # type: ignore[call-arg]
+
+
+@intrinsic
+def _twin_at(_typing: Any, address: Any, like: Any) -> Any:
+    def emit(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> Any:
+        array = context.make_array(like)(context, builder, arguments[1])
+        array.data = builder.inttoptr(arguments[0], array.data.type)
+        return array._getvalue()
+
+    return like(types.int64, like), emit
+
+
+twin_at: Any = _twin_at  # twin_at(address, array): another of its kind and shape, in a bare kernel

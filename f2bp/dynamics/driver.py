@@ -35,7 +35,7 @@ from f2bp.limits import HIDDEN_ENERGY, MAX_ROWS
 
 CHUNK_SECONDS = 0.2
 CHUNK_ROWS = 8192
-_CALL_ROWS = 1024  # few enough to stay in the processor's cache
+CALL_ROWS = 1024  # few enough to stay in the processor's cache
 
 Snapshot = dict[str, Any]
 
@@ -94,7 +94,7 @@ class Integration:
         self._impulses = impulses_met(system, settings)
         self._ending: str | None = None
         self._fresh = True
-        self._rows = np.empty((_CALL_ROWS, POINT_SIZE))
+        self._rows = np.empty((CALL_ROWS, POINT_SIZE))
         self._progress = np.zeros(1, layout.PROGRESS)
         self._orders = np.zeros(1, layout.ORDERS)
         self.progress, orders = self._progress[0], self._orders[0]
@@ -229,14 +229,14 @@ class Integration:
         rows = [self.stepper.rows(self.point[None])] if self._fresh else []
         last_step, attempts, count, began = not snapshots, 1, 0, time.perf_counter()
         self.progress["logged_rows"] += len(rows)
-        most_rows = 2 * _CALL_ROWS if in_lanes else CHUNK_ROWS
+        most_rows = 2 * CALL_ROWS if in_lanes else CHUNK_ROWS
         while self.status == "interrupted":
             if self._ending is None:
                 impulse = self._impulses[self.progress["impulses_done"] :][:1]
                 orders["stop"] = impulse[0].t if impulse else self.settings.tf
                 orders["hold"] = not (impulse or last_step)
             called = time.perf_counter()
-            code, filled = yield self._call(_CALL_ROWS if in_lanes else attempts)
+            code, filled = yield self._call(CALL_ROWS if in_lanes else attempts)
             self.stepper.gravity.raise_pending()
             self.progress["logged_rows"] += filled
             rows.append(self.stepper.rows(self._rows[:filled]))
@@ -258,7 +258,7 @@ class Integration:
 
     def _call(self, attempts: int) -> Call:
         done = int(self.progress["times_done"])
-        times = schedule.next_times(self.settings, done, min(_CALL_ROWS, max(attempts, 16)))
+        times = schedule.next_times(self.settings, done, min(CALL_ROWS, max(attempts, 16)))
         self._orders[0]["more_times"] = done + len(times) < schedule.time_count(self.settings)
         return Call(times, attempts)
 

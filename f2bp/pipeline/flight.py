@@ -1,6 +1,6 @@
 """Runs in memory that step together, each to its row of metrics."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -73,9 +73,15 @@ def fly(flights: Sequence[Flight]) -> None:
         for place, event in together([flight.integration for flight in flying]):
             with flying[place].failing_alone():
                 flying[place].take(event)
-    for flight in (flight for flight in flying if "status" not in flight.row):
-        with flight.failing_alone():
-            flight.finish()
+    in_turn(flying, Flight.finish)
+
+
+def in_turn(flights: Sequence[Flight], *tasks: Callable[[Flight], None]) -> None:
+    """Each task for all that have not failed, while its code is in the processor's cache."""
+    for task in tasks:
+        for flight in (flight for flight in flights if "status" not in flight.row):
+            with flight.failing_alone():
+                task(flight)
 
 
 def doubts_of(inputs: Inputs) -> str:

@@ -12,7 +12,8 @@ import numpy as np
 
 from f2bp.arrays import Floats, Ints
 from f2bp.compiler.decorators import bare_kernel, routine
-from f2bp.dynamics.driver import Call, Chunk, Integration
+from f2bp.compiler.linking import twin_at
+from f2bp.dynamics.driver import CALL_ROWS, Call, Chunk, Integration
 from f2bp.dynamics.lanes import stage
 from f2bp.dynamics.lanes.block import Block, put, take, take_stage
 from f2bp.dynamics.lanes.stage import STEP, THIRD_POSITIONS
@@ -24,6 +25,7 @@ from f2bp.dynamics.system import State, System
 from f2bp.dynamics.third_bodies import third_position
 
 _RUNNING, _ENDED = -1, -2
+_CONSTANTS, _ORDERS, _POINT = 0, 1, 4  # their places among a run's `loop_arrays`
 _STEPS_A_CALL = 10_000  # so that Ctrl-C is answered
 _OWN_STEPS = 1000  # that a run takes on its own, at most, while the others wait
 
@@ -87,21 +89,26 @@ def _alone(run: Integration) -> Iterator[Event]:
 class _Lanes:
     def __init__(self, runs: Sequence[Integration], variant: stage.Variant) -> None:
         self._runs, self._variant, self._steppers = runs, variant, list[Stepper]()
-        self.times = [np.empty(0)] * stage.width()
-        self.codes, self.filled = np.full(stage.width(), _ENDED), np.zeros(stage.width(), np.int64)
+        self._times = np.empty((len(runs), CALL_ROWS))
+        self.codes = np.full(len(runs), _ENDED)
+        self.filled, self._time_counts = (np.zeros(len(runs), np.int64) for _ in range(2))
+
+    def call(self, lane: int, times: Floats) -> None:
+        self._times[lane, : len(times)], self._time_counts[lane] = times, len(times)
+        self.codes[lane], self.filled[lane] = _RUNNING, 0
 
     def advance(self) -> None:
         runs = self._runs
         if self._steppers != (steppers := [run.stepper for run in runs]):  # A body has changed.
             self._steppers, self.block = steppers, Block(steppers, self._variant)
-            # The kernel takes tuples of one length, so spare lanes name the first run again.
-            padded = [*runs, *[runs[0]] * (stage.width() - len(runs))]
-            self.arrays = tuple(zip(*(run.loop_arrays() for run in padded), strict=True))
-            for orders in self.arrays[1]:
-                orders["lane_tops"] = self._variant.secondary_top, self._variant.primary_top
-        block = self.block
-        shared = block.address, block.table, block.points
-        _advance(*shared, self.arrays, tuple(self.times), self.codes, self.filled)
+            each = [run.loop_arrays() for run in runs]
+            # By address, as a tuple of arrays would be copied whenever a lane indexes it.
+            self._first = each[0]
+            self._addresses = np.array([[array.ctypes.data for array in own] for own in each])
+            for own in each:
+                own[_ORDERS]["lane_tops"] = self._variant.secondary_top, self._variant.primary_top
+        block, calls = self.block, (self._times, self._time_counts, self.codes, self.filled)
+        _advance(block.address, block.table, block.points, self._first, self._addresses, *calls)
 
 
 def _in_lanes(runs: Sequence[Integration], variant: stage.Variant) -> Iterator[Event]:
@@ -114,7 +121,7 @@ def _in_lanes(runs: Sequence[Integration], variant: stage.Variant) -> Iterator[E
                 while not isinstance(asked := courses[lane].send(answer), Call):
                     answer = None
                     yield lane, asked
-                lanes.times[lane], lanes.codes[lane], lanes.filled[lane] = asked.times, _RUNNING, 0
+                lanes.call(lane, asked.times)
             except StopIteration:
                 continue
             except (ValueError, ArithmeticError) as error:
@@ -134,61 +141,81 @@ def _advance(
     address: int,
     table: Floats,
     block: Floats,
-    arrays: Record,
-    times: tuple[Floats, ...],
+    first: Record,
+    addresses: Ints,
+    times: Floats,
+    time_counts: Ints,
     codes: Ints,
     filled: Ints,
 ) -> None:
-    """Until some run's loop returns for a reason other than its next step."""
-    constants, orders, progress, stretches, points, previous, work, rows = arrays
+    """Until some run's loop returns for a reason other than its next step.
+
+    `first` are the first run's `loop_arrays`, and each row of `addresses` locates one run's.
+    """
+    constants, orders, progress, stretch, point, previous, work, rows = first
     for turn in range(_STEPS_A_CALL):
         waiting = others = 0
         for m in range(len(codes)):
             if codes[m] == _RUNNING:
-                steps = progress[m][0].steps
+                at = addresses[m]
+                p, own = twin_at(at[2], progress), twin_at(at[4], point)
+                steps = p[0].steps
                 codes[m], filled[m] = advance(
-                    constants[m], orders[m], progress[m], stretches[m], points[m], previous[m],
-                    work[m], rows[m], times[m], _OWN_STEPS, filled[m],
+                    twin_at(at[0], constants), twin_at(at[1], orders), p, twin_at(at[3], stretch),
+                    own, twin_at(at[5], previous), twin_at(at[6], work), twin_at(at[7], rows),
+                    times[m, : time_counts[m]], _OWN_STEPS, filled[m],
                 )  # fmt: skip
                 # The block still has the point, unless the run has stepped on its own.
-                if progress[m][0].steps > steps + 1:
-                    put(points[m], block, m)
+                if p[0].steps > steps + 1:
+                    put(own, block, m)
             waiting += codes[m] == WAITING
             others += codes[m] != WAITING and codes[m] != _ENDED
         if others or not waiting:
             return
         for m in range(len(codes)):
             if codes[m] == WAITING:
+                own = twin_at(addresses[m, _POINT], point)
                 if not turn:
-                    put(points[m], block, m)
+                    put(own, block, m)
                 if len(block) > TIME:
-                    block[TIME, m] = points[m][TIME]
-                table[STEP, m] = orders[m][0].awaited * constants[m][0].per_second
-        c = constants[0][0]
+                    block[TIME, m] = own[TIME]
+                seconds = twin_at(addresses[m, _ORDERS], orders)[0].awaited
+                table[STEP, m] = (
+                    seconds * twin_at(addresses[m, _CONSTANTS], constants)[0].per_second
+                )
+        c = constants[0]
         for number in range(c.stages):
             if c.third_count:
-                _place_third_bodies(constants, orders, codes, c.drifts[number], table, block)
+                drift = c.drifts[number]
+                _place_third_bodies(constants, orders, addresses, codes, drift, table, block)
             take_stage(address, c, number, table, block)
         for m in range(len(codes)):
             if codes[m] == WAITING:
-                take(block, m, points[m])
+                take(block, m, twin_at(addresses[m, _POINT], point))
                 codes[m] = _RUNNING
 
 
 @routine
 def _place_third_bodies(
-    constants: Record, orders: Record, codes: Ints, drift: float, table: Floats, block: Floats
+    constants: Record,
+    orders: Record,
+    addresses: Ints,
+    codes: Ints,
+    drift: float,
+    table: Floats,
+    block: Floats,
 ) -> None:
     """Move each lane's time on by this share of its step, and find its third bodies then."""
     known = -1  # Most members share their times and third bodies with the lane before.
     for m in range(len(codes)):
         if codes[m] != WAITING:
             continue
-        c = constants[m][0]
-        block[TIME, m] += drift * orders[m][0].awaited
+        c = twin_at(addresses[m, _CONSTANTS], constants)[0]
+        before = twin_at(addresses[max(known, 0), _CONSTANTS], constants)[0]
+        block[TIME, m] += drift * twin_at(addresses[m, _ORDERS], orders)[0].awaited
         same = known >= 0 and block[TIME, m] == block[TIME, known]
         for i in range(c.third_count * THIRD_SIZE if same else 0):
-            same &= c.third_bodies[i] == constants[known][0].third_bodies[i]
+            same &= c.third_bodies[i] == before.third_bodies[i]
         for body in range(c.third_count):
             at = THIRD_POSITIONS + 3 * body
             if same:

@@ -18,7 +18,7 @@ from f2bp.files.scenario.options import Options
 from f2bp.files.scenario.sweep_cases import Cases
 from f2bp.pipeline import open_options
 from f2bp.pipeline.advice.time_estimate import Tell, sampled_seconds, to_log
-from f2bp.pipeline.flight import Flight, doubts_of, fly
+from f2bp.pipeline.flight import Flight, doubts_of, fly, in_turn
 from f2bp.pipeline.prepare import Prepared, prepare
 from f2bp.pipeline.sensitivity import chaos_columns
 from f2bp.pipeline.sweep.workers import in_processes, on_ranks
@@ -56,10 +56,15 @@ class Members:
             Flight(dict(zip(self.cases.keys, self.cases.values[i], strict=True))) for i in indices
         ]
         with ExitStack() as opened:
-            for flight in flights:
-                with flight.failing_alone():
-                    flight.inputs = self._inputs(list(flight.row.values()))
-                    flight.start(opened.enter_context(self._integration(flight.inputs)))
+
+            def set_up(flight: Flight) -> None:
+                flight.inputs = self._inputs(list(flight.row.values()))
+
+            def start(flight: Flight) -> None:
+                assert flight.inputs is not None
+                flight.start(opened.enter_context(self._integration(flight.inputs)))
+
+            in_turn(flights, set_up, start)
             fly(flights)
         if self.chaos:
             _add_chaos([flight for flight in flights if flight.row["status"] != "failed"])
