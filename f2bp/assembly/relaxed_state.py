@@ -41,6 +41,10 @@ _BLOCK_ROWS = 256
 # separation and the mean motion, the departures of position (radial, normal), velocity, attitude
 # and spin from the ideal circle's.
 _UNKNOWNS = 12
+_IN_PLANE, _TILTS = [0, 1, 3, 4, 8, 11], [6, 7]
+_SEED = (
+    1e-13  # rad of roll and of pitch, without which an unstable pair would never leave its plane
+)
 _PARTS = (POSITION, 3), (VELOCITY, 3), (ATTITUDE, 9), (ATTITUDE2, 9)
 
 
@@ -70,7 +74,12 @@ class _Problem:
         self.h = math.tau / nominal / self.steps
         settings = Settings("split8", 0.0, h=self.h, order=self.order)
         stepper = Stepper(self.system, settings, linked=False)
-        self.block = Block([stepper] * width(), Variant.of(self.order, self.system))
+        variant = Variant.of(self.order, self.system)
+        self.block = Block([stepper] * width(), variant)
+        # Two bodies that are mirrored in the orbit's plane rest in it.
+        upright = self.spin is None or np.count_nonzero(self.spin) <= 1
+        planar = upright and variant.primary_mirrored and variant.secondary_mirrored
+        self.directions = np.eye(_UNKNOWNS)[_IN_PLANE if planar else slice(None)]
 
     def circle(self, fitted_log: float) -> tuple[float, float, float]:
         """The separation, the mean motion and the factor on the densities."""
@@ -156,6 +165,7 @@ def relax(
     scenario: Scenario, primary: PreparedBody, secondary: PreparedBody, source: str
 ) -> Relaxed:
     problem, unknowns = _Problem(scenario, primary, secondary), np.zeros(_UNKNOWNS)
+    unknowns[_TILTS] = _SEED
     try:
         for orbits in _SPANS_IN_ORBITS:
             unknowns, left = _minimise(problem, unknowns, orbits)
@@ -187,20 +197,20 @@ def relax(
 
 def _pseudo_inverse(tall: Floats) -> Floats:
     """By blocks too small for BLAS to use threads, which stall when the cores are busy."""
-    blocks = np.pad(tall, ((0, -len(tall) % _BLOCK_ROWS), (0, 0)))
-    q, r = np.linalg.qr(blocks.reshape(-1, _BLOCK_ROWS, _UNKNOWNS))
-    inverse = np.linalg.pinv(r.reshape(-1, _UNKNOWNS), rcond=1e-9).T
-    return (q @ inverse.reshape(r.shape)).reshape(-1, _UNKNOWNS)[: len(tall)].T
+    rows, columns = tall.shape
+    blocks = np.concatenate([tall, np.zeros((-rows % _BLOCK_ROWS, columns))])
+    q, r = np.linalg.qr(blocks.reshape(-1, _BLOCK_ROWS, columns))
+    inverse = np.linalg.pinv(r.reshape(-1, columns), rcond=1e-9).T
+    return (q @ inverse.reshape(r.shape)).reshape(-1, columns)[:rows].T
 
 
 def _minimise(problem: _Problem, unknowns: Floats, orbits: int) -> tuple[Floats, Floats]:
     for _ in range(12):
-        left, *probes = problem.departures(
-            unknowns + _PROBE * np.eye(_UNKNOWNS + 1, _UNKNOWNS, -1), orbits
-        )
+        probed = unknowns + _PROBE * problem.directions
+        left, *probes = problem.departures(np.vstack([unknowns, probed]), orbits)
         inverse = _pseudo_inverse((np.array(probes) - left).T / _PROBE)
-        for _ in range(4):  # The slopes change little, and cost twelve runs.
-            change = inverse @ left
+        for _ in range(4):  # The slopes change little, and cost a run each.
+            change = (inverse @ left) @ problem.directions
             change *= min(1.0, 0.2 / (np.abs(change).max() + 1e-300))
             if np.abs(change).max() < (1e-7 if orbits == _SPANS_IN_ORBITS[-1] else 1e-3):
                 return unknowns - change, left

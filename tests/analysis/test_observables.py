@@ -259,6 +259,15 @@ def test_fitting_a_period(orbit, spin):
     assert run.yaw_deg.abs().max() < 0.2
 
 
+def test_an_unstable_relaxed_pair_leaves_its_plane_as_a_tilted_one_does():
+    cases = {"secondary.axis_ratios.0": [1.1, 1.4], "impulses.0.delta_v.2": [0, 2.63e-5]}
+    pair = Binary("stability")
+    pair["secondary.axis_ratios.1"] = 1.3
+    found = pair.sweep(cases, jobs=1, method="split8", h=1750)
+    assert found.spin_state.tolist() == ["locked"] * 2 + ["barrel_roll"] * 2
+    assert found.planar.tolist() == [True, False, False, False]
+
+
 def test_no_relaxed_state_inside_the_primary():
     with pytest.raises(InputError, match="no relaxed state"):
         simulate(relaxed(period="1h", fit="separation"))
