@@ -21,6 +21,7 @@ from f2bp.sky.scattering import OWN_PATCH, patch
 from f2bp.sky.surface import new_stack, surface_of
 
 _RINGS = 32  # of the patches that stand for an ellipsoid
+_OUTLINE = [0, 4, 5, 6]  # the sums of 1 and of r
 _PRODUCTS_AT_ONCE, _SUNS_A_CALL = 2**17, 16
 
 
@@ -37,7 +38,8 @@ def ellipsoid_sums(shape: Ellipsoid, suns: Floats) -> Floats:
     return _facing(places, normals / lengths[:, None], areas, suns)
 
 
-def mesh_sums(body: Body, suns: Floats, shadows: bool) -> Floats:
+def mesh_sums(body: Body, suns: Floats, opposite: Ints, shadows: bool) -> Floats:
+    """`opposite` has the place of each direction's reverse."""
     _, faces, tree = surface_of(body)
     places, normals = (faces[:, at : at + 3] for at in (CENTROID, NORMAL))
     sums = _facing(places, normals, faces[:, AREA], suns)
@@ -54,6 +56,9 @@ def mesh_sums(body: Body, suns: Floats, shadows: bool) -> Floats:
         list(pool.map(fill, range(0, len(suns), _SUNS_A_CALL)))
     finally:
         pool.shutdown(cancel_futures=True)
+    # A body has one outline from both sides, so the light that it stops gives no mean torque
+    # (Rubincam and Paddack 2010). Without this, the patches' errors would give one.
+    shaded[:, _OUTLINE] = (shaded[:, _OUTLINE] + shaded[opposite][:, _OUTLINE]) / 2
     return sums - shaded
 
 

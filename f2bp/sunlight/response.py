@@ -68,7 +68,8 @@ def _of_mesh(corners: Floats, shadows: bool) -> Floats:
     if len(corners) > _MANY_FACES:
         log.info("Tabulating sunlight on %s faces. This happens once", f"{len(corners):,}")
     mesh = replace(Body(), corners=corners, parts=np.zeros(len(corners), np.int64))
-    values = _loads(mesh_sums(mesh, _suns(), shadows))
+    places = np.arange((RINGS + 1) * 2 * RINGS).reshape(RINGS + 1, -1)
+    values = _loads(mesh_sums(mesh, _suns(), np.roll(places[::-1], RINGS, axis=1).ravel(), shadows))
     store.write(name, values.tobytes())
     return values
 

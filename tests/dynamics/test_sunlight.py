@@ -10,6 +10,9 @@ from scipy.spatial.transform import Rotation
 from support import ROOT, SHARED, hull_mesh, lumpy_mesh, needs_shared
 
 import f2bp
+from f2bp.assembly.bodies import BodyBuilder
+from f2bp.files.scenario.schema import BodyTable
+from f2bp.sunlight.faces import mesh_sums
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 PRESSURE, YEAR = 1361 / 299_792_458, 365.25 * 86400  # at 1 au
@@ -107,6 +110,15 @@ def test_the_mean_force_on_kw4s_secondary():
     }
     force = loads(shape, equator(64), sunlight={"shadows": False})[0].mean(axis=0)
     assert force == pytest.approx([929, -1024, 974], rel=0.01)
+
+
+@needs_shared
+def test_the_mean_torque_on_kw4s_primary_with_its_shadows():
+    table = BodyTable(shape="KW4Alpha.obj", units="km", density=2000)
+    body, suns = BodyBuilder().build(table, SHARED / "shapes", "", G).body, equator(128)
+    sums = mesh_sums(body, suns, np.roll(np.arange(128), 64), shadows=True)
+    torque = -(np.cross(sums[:, 4:7], suns) + 2 / 3 * sums[:, 7:])[:, 2].mean()
+    assert torque == pytest.approx(48_260, rel=0.05)  # by a depth buffer of 1100 by 1100 rays
 
 
 def spin_up(secondary, **options):
