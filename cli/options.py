@@ -67,9 +67,9 @@ def picture_options(command: Command) -> Command:
 
 
 def surface_options(command: Command) -> Command:
-    command = click.option("--surface-at", metavar="TIME", help="Map them at this time instead.")(
-        command
-    )
+    command = click.option(
+        "--surface-at", metavar="TIME", help="Map gravity and slope at this time."
+    )(command)
     return click.option(
         "--surface", is_flag=True, help="Map the range of gravity and slope over each body."
     )(command)

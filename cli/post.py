@@ -49,6 +49,6 @@ def post_and_report(run: Path, **choices: Any) -> None:
         click.echo(f"\nBeside {path}:")
         print_table(rows, ("name", "quantity", "computed", "published", "ratio"), digits=7)
     sky = "".join(f", {flag[2:]}{'/' if flag == '--spice' else '.csv'}" for flag in job.sky.flags)
-    sky += ", surface_*.csv" * job.surface
+    sky += ", surface_*.csv" * bool(job.maps)
     pictures = f" and {run / 'plots'}" if job.plots or job.animate or job.compare else ""
     click.echo(f"Wrote {run / 'metrics.csv'}, each integration's derived.csv{sky}{pictures}")

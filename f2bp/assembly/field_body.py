@@ -43,13 +43,12 @@ def field_body(
         inertia += np.trace(shape[0].inertia_tensor) / (3 * shape[0].mass * radius**2) * np.eye(3)
     axes = principal_axes(inertia)
     factors = np.diag(axes.T @ inertia @ axes).copy()
-    squares = 5 * (factors.sum() / 2 - factors) * radius**2
-    if not squares.min() > 0:
+    given = GivenField(mass, radius, factors, tuple(turned(moments, axes.T)))
+    if not (squares := given.squared_semi_axes).min() > 0:
         raise InputError(
             "no body has both its degree-2 harmonics and its moment of inertia; check "
             "reference_radius, the normalisation, and moment_factor or the shape's units"
         )
-    given = GivenField(mass, radius, factors, tuple(turned(moments, axes.T)))
     if shape is None:
         surface = Body(ellipsoid=Ellipsoid(np.sqrt(squares), 1.0))
     else:

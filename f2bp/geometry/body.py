@@ -50,6 +50,13 @@ class GivenField:
     inertia_factors: Floats  # the principal moments over mass times radius^2
     moments: tuple[Floats, ...]  # by degree, as in gravity/series; over mass times radius^l
 
+    @property
+    def squared_semi_axes(self) -> Floats:
+        """Of the uniform ellipsoid with its inertia."""
+        return np.asarray(
+            5 * (self.inertia_factors.sum() / 2 - self.inertia_factors) * self.radius**2
+        )
+
 
 def spread_of(second: Floats) -> Floats:
     """From the five moments of degree 2: the mean of x x^T, less its isotropic part."""
@@ -123,6 +130,13 @@ class Body:
             return self.ellipsoid.area
         a, b, c = self.surface.transpose(1, 0, 2)
         return float(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum()) / 2
+
+    @property
+    def surface_is_inferred(self) -> bool:
+        """Whether it was given a field and no shape."""
+        if not (self.field and self.ellipsoid):
+            return False
+        return np.allclose(self.ellipsoid.semi_axes**2, self.field.squared_semi_axes, 1e-12, 0)
 
     @property
     def equivalent_radius(self) -> float:

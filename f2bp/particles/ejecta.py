@@ -1,5 +1,7 @@
 """The starts of an ejecta cone."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from f2bp.arrays import Floats
@@ -11,7 +13,9 @@ from f2bp.geometry.surface_points import outermost
 from f2bp.particles.pair_track import PairTrack
 
 
-def ejecta_starts(table: EjectaTable, t: float, track: PairTrack, place: str) -> Floats:
+def ejecta_starts(
+    table: EjectaTable, t: float, track: PairTrack, place: str, warn: Callable[[str], None]
+) -> Floats:
     """They leave the body as any impulse at that time has left it."""
     stretch, number = track.stretch_at(t), ROLES.index(table.body)
     body, states = stretch.bodies[number], track.states(stretch, number, np.array([t]))
@@ -37,6 +41,11 @@ def ejecta_starts(table: EjectaTable, t: float, track: PairTrack, place: str) ->
         np.column_stack([sines * np.cos(around), sines * np.sin(around), cosines])
         @ plane_frame(axis).T
     )
+    if downward := int(np.sum(ways @ normal < 0)):
+        warn(
+            f"{downward} of the ejecta head into the ground, and count as landing at once; narrow "
+            "half_angle_deg, or bring the axis nearer the normal"
+        )
     starts = np.zeros((table.count, 8))
     starts[:, 0], starts[:, 1:4] = t, position
     starts[:, 4:7] = ways * _power_law(draws[2], table.speed, table.speed_slope)[:, None]

@@ -61,7 +61,10 @@ class Swarm:
             swarm[
                 flying & (swarm[:, TIME] == stretch.constants["start"]), VELOCITY:AREA_TO_MASS
             ] += stretch.jump
-            swarm[:, STEP], world, done = 0.0, self._world(stretch), False
+            # With no step, a particle is set up. One that starts at an impulse waits for after it.
+            last = stretch is self.track.stretches[-1]
+            swarm[:, STEP] = (swarm[:, TIME] == stretch.constants["end"]) & (not last)
+            world, done = self._world(stretch), False
             while not done:
                 done, count = fly(world, swarm, work, log, _ROUNDS)
                 for name, own in times.items():

@@ -74,10 +74,10 @@ class Post:
         pair = self._pair(summaries)
         if self.sky.is_wanted:
             self.sky.check(self._inputs)
-        if self.surface_at is not None or self.surface:
+        if self.maps:
             from f2bp.pipeline.surfaces import checked_moment
 
-            self.surface, self._moment = True, checked_moment(self._inputs, self.surface_at)
+            self._moment = checked_moment(self._inputs, self.surface_at)
         if len({summary.inputs for summary in summaries.values()}) > 1:
             log.warning(
                 "the integrations in %s were not all computed from the same inputs", self.run
@@ -172,8 +172,8 @@ class Post:
             return
         view = self.sky.view(inputs, run) if self.sky.is_wanted else None
         plots = self.run / results.PLOTS if self.plots else None
-        if self.surface:
-            self._map(run, title, plots)
+        for flags in self.maps:
+            self._map(run, title, plots, flags)
         if view and self.sky.flags:
             for files, flags in self.sky.write(view, run, title, plots):
                 self._ledger.record(files, [run.folder.name], *flags)
@@ -191,15 +191,19 @@ class Post:
 
     @property
     def _body_flags(self) -> list[str]:
-        return self.sky.flags + ["--surface"] * self.surface
+        return self.sky.flags + [flags[0] for flags in self.maps]
 
-    def _map(self, run: Logged, title: str, plots: Path | None) -> None:
+    @property
+    def maps(self) -> list[list[str]]:
+        """The flags that ask for each."""
+        at = [] if self.surface_at is None else [["--surface-at", self.surface_at]]
+        return [["--surface"]] * self.surface + at
+
+    def _map(self, run: Logged, title: str, plots: Path | None, flags: list[str]) -> None:
         from f2bp.pipeline.surfaces import write_surfaces
 
-        flags = ["--surface"] if self.surface_at is None else ["--surface-at", self.surface_at]
-        for file in write_surfaces(
-            replay_of(self._inputs, run), self._moment, run.folder, title, plots
-        ):
+        moment = self._moment if "--surface-at" in flags else None
+        for file in write_surfaces(replay_of(self._inputs, run), moment, run.folder, title, plots):
             self._ledger.record(
                 [file], [run.folder.name], *flags, *["--plots"] * (file.suffix == ".png")
             )

@@ -60,6 +60,7 @@ def surface_table(replay: Replay, number: int, t: float | None) -> Columns:
     body, role = getattr(figure, ROLES[number]), ROLES[number]
     if body.point_mass:
         raise InputError(f"the {role} is a point mass, and has no surface; give it a shape")
+    replay.check_surface(role)
     if warning := divergence_warning(body, f"the {role}", least_radius(body)):
         replay.warn(warning)
     points, normals = _points(body)

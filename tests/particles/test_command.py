@@ -116,3 +116,13 @@ def test_ranks_give_the_serial_fates():
     done = on_two_ranks(*saved())
     assert done.returncode == 0 and done.stdout.count("Wrote") == 1, done.stderr
     assert Path("particles/fates.csv").read_bytes() == Path("serial/fates.csv").read_bytes()
+
+
+def test_at_an_impulse_the_kernel_has_the_velocity_that_the_tracks_have():
+    early = changed(SCENARIO, ejecta={"t": "4h", "count": 4}, integration={"tf": "6h"})
+    succeed(*saved(early), "--tracks", "1h", "--spice", "--jobs", 1)
+    row = table("particles/tracks.csv").query("t == 18000").iloc[0]
+    with loaded(Path("particles")):
+        at, name = spice.str2et(TILTED["epoch"]) + 18000, str(-10_000_000 - int(row.particle))
+        state = spice.spkezr(name, at, "ECLIPJ2000", "NONE", "PAIR_BARYCENTER")[0]
+    assert 1e3 * state[3:] == pytest.approx([row.vx, row.vy, row.vz], abs=1e-6)

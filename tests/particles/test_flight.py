@@ -216,3 +216,25 @@ def test_a_cone_has_its_angles_speeds_and_sizes():
     assert np.percentile(
         np.log10(0.75 / 2000 / states.area_to_mass), [0, 50, 100]
     ) == pytest.approx([-3, -1.5, 0], abs=0.08)
+
+
+def test_a_cone_leaves_a_figure_that_its_impulse_has_just_narrowed():
+    hit = {"t": 5000, "delta_v": [0, 1e-9, 0], "body": "primary", "ellipsoid": [125, 80, 100]}
+    cone = {"count": 8, "body": "primary", "site": [0, 1, 0], "speed": 1}
+    found = f2bp.Binary(changed(ALONE, impulses=[hit], ejecta=cone)).particles(tf=5100, jobs=1)
+    assert set(found.fates.fate) == {"orbiting"}
+    assert np.linalg.norm(found.states[STATE[:3]], axis=1) == pytest.approx(80, abs=0.01)
+
+
+def test_the_part_of_a_cone_that_dips_into_the_ground_is_told():
+    cone = {"count": 50, "body": "primary", "site": [0, 0, 1], "axis": [1, 0, 0.3], "speed": 1}
+    found = f2bp.Binary(changed(ALONE, ejecta=cone)).particles(tf=10, jobs=1)
+    landed = found.summary["counts"]["primary"]
+    assert 10 < landed < 30
+    assert f"{landed} of the ejecta head into the ground" in " ".join(found.summary["warnings"])
+
+
+def test_a_flyby_sets_no_escape_distance():
+    earth = {"mass": 6e24, "periapsis": 1e8, "e": 20, "t_periapsis": 0}
+    found = flown(changed(spheres(a=500), third_bodies=[earth]), [[3e3, 0, 0, 0, 0, 0]], tf=10)
+    assert found.summary["escape_distance"] == pytest.approx(100 * 500, rel=0.01)

@@ -1,5 +1,6 @@
 """Gravity and slope on a surface, against closed forms."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -73,7 +74,8 @@ def test_the_range_is_that_of_the_tide_however_sparse_the_logs():
         integration={"method": "split8", "tf": "20d", "every": 10**9},
     )
     succeed("integrate", prepared(scenario), "--name", "it")
-    succeed("post", "--surface", "--plots")
+    succeed("post", "--surface", "--surface-at", "1d", "--plots")
+    assert Path("run/it/surface_primary_at.csv").exists()
     pole = table("run/it/surface_primary.csv").query("latitude_deg == 90").iloc[0]
     own, other = (G * 2000 * 4 / 3 * np.pi * r**3 for r in (100, 50))
     ends = [
@@ -117,3 +119,15 @@ def test_a_flybys_tide():
     assert [found.gravity.min(), found.gravity.max()] == pytest.approx(
         [own - 2 * tide, own + tide], rel=1e-6
     )
+
+
+def test_a_surface_that_only_stands_in_is_told():
+    field = {"harmonics": {"J2": 0.01}, "reference_radius": 100, "mass": 8e9, "moment_factor": 0.33}
+    run = f2bp.Binary(
+        changed(ALONE, primary=field | {"ellipsoid": None, "density": None})
+    ).simulate()
+    with pytest.warns(RuntimeWarning, match="primary has harmonics and no shape"):
+        run.surface("primary", 0)
+    shaped = f2bp.Binary(changed(ALONE, primary=field | {"density": None})).simulate()
+    with warnings.catch_warnings(action="error"):
+        shaped.surface("primary", 0)

@@ -173,7 +173,8 @@ class Job:
         if t is None:
             t = min((t for t in struck if replay.early <= t < replay.late), default=replay.early)
             log.info("The ejecta leave at t = %g s", t)
-        return ejecta_starts(table, t, swarm.track, f"{self.draft.source}: ejecta")
+        place = f"{self.draft.source}: ejecta"
+        return ejecta_starts(table, t, swarm.track, place, self.warnings.append)
 
     def _fly(
         self,
@@ -210,6 +211,7 @@ class Job:
             )
         for role in ROLES:
             if counts[role]:
+                result.replay.check_surface(role)
                 nearest = min(map(least_radius, system.figures(role)))
                 self.warnings += filter(
                     None, [divergence_warning(getattr(system, role), f"the {role}", nearest)]

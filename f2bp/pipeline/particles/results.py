@@ -127,7 +127,8 @@ class Result:
         with binary.writing(path, spiceypy.spkopn) as handle:
             for nodes in self.batches.stored("nodes"):
                 changes = np.flatnonzero(np.diff(nodes[:, [0, 8]], axis=0).any(axis=1)) + 1
-                for own in np.split(nodes, changes) if len(nodes) else ():
+                # The last written counts, and at an impulse's time that is the one before it.
+                for own in reversed(np.split(nodes, changes) if len(nodes) else ()):
                     # The last node stays, so that the segment covers the whole flight.
                     own = own[np.append(np.diff(own[:, 1]) > _CLOSEST_NODES, True)]
                     instants = (inputs.epoch or 0.0) + own[:, 1]

@@ -59,11 +59,12 @@ def swarm_of(replay: Replay, file: Path, tolerance: float, escape_distance: floa
     first = motion_of(np.full(2, replay.early), replay.logged[:1], system)
     with writing:
         track = write_track(file, system, replay.motions(), sources, first)
+    flybys = [number for number, third in enumerate(inputs.physics.third_bodies) if third.e >= 1]
     hill = min(
         (
             np.linalg.norm(source(first.t[:1])) * math.cbrt(system.mu / 3 / gm)
-            for source, gm in zip(sources, gms, strict=True)
-            if gm
+            for number, (source, gm) in enumerate(zip(sources, gms, strict=True))
+            if gm and number not in flybys  # Those squeeze it only for hours.
         ),
         default=math.inf,
     )

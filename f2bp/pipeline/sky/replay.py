@@ -12,7 +12,7 @@ from f2bp.arrays import Floats
 from f2bp.dynamics.driver import Integration
 from f2bp.dynamics.step_size import fastest_rate
 from f2bp.dynamics.stepper import state_from_row
-from f2bp.dynamics.system import System
+from f2bp.dynamics.system import Role, System
 from f2bp.errors import InputError, RunError
 from f2bp.files.run.inputs import Inputs
 from f2bp.files.run.summary import Summary
@@ -31,8 +31,19 @@ class Replay:
     ) -> None:
         self.inputs, self.summary, self.logged, self.warn = inputs, summary, logged, warn
         self._settings = replace(stored_settings(summary).unlogged(), every=None)
-        self._warned = False
+        self._warned, self._doubted = False, set[Role]()
         self.early, self.late = sorted((summary.t0, float(logged.t[-1])))
+
+    def check_surface(self, role: Role) -> None:
+        """For a result that depends on where it lies."""
+        body = getattr(self.inputs, role)
+        if body.surface_is_inferred and role not in self._doubted:
+            self._doubted.add(role)
+            self.warn(
+                f"the {role} has harmonics and no shape, so its surface is only the uniform "
+                f"ellipsoid of its inertia, of radius {body.equivalent_radius:.4g} m; add its "
+                "shape or ellipsoid"
+            )
 
     def at(self, times: Floats) -> Trajectory:
         """In any order, all within the run."""

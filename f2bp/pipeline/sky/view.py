@@ -10,6 +10,7 @@ import numpy as np
 from f2bp import cluster
 from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Floats
+from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
 from f2bp.files.observations import lightcurves
 from f2bp.files.observations.astrometry import has_offsets, read_astrometry
@@ -155,7 +156,7 @@ class View:
     @cached_property
     def all_events(self) -> list[Event]:
         """With those that the run's ends cut short."""
-        require_surfaces(self.inputs, "events")
+        self._check_surfaces("events")
         lines = self.lines
         return joined(
             each for motion in self.replay.motions() for each in find_events(motion, lines)
@@ -169,6 +170,11 @@ class View:
         dates = (utc_texts(self._epoch + each) for each in (start, (start + end) / 2, end))
         values = [each.kind for each in whole], *dates, end - start, *t.T
         return dict(zip(EVENT_COLUMNS, values, strict=True))
+
+    def _check_surfaces(self, what: str) -> None:
+        require_surfaces(self.inputs, what)
+        for role in ROLES:
+            self.replay.check_surface(role)
 
     def _warn_if_near(self, path: Trajectory, seen: Sightlines, but: str) -> None:
         distance = np.linalg.norm(seen.to_observer, axis=1)
@@ -204,7 +210,7 @@ class View:
 
     def lightcurve(self, path: Trajectory, observed: Observed | None = None) -> Columns:
         curves = observed.curves if observed else None
-        require_surfaces(self.inputs, "a light curve")
+        self._check_surfaces("a light curve")
         if curves and curves.vectors:
             to_sun, to_observer = own_vectors(self.inputs, curves)
             arrival = path.t + np.linalg.norm(to_observer, axis=1) / LIGHT_SPEED
