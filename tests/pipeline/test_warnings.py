@@ -329,3 +329,17 @@ def test_python_is_warned_of_a_very_long_run_while_it_can_still_be_stopped(caplo
     ):
         f2bp.simulate(DIDYMOS, tf="10000yr")
     assert "Estimated time for the run" in caplog.text
+
+
+@pytest.mark.parametrize("phase", [0, 10])
+def test_a_synchronous_primary_that_starts_off_its_rest_is_not_relaxed(phase):
+    bodies = {
+        "primary": {"ellipsoid": [63e3, 58e3, 49e3], "density": 880, "spin": "synchronous"},
+        "secondary": {"ellipsoid": [58e3, 54e3, 45e3], "density": 880},
+    }
+    with warnings.catch_warnings(action="ignore"):
+        pair = f2bp.Binary(bodies | {"orbit": {"relaxed": True, "a": 695e3, "nu_deg": phase}})
+        run = pair.simulate(method="split8", tf="100d")
+    swing = np.degrees(np.abs(np.arctan2(run.states.X_y, run.states.X_x))).max()
+    assert swing == pytest.approx(phase, abs=0.1)
+    assert ("is not relaxed" in run.metrics["warnings"]) == bool(phase)

@@ -11,9 +11,11 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.dynamics.system import ROLES, System, ThirdBody
 from f2bp.files.run.inputs import Inputs
+from f2bp.files.scenario.schema import Scenario
 from f2bp.files.text.quantities import SI_G, is_si
 from f2bp.geometry.body import Body
 from f2bp.geometry.orbits import elements_from_state, periapsis_distance
+from f2bp.geometry.rotations import cross, length
 
 HOUR, DAY, YEAR = 3600.0, 86400.0, 365.25 * 86400
 RADIAN = math.degrees(1)
@@ -53,8 +55,8 @@ _SPIN_SLIPS = {
 
 def input_warnings(inputs: Inputs) -> dict[str, str]:
     """By kind. They do not depend on the integration's settings."""
-    found = _about_bodies(inputs), _about_figures(inputs), _about_third_bodies(inputs)
-    return {kind: warning for each in found for kind, warning in each}
+    checks = _about_bodies, _about_figures, _about_relaxing, _about_third_bodies
+    return {kind: warning for check in checks for kind, warning in check(inputs)}
 
 
 def _in_si(system: System) -> bool:
@@ -90,6 +92,24 @@ def _about_figures(inputs: Inputs) -> Iterator[tuple[str, str]]:
                 f"impulses.{number} leaves the {impulse.body} {ratio:.2g} times its first volume, "
                 "at the same mass; check its units, as an impulse's bare ellipsoid is in metres",
             )
+
+
+def _about_relaxing(inputs: Inputs) -> Iterator[tuple[str, str]]:
+    if not (isinstance(inputs.physics, Scenario) and inputs.physics.orbit.relaxed):
+        return
+    X, V, spin = inputs.state.position, inputs.state.velocity, inputs.state.primary_spin
+    locked = (
+        math.isclose(length(spin), length(V) / length(X), rel_tol=0.02) and spin @ cross(X, V) > 0
+    )
+    if not locked or inputs.primary.symmetry_axis is not None:
+        return
+    if (angle := math.degrees(math.acos(min(np.abs(X).max() / length(X), 1.0)))) > 1:
+        yield (
+            "relaxed",
+            f"the primary turns with the orbit, but starts {angle:.2g} deg from rest, so it will "
+            "librate and the orbit is not relaxed; remove orbit.nu_deg, and turn the whole pair "
+            "with primary.euler313_deg",
+        )
 
 
 def _unaveraged(inputs: Inputs, spin: Floats, axis: int) -> str | None:
