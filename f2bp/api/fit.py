@@ -52,7 +52,10 @@ class Fit:
             if isinstance(dates, pd.DataFrame):
                 (dates,) = as_files(dates, "dates", folder)
             forecast = Forecast(self._result.fit.model, dates)
-        return pd.DataFrame(self._result.predictions(forecast))
+        table, doubts = self._result.predictions(forecast)
+        for doubt in doubts:
+            warn(doubt)
+        return pd.DataFrame(table)
 
     def plot(
         self, kind: Literal["orbit", "residuals", "lightcurves", "corner"] = "residuals"

@@ -12,7 +12,7 @@ _VERY_LONG = 60.0
 def warn(message: str) -> None:
     """At the caller's own line, however deep in the package it arises."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("f2bp."):
+    while frame and frame.f_globals.get("__name__", "").startswith(("f2bp.", "functools")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RuntimeWarning, stacklevel=level)
 

@@ -1,5 +1,6 @@
 """A table of measurements, whose columns go by several names."""
 
+import logging
 import re
 from collections.abc import Mapping, Sequence
 from itertools import compress
@@ -10,7 +11,13 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.errors import InputError
 from f2bp.files.text.cells import split_heading
-from f2bp.files.text.date_columns import clock_column, date_column, dates_in, is_date_heading
+from f2bp.files.text.date_columns import (
+    clock_column,
+    date_column,
+    dates_in,
+    is_date_heading,
+    scale_column,
+)
 from f2bp.files.text.dates import date_instant
 from f2bp.files.text.records import Row, read_named
 from f2bp.files.text.values import real
@@ -18,6 +25,9 @@ from f2bp.files.text.values import real
 Units = Mapping[str, float]  # each one's size in that of a bare number
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _ERROR_ENDINGS = ("err", "error", "sigma", "unc", "uncertainty")
+_WEIGHING = re.compile(r"(?i)weight|wt$|corr|cov")
+
+log = logging.getLogger(__name__)
 
 
 def error_names(names: Sequence[str]) -> list[str]:
@@ -66,7 +76,8 @@ class Measurements:
     def instants(self, index: int | None = None, rows: np.ndarray | None = None) -> Floats:
         if (index := date_column(self.sheet) if index is None else index) is None:
             raise self.missing("the dates")
-        self._used |= {k for k in (index, clock_column(self.sheet, index)) if k is not None}
+        own = index, clock_column(self.sheet, index), scale_column(self.sheet)
+        self._used |= {k for k in own if k is not None}
         return np.array(
             [date_instant(text) for text in dates_in(self.sheet, index, self._rows(rows))]
         )
@@ -124,6 +135,8 @@ class Measurements:
     def finish(self) -> None:
         """Refuse values that no column names, and say what was passed over."""
         self.sheet.use_only(sorted(self._used))
+        for name in filter(_WEIGHING.match, self.unused_numbers()):
+            log.warning("%s: %s is not used; only the errors weigh a row", self.path, name)
         passed = [note for note in self.sheet.notes if note.startswith("passed over the column")]
         self.sheet.notes = {note: None for note in self.sheet.notes if note not in passed}
         if passed:

@@ -10,6 +10,16 @@ from f2bp.files.text.records import Row, Sheet
 
 _WORDS = r"m?jd|utc|tt|tdb|date|epoch"
 _HEADING = re.compile(rf"(?i)(?:(?:t|time|obs|julian)[_ ]?)?({_WORDS})(?:[_ ]?({_WORDS}|time))?")
+_SCALE = re.compile(r"(?i)(time[_ ]?)?(scale|sys(tem)?|zone)|tz")
+# What a heading's brackets may say, and what it may say nowhere
+_HARMLESS = re.compile(
+    r"m?jd|utc?|gmt|z|tt|tdb|isot?|julian|modified|dates?|days?|time|epoch|start|mid(dle|point)?"
+    r"|end|exposure|observe[dr]|at|the|of|in|d|(yy|mm|dd|t?hh|ss)+s?z?"
+)
+_OTHER_CLOCK = re.compile(
+    r"(?i)local|light.?time|corr|centric|(?<!iso)[+-]\s*\d"
+    r"|(?<![a-z])([bh]jd|ltc?|tai|tc[bg]|gps|tdt|et)(?![a-z])"
+)
 _TIME_OF_DAY = re.compile(r"(?i)time|utc?|hours?")
 
 
@@ -51,10 +61,29 @@ def clock_column(sheet: Sheet, index: int) -> int | None:
     return None
 
 
+def scale_column(sheet: Sheet) -> int | None:
+    """One that names each date's time scale."""
+    named = (k for k, name in enumerate(sheet.names) if _SCALE.fullmatch(name))
+    return next((k for k in named if any(cell[:1].isalpha() for cell in sheet.column(k))), None)
+
+
+def _check_clock(sheet: Sheet, heading: str) -> None:
+    words = re.findall(r"[a-z]+", split_heading(heading)[1].lower())
+    if sheet.header and (_OTHER_CLOCK.search(heading) or not all(map(_HARMLESS.fullmatch, words))):
+        raise sheet.refusal(
+            sheet.header,
+            f"{heading}: dates are UTC, TT or TDB, with no time zone and no correction for light "
+            "time; convert them, and head the column with one of those three",
+        )
+
+
 def dates_in(sheet: Sheet, index: int, rows: list[Row]) -> list[str]:
     """Each with its form and scale spelt out. A bare number is a JD, unless it is headed MJD."""
     columns = (k for k in (index, clock_column(sheet, index)) if k is not None)
-    heading = " ".join(sheet.names[k] for k in columns if k < len(sheet.names)).upper()
+    headings = [sheet.names[k] for k in columns if k < len(sheet.names)]
+    for each in headings:
+        _check_clock(sheet, each)
+    heading, scales = " ".join(headings).upper(), scale_column(sheet)
     scale = next((word for word in ("TDB", "TT") if re.search(rf"{word}(?![A-Z])", heading)), "")
     dates, clock = [], clock_column(sheet, index)
     for row in rows:
@@ -66,8 +95,9 @@ def dates_in(sheet: Sheet, index: int, rows: list[Row]) -> list[str]:
             digits = text if text.replace(".", "").isdecimal() else f"{number:.10f}"
             text = f"MJD {digits}" if "MJD" in heading else f"JD {digits}"
         stated = re.search(r"(?i)(UTC|TT|TDB|Z)$", text)
+        own = "" if scales is None else "".join(row.cells[scales : scales + 1])
         try:
-            dates.append(date_text(text if stated else f"{text} {scale}".strip()))
+            dates.append(date_text(text if stated else f"{text} {own or scale}".strip()))
         except ValueError as error:
             raise sheet.refusal(row, str(error)) from None
     return dates

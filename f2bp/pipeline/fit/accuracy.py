@@ -14,12 +14,12 @@ from f2bp.gravity.series.truncation import LOOK_AHEAD, truncation_error
 from f2bp.limits import MAX_ORDER
 from f2bp.pipeline import open_options
 from f2bp.pipeline.fit.crew import Share
-from f2bp.pipeline.fit.model import Model
+from f2bp.pipeline.fit.model import Model, Stepping
 
 # As the length of the change in all the weighted residuals. No value moves by more sigmas than
 # that.
 AIM, WARNING = 0.03, 0.3
-_MOST_REFINEMENTS = 8
+MOST_REFINEMENTS = 8
 
 
 @dataclass
@@ -59,24 +59,29 @@ class Accuracy:
         lengths = np.linalg.norm(weights * np.subtract(*outputs), axis=1)
         return float(np.nan_to_num(lengths, nan=np.inf).max())
 
-    def _finer(self) -> dict[str, Any]:
-        stated = self.model.previous.inputs.options.stated() | self.chosen
+    @property
+    def step_is_open(self) -> bool:
+        return bool({"h", "tol"} & set(self.chosen))
+
+    def finer(self, stepping: Stepping | None = None) -> dict[str, Any]:
+        """Than that one, or than the fit's own."""
+        stated = self.model.previous.inputs.options.stated() | dict(stepping or self.chosen)
         if METHODS[stated["method"]].adaptive:
             return {"tol": max(stated["tol"] / 100, SMALLEST_TOLERANCE)}
         return {"h": stated["h"] / 2}
 
     def error(self, trials: Floats, weights: Floats) -> float:
         """The largest, in sigmas."""
-        return self._length(trials, weights, self._finer())
+        return self._length(trials, weights, self.finer())
 
     def refine(self, values: Floats, weights: Floats) -> bool:
         """Until the error meets the aim, if the step is the fit's to choose. Whether it changed."""
         before, last = dict(self.chosen), np.nan
-        for _ in range(_MOST_REFINEMENTS if {"h", "tol"} & set(self.chosen) else 0):
+        for _ in range(MOST_REFINEMENTS * self.step_is_open):
             error = self.error(values[None], weights)
             # What a finer step does not lessen is chaos, a graze, or a measurement's own roughness.
             if error > AIM and not last / 2 <= error:
-                self.chosen, last = self.chosen | self._finer(), error
+                self.chosen, last = self.chosen | self.finer(), error
             elif error > AIM and (step := self._cautious_step(values)) < self.chosen.get("h", 0):
                 self.chosen, last = self.chosen | {"h": step}, np.nan
             else:

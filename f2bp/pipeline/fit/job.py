@@ -92,7 +92,9 @@ class Job:
                 self._sample(result, folder, progress)
             else:
                 result.warnings += verdict.curvature_warning(fit, result.solution, result.errors)
-            folder.write(result, result.predictions(forecast) if forecast else None)
+            predictions, doubts = result.predictions(forecast) if forecast else (None, [])
+            result.warnings += [doubt for doubt in doubts if doubt not in result.warnings]
+            folder.write(result, predictions)
         return result
 
     def _check(self, world: Any) -> None:

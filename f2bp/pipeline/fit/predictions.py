@@ -1,5 +1,6 @@
 """What a fit expects at other dates, with its errors."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,15 +16,19 @@ from f2bp.files.observations.lightcurves import LightCurves
 from f2bp.files.run.inputs import Inputs
 from f2bp.files.text.decoding import read_text
 from f2bp.fitting.parameters import wrapped
+from f2bp.geometry.orbits import size_and_shape
+from f2bp.geometry.rotations import length
+from f2bp.pipeline.fit.accuracy import AIM, MOST_REFINEMENTS, WARNING, Accuracy
 from f2bp.pipeline.fit.datasets import Brightness, Dataset, Positions, Timings
 from f2bp.pipeline.fit.model import Model, Stepping
-from f2bp.pipeline.sky.view import Observed
+from f2bp.pipeline.sky.view import Observed, aged_elements
 from f2bp.sky import EVENT_KINDS
 from f2bp.sky.astrometry import polar
 from f2bp.sky.photometry import magnitudes
 from f2bp.sky.timescales import utc_julian_dates, utc_texts
 
 _AT_ONCE = 16
+_LOST = 0.5  # of the orbit's radius
 
 
 class _Magnitudes(Brightness):
@@ -38,7 +43,8 @@ class Forecast:
         inputs, places = model.previous.inputs, _places(dates)
         self._instants, count = places.instants, len(places.instants)
         source, lines = places.path, np.arange(count)
-        datasets: list[Dataset] = [Positions(places._replace(values=np.zeros((count, 2))), inputs)]
+        self._sky = Positions(places._replace(values=np.zeros((count, 2))), inputs)
+        datasets: list[Dataset] = [self._sky]
         self._bright = bool(inputs.ephemeris) and any(
             isinstance(d, Brightness) for d in model.datasets
         )
@@ -55,6 +61,52 @@ class Forecast:
         for dataset in datasets:
             dataset.aim(inputs)
         self._model = replace(model, datasets=datasets, targets=())
+
+    def checked(
+        self, best: Floats, others: Floats, drawn: bool, accuracy: Accuracy
+    ) -> tuple[dict[str, Any], list[str]]:
+        """The `table` at a step that suits these dates too, and its warnings."""
+        stepping, inputs = dict(accuracy.chosen), self._model.inputs(best, accuracy.chosen)
+        orbit, left = self._apparent_orbit(inputs), MOST_REFINEMENTS * accuracy.step_is_open
+
+        def step_error() -> Floats:
+            both = (
+                self._values(best[None], s) for s in (stepping, stepping | accuracy.finer(stepping))
+            )
+            return np.hypot(*np.subtract(*both)[0, : 2 * len(orbit)].reshape(-1, 2).T)
+
+        error = step_error()
+        while True:
+            table, before = self.table(best, others, drawn, stepping), left
+            spread = np.hypot(table["dRA_err"], table["dDEC_err"])
+            # A step that is far too long swells the errors too.
+            sigma = np.clip(spread, 1e-7 * orbit, 0.01 * orbit)
+            while left and (error > AIM * sigma).any():
+                stepping, left = stepping | accuracy.finer(stepping), left - 1
+                error = step_error()
+            if left == before:
+                break
+        warnings = []
+        if (error > WARNING * sigma).any():
+            warnings.append(
+                f"a finer step moves a prediction by {error.max():.2g} arcsec; state a smaller "
+                "--h, unless the motion is chaotic"
+            )
+        if not drawn and (lost := spread > _LOST * orbit).any():
+            warnings.append(
+                f"at {lost.sum()} of the dates the orbit's phase is all but lost, so the predicted "
+                "errors are too large to be linear; use --samples"
+            )
+        if any(each.needs_ephemeris for each in self._model.datasets):
+            warnings += aged_elements(inputs, (self._instants - (inputs.epoch or 0.0)).tolist())
+        return table, warnings
+
+    def _apparent_orbit(self, inputs: Inputs) -> Floats:
+        """Its radius at each date, in arcseconds."""
+        state = inputs.state
+        a, _ = size_and_shape(inputs.system.mu, state.position, state.velocity)
+        radius = a if 0 < a < math.inf else length(state.position)
+        return np.asarray(3600 * np.degrees(radius / np.linalg.norm(self._sky.pair, axis=1)))
 
     def table(
         self, best: Floats, others: Floats, drawn: bool, stepping: Stepping

@@ -161,11 +161,13 @@ class Result:
             draft.table("integration").pop("times", None)
         return draft
 
-    def predictions(self, forecast: Forecast) -> Columns:
-        solution, stepping = self.solution, self.fit.accuracy.chosen
+    def predictions(self, forecast: Forecast) -> tuple[Columns, list[str]]:
+        """With their warnings."""
+        solution = self.solution
         if self.chain is None:
             axes = self.errors.spread.T
             others = solution.coordinates.values(solution.u + np.vstack([axes, -axes]))
-            return forecast.table(solution.values, others, False, stepping)
-        rows = np.random.default_rng(0).permutation(self.count)[:_DRAWS]
-        return forecast.table(solution.values, self._flat[rows, : len(self.names)], True, stepping)
+        else:
+            rows = np.random.default_rng(0).permutation(self.count)[:_DRAWS]
+            others = self._flat[rows, : len(self.names)]
+        return forecast.checked(solution.values, others, self.chain is not None, self.fit.accuracy)
