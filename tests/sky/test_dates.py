@@ -29,6 +29,7 @@ from support import lumpy_mesh
 
 from f2bp import Binary, InputError
 from f2bp.files.text.dates import date_instant
+from f2bp.files.text.times import read_times
 from f2bp.sky.timescales import utc_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -223,3 +224,29 @@ def test_a_file_of_dates(text):
     assert list(run.t) == pytest.approx([0, 86400, 172800, 259200], abs=1e-4)
     with pytest.raises(InputError, match="needs the scenario's epoch"):
         quietly(spheres(a=1000), times="times.txt")
+
+
+@pytest.mark.parametrize(
+    ("text", "date"),
+    [
+        ("JD TDB\n2459849.5", "JD 2459849.5 TDB"),
+        ("Modified Julian Date\n59849", "MJD 59849"),
+        ("MJD-OBS\n59849", "MJD 59849"),
+        ("Dates in TT\n2022-09-27T06:30", "2022-09-27T06:30 TT"),
+        ("date,timescale\n2022-09-27T06:30,TDB", "2022-09-27T06:30 TDB"),
+        ("date,exptime,RA,UT\n2022-09-27,00:05:00,09:36:10,06:30:00", "2022-09-27T06:30:00"),
+        ("BJD_TDB,JD\n2459849.504,2459849.5", "JD 2459849.5"),
+        ("date,RA\n2022-09-27,09:36:10", None),
+        ("date EST\n2022-09-27T06:30", None),
+        ("utc-5\n2022-09-27T06:30", None),
+        ("BMJD\n59849", None),
+        ("midpointMjdTai\n59849", None),
+    ],
+)
+def test_a_heading_is_heeded_or_refused(text, date):
+    (path := Path("dates.csv")).write_text(text)
+    if date:
+        assert read_times(path) == [date]
+    else:
+        with pytest.raises(InputError, match="line 1"):
+            read_times(path)

@@ -10,7 +10,7 @@ from f2bp.arrays import Floats, Ints
 from f2bp.errors import InputError
 from f2bp.files.observations.columns import SECONDS, Measurements
 from f2bp.files.text.cells import split_heading
-from f2bp.files.text.date_columns import date_column
+from f2bp.files.text.date_columns import date_column, is_date_heading
 from f2bp.files.text.dates import is_date
 from f2bp.files.text.decoding import read_text
 from f2bp.limits import MAX_PARTICLES
@@ -41,7 +41,11 @@ def read_states(
             f"{path}: line {table.lines[negative][0]}: area_to_mass is below zero; mend it"
         )
     index = table.find(["t", "time", "tstart"])
-    if index is not None and not is_date(table.texts(index)[0]):
+    if index is not None and ":" in table.texts(index)[0][:3]:  # the time of day, beside a date
+        index = None
+    if index is not None and not (
+        is_date(table.texts(index)[0]) or is_date_heading(table.sheet.names[index])
+    ):
         starts[:, 0] = table.numbers(index, SECONDS)
     elif index is None and date_column(table.sheet) is None:
         starts[:, 0] = t0

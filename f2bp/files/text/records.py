@@ -21,6 +21,7 @@ _DELIMITERS = ";\t|,"
 _SPACES, _UNSPLIT = " ", "\n"
 _PROSE = re.compile(r"(?i)(remark|note|comment|description|source|reference)s?")
 _LABEL = re.compile(r"(?i)name|label|id|case|run|member|index|no\.?")
+_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*$')
 _MOST_LINES_IN_CELL = 20
 
@@ -184,7 +185,7 @@ def _header(lines: list[Row], is_heading: IsHeading) -> tuple[Row | None, str]:
     for row in lines:
         marks = [mark for mark in _DELIMITERS if mark in row.text] or [_UNSPLIT]
         splits = {mark: _split(row.text, mark) for mark in marks}
-        if any(digits(cell) for cells in splits.values() for cell in cells):
+        if any(digits(cell) or _DAY.match(cell) for cells in splits.values() for cell in cells):
             if most or (_is_numbers(row.text) and row.line > _MOST_LINES_IN_CELL):
                 break
             continue

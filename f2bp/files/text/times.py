@@ -5,7 +5,13 @@ from pathlib import Path
 
 from f2bp.errors import InputError
 from f2bp.files.text.cells import digits, split_heading, with_unit
-from f2bp.files.text.date_columns import date_column, dates_in, is_date_heading
+from f2bp.files.text.date_columns import (
+    date_column,
+    dates_in,
+    is_date_heading,
+    names_a_clock,
+    scale_column,
+)
 from f2bp.files.text.dates import is_date
 from f2bp.files.text.decoding import without_comment
 from f2bp.files.text.quantities import TIME
@@ -31,10 +37,11 @@ def _read_dates(path: Path) -> list[str] | None:
     sheet = read_sheet(path, is_date_heading)
     while not sheet.header and len(sheet.rows) > 1 and not re.search(r"\d{4}", sheet.rows[0].text):
         sheet.remarks.append(sheet.rows.pop(0))
+    _mend_lone_heading(sheet)
     if not sheet.rows or (index := date_column(sheet)) is None:
         return None
     clocks = (k for k, cell in enumerate(sheet.rows[0].cells) if ":" in cell)
-    own = {index, *clocks}
+    own = {index, *clocks, scale_column(sheet)}
     others = (split_heading(name)[0] for k, name in enumerate(sheet.names) if k not in own)
     if any(map(_HEADING.fullmatch, others)) or any(map(_is_time, sheet.remarks)):
         return None
@@ -46,6 +53,16 @@ def _read_dates(path: Path) -> list[str] | None:
     dates = dates_in(sheet, index, sheet.rows)
     sheet.tell()
     return dates
+
+
+def _mend_lone_heading(sheet: Sheet) -> None:
+    """That of a single column may have been split at its spaces, or taken for a title."""
+    if not sheet.rows or any(any(row.cells[1:]) for row in sheet.rows):
+        return
+    if not sheet.header and sheet.remarks and is_date(sheet.rows[0].cells[0]):
+        sheet.header = sheet.remarks.pop() if names_a_clock(sheet.remarks[-1].text) else None
+    if sheet.header and sheet.header.text.split() == sheet.names:
+        sheet.header = sheet.header._replace(cells=[" ".join(sheet.names)])
 
 
 def _is_time(row: Row) -> bool:
