@@ -38,7 +38,7 @@ def test_the_step_is_chosen_again_for_a_plunge_that_the_data_never_saw():
 
 
 def test_a_lost_phase_is_told():
-    with pytest.warns(RuntimeWarning, match="at 1 of the dates the orbit's phase"):
+    with pytest.warns(RuntimeWarning, match="at 1 of the dates the phase"):
         fitted().predict(places(100.0, 5000.0))
 
 
@@ -63,3 +63,25 @@ def test_a_column_of_time_scales_is_heeded_and_one_of_weights_is_told(caplog):
     data = DATA.rename(columns={"jd_tt": "JD (days)"}).assign(timescale="TT", weight=2.0)
     assert fitted(data=data).residuals.utc.equals(fitted().residuals.utc)
     assert "weight is not used" in caplog.text
+
+
+def test_a_date_midway_between_two_events_has_the_error_of_the_one_that_it_gets():
+    pair = f2bp.Binary(NEARBY)
+    events = pair.simulate(tf="3d").events().query("kind == 'secondary_eclipse'")
+    fit = pair.fit("orbit.a", events=events[["kind", "mid_utc"]].assign(sigma=60), jobs=1)
+    later = pd.to_datetime(
+        pair.simulate(tf="20d").events().query("kind == 'secondary_eclipse'").mid_utc
+    )
+    before, last = later.iloc[-2:]
+    found = fit.predict([last, before + (last - before) * 0.501])
+    assert found.secondary_eclipse[0] == found.secondary_eclipse[1]
+    assert found.secondary_eclipse_err[1] == pytest.approx(found.secondary_eclipse_err[0], rel=1e-3)
+
+
+def test_a_lost_spin_phase_is_told():
+    pair = f2bp.Binary(NEARBY)
+    curve = pair.simulate(tf="6h", dt_out="20min").lightcurve()
+    data = curve[["jd", "magnitude"]].assign(magnitude_err=0.02)
+    fit = pair.fit("primary.spin_period", lightcurves=data, jobs=1)
+    with pytest.warns(RuntimeWarning, match="at 1 of the dates the phase"):
+        fit.predict([f"JD {curve.jd[0] + days}" for days in (0.2, 30)])

@@ -28,7 +28,7 @@ from f2bp.sky.photometry import magnitudes
 from f2bp.sky.timescales import utc_julian_dates, utc_texts
 
 _AT_ONCE = 16
-_LOST = 0.5  # of the orbit's radius
+NEARER = 0.2
 
 
 class _Magnitudes(Brightness):
@@ -63,9 +63,13 @@ class Forecast:
         self._model = replace(model, datasets=datasets, targets=())
 
     def checked(
-        self, best: Floats, others: Floats, drawn: bool, accuracy: Accuracy
+        self, best: Floats, others: Floats, nearer: Floats | None, accuracy: Accuracy
     ) -> tuple[dict[str, Any], list[str]]:
-        """The `table` at a step that suits these dates too, and its warnings."""
+        """The `table` at a step that suits these dates too, and its warnings.
+
+        Unless `others` are drawn, `nearer` lie `NEARER` times as far along the same errors.
+        """
+        drawn = nearer is None
         stepping, inputs = dict(accuracy.chosen), self._model.inputs(best, accuracy.chosen)
         orbit, left = self._apparent_orbit(inputs), MOST_REFINEMENTS * accuracy.step_is_open
 
@@ -92,14 +96,31 @@ class Forecast:
                 f"a finer step moves a prediction by {error.max():.2g} arcsec; state a smaller "
                 "--h, unless the motion is chaotic"
             )
-        if not drawn and (lost := spread > _LOST * orbit).any():
+        lost = 0
+        if nearer is not None:
+            lost = np.sum(self._bent(best, others, nearer, stepping, orbit) | (spread > orbit / 3))
+        if lost:
             warnings.append(
-                f"at {lost.sum()} of the dates the orbit's phase is all but lost, so the predicted "
-                "errors are too large to be linear; use --samples"
+                f"at {lost} of the dates the phase of the orbit or of a spin is all but lost, so "
+                "the predicted errors are only rough; use --samples"
             )
         if any(each.needs_ephemeris for each in self._model.datasets):
             warnings += aged_elements(inputs, (self._instants - (inputs.epoch or 0.0)).tolist())
         return table, warnings
+
+    def _bent(
+        self, best: Floats, others: Floats, nearer: Floats, stepping: Stepping, orbit: Floats
+    ) -> np.ndarray:
+        """The dates at which a parabola through the nearer trials misses the others."""
+        count = len(orbit)
+        sizes = np.append(orbit.repeat(2), np.ones(count * self._bright))  # arcsec; magnitudes
+        found = self._values(np.vstack([best, nearer, others]), stepping)[:, : len(sizes)]
+        above, below, *far = np.split(found[1:] - found[0], 4)
+        slope, bend = (above - below) / (2 * NEARER), (above + below) / (2 * NEARER**2)
+        miss = np.abs([bend + slope - far[0], bend - slope - far[1]])
+        bent = (miss > 0.1 * np.abs(far).max(axis=(0, 1)) + 0.02 * sizes).any(axis=(0, 1))
+        places, lights = bent[: 2 * count].reshape(-1, 2), bent[2 * count :].reshape(-1, count)
+        return np.asarray(places.any(axis=1) | lights.any(axis=0))
 
     def _apparent_orbit(self, inputs: Inputs) -> Floats:
         """Its radius at each date, in arcseconds."""
@@ -112,8 +133,8 @@ class Forecast:
         self, best: Floats, others: Floats, drawn: bool, stepping: Stepping
     ) -> dict[str, Any]:
         """`others` are `drawn` from the posterior, or lie one sigma each way along each error."""
-        found = self._values(others, stepping)
         (middle,) = self._values(best[None], stepping)
+        found = self._values(others, stepping, self._at_own_events(middle))
         count, table = len(self._instants), dict[str, Any]()
         table |= {"utc": utc_texts(self._instants), "jd": utc_julian_dates(self._instants)}
 
@@ -162,10 +183,23 @@ class Forecast:
                 table[f"{name}_err"][absent] = np.nan
         return table
 
-    def _values(self, trials: Floats, stepping: Stepping) -> Floats:
+    def _at_own_events(self, values: Floats) -> Model:
+        """So that all trials time the same events, also for a date midway between two."""
+        inputs, datasets = self._model.previous.inputs, list(self._model.datasets)
+        times = values.reshape(-1, len(self._instants))[1:]
+        for place, (dataset, own) in enumerate(zip(datasets, times, strict=True)):
+            if isinstance(dataset, Timings):
+                instants = np.where(np.isnan(own), self._instants, dataset.epoch + own)
+                datasets[place] = Timings(dataset.table._replace(instants=instants), inputs)
+                datasets[place].aim(inputs)
+        return replace(self._model, datasets=datasets)
+
+    def _values(self, trials: Floats, stepping: Stepping, model: Model | None = None) -> Floats:
         width = sum(len(each.points.observed) for each in self._model.datasets)
         batches = (trials[k : k + _AT_ONCE] for k in range(0, len(trials), _AT_ONCE))
-        tried = [trial for batch in batches for trial in self._model.tried(batch, stepping)]
+        tried = [
+            trial for batch in batches for trial in (model or self._model).tried(batch, stepping)
+        ]
         if len(trials) == 1 and tried[0].failure:
             raise InputError(f"there is no prediction: {tried[0].failure}")
         rows = [np.full(width, np.nan) if each.values is None else each.values for each in tried]

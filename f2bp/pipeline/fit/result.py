@@ -16,7 +16,7 @@ from f2bp.fitting.posterior import TRUSTED_TIMES, autocorrelation_times
 from f2bp.pipeline.fit import verdict
 from f2bp.pipeline.fit.best_fit import BestFit, in_range
 from f2bp.pipeline.fit.model import DERIVED
-from f2bp.pipeline.fit.predictions import Forecast
+from f2bp.pipeline.fit.predictions import NEARER, Forecast
 from f2bp.sky.timescales import utc_texts
 
 Columns = dict[str, Any]
@@ -163,11 +163,13 @@ class Result:
 
     def predictions(self, forecast: Forecast) -> tuple[Columns, list[str]]:
         """With their warnings."""
-        solution = self.solution
+        solution, nearer = self.solution, None
         if self.chain is None:
-            axes = self.errors.spread.T
-            others = solution.coordinates.values(solution.u + np.vstack([axes, -axes]))
+            axes = np.vstack([self.errors.spread.T, -self.errors.spread.T])
+            others, nearer = (
+                solution.coordinates.values(solution.u + k * axes) for k in (1, NEARER)
+            )
         else:
             rows = np.random.default_rng(0).permutation(self.count)[:_DRAWS]
             others = self._flat[rows, : len(self.names)]
-        return forecast.checked(solution.values, others, self.chain is not None, self.fit.accuracy)
+        return forecast.checked(solution.values, others, nearer, self.fit.accuracy)
