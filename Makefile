@@ -20,7 +20,9 @@ $(READY): pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]'
 	touch $@
 
+# The tests start hundreds of processes. Each would compile the source, were bytecode not written.
 test: $(READY)
+	$(BIN)/python -m compileall -q f2bp cli
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint:
