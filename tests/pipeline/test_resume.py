@@ -76,10 +76,9 @@ def rows_done(folder):
 @pytest.mark.parametrize("method", METHODS)
 def test_killed_runs_resume_to_the_same_bytes(method):
     prepared(FORCED)
-    flags = ["--method", method, "--tf", "1.2e6" if method == "lgvi" else "6e5", "--dt-out", "7.7"]
+    flags = ["--method", method, "--tf", "1.2e6", "--dt-out", "7.7"]
     succeed("integrate", "--name", "straight", *flags)
-    blows = signal.SIGKILL, signal.SIGINT, signal.SIGTERM
-    for blow in blows if method == "lgvi" else [blows[METHODS.index(method) % 3]]:
+    for blow in (signal.SIGKILL, signal.SIGINT, signal.SIGTERM):
         before, running = (
             rows_done("run/cut"),
             start("integrate", "--name", "cut", "--resume", *flags),
@@ -88,7 +87,7 @@ def test_killed_runs_resume_to_the_same_bytes(method):
         running.send_signal(blow)
         assert running.wait(timeout=20) == (-9 if blow == signal.SIGKILL else 130)
         assert summary("run/cut")["status"] == "interrupted"
-    assert blow == signal.SIGKILL or b"--resume" in running.stderr.read()
+    assert b"--resume" in running.stderr.read()
     succeed("integrate", "--resume")
     assert logs("run/cut") == logs("run/straight")
     assert outcome("run/cut") == outcome("run/straight")
