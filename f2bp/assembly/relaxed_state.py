@@ -42,9 +42,7 @@ _BLOCK_ROWS = 256
 # and spin from the ideal circle's.
 _UNKNOWNS = 12
 _IN_PLANE, _TILTS = [0, 1, 3, 4, 8, 11], [6, 7]
-_SEED = (
-    1e-13  # rad of roll and of pitch, without which an unstable pair would never leave its plane
-)
+_SEED = 1e-13  # rad of each tilt; without it, an unstable pair would never leave its plane
 _PARTS = (POSITION, 3), (VELOCITY, 3), (ATTITUDE, 9), (ATTITUDE2, 9)
 
 

@@ -64,9 +64,8 @@ def _trace(formula: Formula, variant: Any, triple: str) -> str:
     signature = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()] * 2)
     function = ir.Function(module, signature, _SYMBOL)
     function.attributes.add("nounwind")
-    function.attributes.alignstack = (
-        64  # Else each vector that it spills straddles two cache lines.
-    )
+    # Else each vector that it spills straddles two cache lines.
+    function.attributes.alignstack = 64
     builder = ir.IRBuilder(function.append_basic_block())
     formula(variant, *(Memory(builder, argument) for argument in function.args))
     builder.ret_void()

@@ -92,13 +92,11 @@ def fastest_rate(system: System, state: State, method: str) -> float:
     return max(rates)
 
 
-def default_step(system: System, state: State, method: str, rounded: bool = True) -> float:
-    """In seconds; if `rounded`, down to 1, 2 or 5 times a power of ten."""
+def default_step(system: System, state: State, method: str) -> float:
+    """In seconds, rounded down to 1, 2 or 5 times a power of ten."""
     step = METHODS[method].step_angle / fastest_rate(system, state, method)
     if METHODS[method].drifts and (spins := _nodding_spins(system, state, step)):
         step = METHODS[method].step_angle / max(spins)
-    if not rounded:
-        return step
     exponent = math.floor(math.log10(step))
     leading = next((digit for digit in (5, 2) if digit * 10.0**exponent <= step), 1)
     return float(f"{leading}e{exponent}")

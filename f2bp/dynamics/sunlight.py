@@ -27,6 +27,7 @@ from f2bp.dynamics.system import SUNLIGHT_FORCE, Role, System
 from f2bp.dynamics.third_bodies import NO_LOAD, third_position, with_pull
 from f2bp.geometry.body import Body
 from f2bp.geometry.likeness import like_ellipsoid
+from f2bp.geometry.rotations import axis_to_z
 from f2bp.geometry.vectors import (
     Vector,
     add,
@@ -50,7 +51,7 @@ _ROW = 6 * (2 * RINGS + 3)
 def table_axes(body: Body) -> Floats:
     """From the body's axes to its table's, whose z is that of symmetry or of the largest moment."""
     axis = body.spin_axis if body.symmetry_axis is None else body.symmetry_axis
-    return np.roll(np.eye(3), 2 - axis, axis=0)
+    return axis_to_z(axis)
 
 
 def fill_lit(row: Floats, system: System, role: Role) -> Floats | None:

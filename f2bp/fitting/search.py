@@ -11,6 +11,7 @@ from f2bp.fitting.least_squares import Objective, solve
 _LEASH = 0.1  # of a parameter's size: how far from its start a few data may take it
 _CYCLES, _TRIALS_A_CYCLE, _ALIASES = 30, 8, 5
 _RIVAL_CYCLES, _RIVALS = 60, 4
+_PHASES = 12
 _BRIEF = 12  # steps
 
 
@@ -36,10 +37,10 @@ def widening(objective: Objective, start: Floats, distances: Floats) -> Floats:
     return values
 
 
-def best_phase(objective: Objective, start: Floats, place: int, count: int) -> Iterator[Floats]:
-    """The best of so many values round the circle, if it is not the start's own."""
-    trials = np.tile(start, (count, 1))
-    trials[:, place] += 360 / count * np.arange(count)
+def best_phase(objective: Objective, start: Floats, place: int) -> Iterator[Floats]:
+    """The best of some values round the circle, if it is not the start's own."""
+    trials = np.tile(start, (_PHASES, 1))
+    trials[:, place] += 360 / _PHASES * np.arange(_PHASES)
     if objective.parameters[place].periodic and (best := chi_squared(objective, trials).argmin()):
         yield trials[best]
 

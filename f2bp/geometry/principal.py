@@ -7,7 +7,7 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.errors import InputError
 from f2bp.geometry.body import Body
-from f2bp.geometry.rotations import cross, plane_frame
+from f2bp.geometry.rotations import axis_to_z, cross, plane_frame
 
 # Relative to the moments of inertia: smaller products of inertia, or differences, are round-off.
 NEGLIGIBLE_INERTIA = 1e-10
@@ -63,7 +63,7 @@ def principal_axes(inertia: Floats) -> Floats:
 def _about_symmetry_axis(axis: Floats) -> Floats:
     """The smallest turn that lays one of x, y and z along the axis."""
     nearest = int(np.abs(axis).argmax())
-    to_z = np.roll(np.eye(3), 2 - nearest, axis=0)
+    to_z = axis_to_z(nearest)
     return to_z.T @ plane_frame(to_z @ axis * np.sign(axis[nearest])) @ to_z
 
 

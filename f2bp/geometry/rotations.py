@@ -16,6 +16,11 @@ def about_axis(axis: int, angle: float) -> Floats:
     return matrix
 
 
+def axis_to_z(axis: int) -> Floats:
+    """The cyclic swap that takes x, y or z (0, 1 or 2) to z."""
+    return np.roll(np.eye(3), 2 - axis, axis=0)
+
+
 def from_euler313(first: float, second: float, third: float) -> Floats:
     return about_axis(2, first) @ about_axis(0, second) @ about_axis(2, third)
 

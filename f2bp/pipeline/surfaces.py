@@ -22,7 +22,7 @@ from f2bp.geometry.surface_points import face_middles, least_radius, on_ellipsoi
 from f2bp.gravity.single.field import divergence_warning, pulls
 from f2bp.pipeline.sky.replay import Replay
 from f2bp.pipeline.surroundings import places_of, under_full_gravity
-from f2bp.sky.frames import longitude_and_latitude
+from f2bp.sky.frames import direction, longitude_and_latitude
 
 Columns = dict[str, Any]
 _GRID = 3  # degrees between an ellipsoid's points
@@ -101,11 +101,7 @@ def _points(body: Body) -> tuple[Floats, Floats]:
     if not body.ellipsoid:
         return face_middles(body)
     longitude, latitude = map(np.ravel, np.radians(np.mgrid[0:360:_GRID, -90 : 90 + _GRID : _GRID]))
-    ring = np.cos(latitude)
-    return on_ellipsoid(
-        body.ellipsoid,
-        np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]),
-    )
+    return on_ellipsoid(body.ellipsoid, direction(longitude, latitude))
 
 
 def _felt(

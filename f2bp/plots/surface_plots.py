@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from f2bp.plots.figure import Destination, some_panels
 from f2bp.plots.globe import colour_bar, map_axes
+from f2bp.sky.frames import direction
 
 _ROUND_OFF = 1e-5  # of a quantity, or of a degree
 
@@ -27,10 +28,9 @@ def plot_surface(table: Any, title: str, file: Destination) -> None:
         if np.ptp(values) < _ROUND_OFF * (np.max(values) if "m/s" in name else 1)
     ]
     notes = [f"The {name} is {np.mean(shown.pop(name)):.4g} everywhere." for name in even]
-    pixels = np.meshgrid(np.arange(0.5, 360), np.arange(-89.5, 90))
-    nearest = KDTree(_directions(table["longitude_deg"], table["latitude_deg"])).query(
-        _directions(*pixels)
-    )[1]
+    pixels = direction(*np.radians(np.meshgrid(np.arange(0.5, 360), np.arange(-89.5, 90))))
+    points = direction(*np.radians([table["longitude_deg"], table["latitude_deg"]]))
+    nearest = KDTree(points).query(pixels)[1]
     with some_panels(file, title, len(shown), notes, keys=True) as grid:
         for axes, (name, values) in zip(grid, shown.items(), strict=True):
             colours = "magma" if "slope" in name else "viridis"
@@ -44,8 +44,3 @@ def plot_surface(table: Any, title: str, file: Destination) -> None:
             map_axes(axes)
             axes.grid(False)
             colour_bar(axes, image, name)
-
-
-def _directions(longitude: Any, latitude: Any) -> np.ndarray:
-    a, b = np.radians(longitude), np.radians(latitude)
-    return np.stack([np.cos(a) * np.cos(b), np.sin(a) * np.cos(b), np.sin(b)], axis=-1)

@@ -28,6 +28,12 @@ def longitude_and_latitude(directions: Floats) -> tuple[Floats, Floats]:
     return np.arctan2(y, x) % math.tau, np.arctan2(z, np.hypot(x, y))
 
 
+def direction(longitude: Floats, latitude: Floats) -> Floats:
+    """Unit vectors, along a new last axis."""
+    ring = np.cos(latitude)
+    return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)], axis=-1)
+
+
 def east_and_north(longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:
     """Unit vectors in the plane of the sky, one row a direction."""
     cos, sin, up = np.cos(longitude), np.sin(longitude), np.sin(latitude)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2bp.analysis.observables.estimate import Estimate, missing, parts, window
+from f2bp.analysis.observables.estimate import PARTS_MARGIN, Estimate, missing, parts, window
 from f2bp.analysis.observables.rates import Orbit
 from f2bp.arrays import Floats
 from f2bp.dynamics.monitor import stretch as kept
@@ -13,7 +13,6 @@ from f2bp.dynamics.monitor.stretch import Stretch
 
 _FEWEST_MEANS = 29  # Ten orbits give that many.
 _FEWEST_YEARS = 2.5
-_MARGIN = 2  # on the disagreement of a run's parts, which overlap
 _ROUND_OFF = 1e-12  # of the separation
 
 
@@ -36,18 +35,18 @@ def measure_drift(stretch: Stretch, orbit: Orbit, energy_error: float) -> Drift:
     t, radii = means[:, kept.MEAN_TIME], means[:, kept.MEAN_RADIUS]
     own = (3 * energy_error + _ROUND_OFF) / (t[-1] - t[0])
     years = (t[-1] - t[0]) * stretch["third_motion"] / math.tau
+    if 0 < years < _FEWEST_YEARS:
+        reason = (
+            f"it lasts {years:.2g} of the pair's years, and in under {_FEWEST_YEARS} the seasons "
+            "pass for a drift; run longer"
+        )
+        return Drift(missing(reason), missing(reason), float(radii[-1]))
     found = (
         _derivative(
             t, means[:, kept.LONGITUDE], 2, 1.5 * own * math.tau / orbit.period.value, "rad/s^2"
         ),
         _derivative(t, radii, 1, own * radii[-1], "m/s"),
     )
-    if 0 < years < _FEWEST_YEARS:
-        reason = (
-            f"it lasts {years:.2g} of the pair's years, and in under {_FEWEST_YEARS} the seasons "
-            "pass for a drift; run longer"
-        )
-        found = missing(reason), missing(reason)
     return Drift(*found, float(radii[-1]))
 
 
@@ -58,7 +57,7 @@ def _derivative(t: Floats, values: Floats, order: int, own: float, unit: str) ->
         since, weights = t[part] - t[part].mean(), np.sqrt(window(t[part]))
         fitted = np.polyfit(since / since[-1], values[part] - values[part][0], order, w=weights)
         found.append(math.factorial(order) * float(fitted[0]) / since[-1] ** order)
-    uncertainty = own + _MARGIN * max(abs(each - found[0]) for each in found)
+    uncertainty = own + PARTS_MARGIN * max(abs(each - found[0]) for each in found)
     if abs(found[0]) > uncertainty:
         return Estimate(found[0], uncertainty)
     return missing(

@@ -7,6 +7,8 @@ import numpy as np
 
 from f2bp.arrays import Floats
 
+PARTS_MARGIN = 2  # on the disagreement of a run's `parts`, which overlap
+
 
 class Estimate(NamedTuple):
     value: float = math.nan

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2bp.analysis.observables.estimate import Estimate, missing, slopes
+from f2bp.analysis.observables.estimate import PARTS_MARGIN, Estimate, missing, slopes
 from f2bp.analysis.observables.method_error import MethodError, Stepping, method_error, perturbation
 from f2bp.arrays import Floats
 from f2bp.dynamics.monitor import stretch as kept
@@ -16,7 +16,6 @@ LONG_STEPS = "the steps are too long to follow it; use a smaller --h or --tol"
 _FEWEST_MEANS = 9  # Five orbits give that many.
 _WIDEST_TURN = 0.55 * math.pi  # between samples; whole turns might pass unseen in a wider one
 _WIDEST_JUMP = 0.6  # rad in a quarter orbit; a direction that jumps more has been lost
-_MARGIN = 2  # on the disagreement of a run's parts, which overlap
 _LEAST_SIZE = 1e-7  # of an eccentricity or an inclination that has a direction
 
 
@@ -83,7 +82,7 @@ def _mean_rates(means: Floats) -> Floats:
 
 def _fitted_period(rates: Floats) -> tuple[float, float]:
     period, *others = (math.tau / rates[:, kept.LONGITUDE]).tolist()
-    return period, _MARGIN * max(abs(other - period) for other in others)
+    return period, PARTS_MARGIN * max(abs(other - period) for other in others)
 
 
 def _counted_period(stretch: Stretch) -> tuple[float, float]:
@@ -169,4 +168,4 @@ class _Angle:
         growth = growing[0] if self.stretch["tidal"] else 0.0  # Tides do change it.
         scatter = max(math.hypot(turning[k] - turning[0], growing[k] - growth) for k in (1, 2, 3))
         swing = self.kind.third_body_swing * _third_body_swing(self.stretch) / self.n
-        return _MARGIN * scatter + swing
+        return PARTS_MARGIN * scatter + swing

@@ -11,6 +11,7 @@ from f2bp.arrays import Floats, Ints
 from f2bp.errors import InputError
 from f2bp.files.observations.columns import Measurements, error_names
 from f2bp.files.text.decoding import read_text
+from f2bp.sky import frames
 from f2bp.sky.ephemeris import AU
 
 _EAST, _NORTH = ("dra", "east", "deltara"), ("ddec", "north", "deltadec")
@@ -91,7 +92,7 @@ def _places(table: Measurements) -> Astrometry:
             "RA_hours is up to 24, and DEC_deg up to 90"
         )
     a, d = np.radians([longitude, latitude])
-    direction = np.column_stack([np.cos(a) * np.cos(d), np.sin(a) * np.cos(d), np.sin(d)])
+    direction = frames.direction(a, d)
     pair = (
         AU
         * table.numbers(distance, {"au": 1.0, "km": 1e3 / AU}, positive=True)[:, None]

@@ -113,13 +113,13 @@ def _check_clock(sheet: Sheet, heading: str) -> None:
 
 def dates_in(sheet: Sheet, index: int, rows: list[Row]) -> list[str]:
     """Each with its form and scale spelt out. A bare number is a JD, unless it is headed MJD."""
-    columns = (k for k in (index, clock_column(sheet, index)) if k is not None)
+    clock, dates = clock_column(sheet, index), []
+    columns = (k for k in (index, clock) if k is not None)
     headings = [sheet.names[k] for k in columns if k < len(sheet.names)]
     for each in headings:
         _check_clock(sheet, each)
     heading, scales = " ".join(headings).upper(), scale_column(sheet)
     scale = next((word for word in ("TDB", "TT") if re.search(rf"{word}(?![A-Z])", heading)), "")
-    dates, clock = [], clock_column(sheet, index)
     for row in rows:
         text = sheet.number(row, index)
         if clock is not None:

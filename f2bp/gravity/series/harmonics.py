@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from f2bp.arrays import Floats
+from f2bp.geometry.rotations import axis_to_z
 
 
 @functools.cache
@@ -49,7 +50,7 @@ def turned(moments: Sequence[Floats], rotation: Floats) -> list[Floats]:
 
 def averaged(moments: Sequence[Floats], axis: int) -> list[Floats]:
     """Over a turn about x, y or z."""
-    to_z = np.roll(np.eye(3), 2 - axis, axis=0)
+    to_z = axis_to_z(axis)
     zonal = [own * (np.arange(2 * l + 1) == l) for l, own in enumerate(turned(moments, to_z))]
     return turned(zonal, to_z.T)
 

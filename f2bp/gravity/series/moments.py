@@ -36,6 +36,11 @@ def moment_row(body: Body, degree: int) -> Floats:
     return row[: (degree + 1) ** 2]
 
 
+def degree_sizes(row: Floats) -> Floats:
+    """The length of each degree's moments."""
+    return np.sqrt(np.add.reduceat(row**2, np.arange(math.isqrt(len(row))) ** 2))
+
+
 def _by_degree(row: Floats) -> list[Floats]:
     return [row[l * l : (l + 1) ** 2] for l in range(math.isqrt(len(row)))]
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from f2bp.geometry.body import Body
-from f2bp.gravity.series.moments import moment_row
+from f2bp.gravity.series.moments import degree_sizes, moment_row
 from f2bp.limits import MAX_ORDER
 
 LOOK_AHEAD = 4  # Symmetric bodies lack odd terms, so the first omitted one would not do.
@@ -32,9 +32,7 @@ def _forces(primary: Body, secondary: Body, degree: int, distance: float) -> lis
     """Of each total degree n: (n + 1) times the sum over l of C(n, l) |a_l| |b_(n-l)|."""
     l, factorials = _DEGREES[: degree + 1], _FACTORIALS[: degree + 1]
     a, b = (
-        np.sqrt(np.add.reduceat(moment_row(body, degree) ** 2, l * l))
-        * (body.bounding_radius / distance) ** l
-        / factorials
+        degree_sizes(moment_row(body, degree)) * (body.bounding_radius / distance) ** l / factorials
         for body in (secondary, primary)
     )
     return list((np.convolve(a, b)[: degree + 1] * (l + 1) * factorials).tolist())

@@ -4,7 +4,6 @@ Points are in the body's axes. A `tier` says which sum serves them: the least de
 accurate at their distance, or the polyhedron.
 """
 
-import math
 import weakref
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from f2bp.compiler.decorators import bare_kernel, inlined
 from f2bp.compiler.linking import call_on_arrays
 from f2bp.dynamics.layout import Record
 from f2bp.geometry.body import Body, Ellipsoid
-from f2bp.gravity.series.moments import moment_row
+from f2bp.gravity.series.moments import degree_sizes, moment_row
 from f2bp.gravity.single.ellipsoid import ellipsoid_address, ellipsoid_table
 from f2bp.gravity.single.expansion import (
     BLOCK_ROWS,
@@ -65,7 +64,7 @@ def divergence_radius(body: Body) -> float:
     """
     if not _is_a_series(body):
         return 0.0
-    sizes = _sizes(moment_row(replace(body, spin_averaged=False), MAX_ORDER))
+    sizes = degree_sizes(moment_row(replace(body, spin_averaged=False), MAX_ORDER))
     last = [l for l in np.flatnonzero(sizes > 1e-12).tolist() if l > 1][-2:]
     ratios = (((l + 1) * sizes[l] / _DIVERGENT) ** (1 / l) for l in last)
     return body.bounding_radius * min(max(ratios, default=0.0), 1.0)
@@ -79,11 +78,6 @@ def divergence_warning(body: Body, name: str, nearest: float) -> str | None:
         f"{name}'s harmonics diverge within {radius:.4g} m of its centre, so there it pulls as "
         "its shape does, at its own density; the pull jumps at that distance"
     )
-
-
-def _sizes(moments: Floats) -> Floats:
-    """By degree."""
-    return np.sqrt(np.add.reduceat(moments**2, np.arange(math.isqrt(len(moments))) ** 2))
 
 
 def field_of(body: Body, G: float) -> Field:
@@ -128,7 +122,7 @@ def _tiers(moments: Floats, close: float | None) -> dict[int, float]:
     if not len(moments):
         return {}
     degrees, distances = np.arange(400), np.geomspace(1.02, 1e4, 1000)
-    sizes = _sizes(moments)
+    sizes = degree_sizes(moments)
     sizes = np.append(sizes, np.full(len(degrees) - len(sizes), sizes[-4:].max() * (close is None)))
     bounds = 1.5 * (degrees + 1) * sizes * distances[:, None] ** -degrees.astype(float)
     tiers: dict[int, float] = {}

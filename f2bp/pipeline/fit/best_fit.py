@@ -19,7 +19,7 @@ from f2bp.pipeline.fit.model import DERIVED, Model
 
 POOR = 3.0  # chi-squared a degree of freedom, beyond which other starts are tried
 DISTINCT = 9.0  # in chi-squared: a rival that is nearer than this is not ruled out
-_MOST_RECOUNTS, _PHASES = 4, 12
+_MOST_RECOUNTS = 4
 _ADRIFT = 3.0  # of a parameter's size
 
 log = logging.getLogger(__name__)
@@ -138,7 +138,7 @@ class BestFit:
         for dataset, part in zip(model.datasets, self.parts, strict=True):
             distances[part] = np.abs(dataset.points.instants - dataset.epoch)
         if (phase := model.place_of(*rivals.ANOMALY_KEYS)) is not None:
-            yield from search.best_phase(self.objective, start, phase, _PHASES)
+            yield from search.best_phase(self.objective, start, phase)
         yield search.widening(self.objective, start, distances)
         period = self._evaluate(start[None])[0, len(self.levels) + DERIVED.index("period")]
         # A scan of hundreds of light curves would take too long.

@@ -33,6 +33,7 @@ from f2bp.pipeline.fit.requests import free_parameters, read_target
 from f2bp.pipeline.fit.result import Result
 from f2bp.pipeline.flight import doubts_of
 from f2bp.pipeline.prepare import prepare
+from f2bp.pipeline.sweep.workers import check_jobs
 
 DEFAULT_WALKERS = 64
 _CHECKED_SAMPLES = 16
@@ -110,8 +111,7 @@ class Job:
             raise InputError(
                 f"--walkers: {len(self.free)} free keys need at least {2 * len(self.free) + 4}"
             )
-        if self.jobs and world:
-            raise InputError("--jobs has no effect under mpiexec, where each rank is one worker")
+        check_jobs(self.jobs, world)
         for key in self.flags:
             if key in OUTPUT_KEYS or (key in ("t0", "tf", "escape_distance") and not self.targets):
                 raise InputError(

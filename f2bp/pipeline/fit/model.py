@@ -17,6 +17,7 @@ from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
 from f2bp.files.run.inputs import Inputs
 from f2bp.files.scenario.editable import Draft
+from f2bp.files.scenario.schema import SHAPE_KEYS
 from f2bp.fitting.parameters import Parameter, wrapped
 from f2bp.geometry.body import Body
 from f2bp.geometry.orbits import elements_from_state, mean_anomaly
@@ -209,7 +210,7 @@ def derived(inputs: Inputs) -> list[float]:
 
 def _density(table: Any, body: Body) -> float:
     """A field alone has no volume."""
-    shaped = table.given("shape", "vertices", "ellipsoid", "axis_ratios")
+    shaped = table.given(*SHAPE_KEYS)
     return body.mass / body.volume if shaped else math.nan
 
 

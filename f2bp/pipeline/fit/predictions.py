@@ -65,7 +65,7 @@ class Forecast:
     def checked(
         self, best: Floats, others: Floats, nearer: Floats | None, accuracy: Accuracy
     ) -> tuple[dict[str, Any], list[str]]:
-        """The `table` at a step that suits these dates too, and its warnings.
+        """The table at a step that suits these dates too, and its warnings.
 
         Unless `others` are drawn, `nearer` lie `NEARER` times as far along the same errors.
         """
@@ -81,7 +81,9 @@ class Forecast:
 
         error = step_error()
         while True:
-            table, before = self.table(best, others, drawn, stepping), left
+            (middle,) = self._values(best[None], stepping)
+            found = self._values(others, stepping, self._at_own_events(middle))
+            table, before = self._table(middle, found, drawn), left
             spread = np.hypot(table["dRA_err"], table["dDEC_err"])
             # A step that is far too long swells the errors too.
             sigma = np.clip(spread, 1e-7 * orbit, 0.01 * orbit)
@@ -98,7 +100,8 @@ class Forecast:
             )
         lost = 0
         if nearer is not None:
-            lost = np.sum(self._bent(best, others, nearer, stepping, orbit) | (spread > orbit / 3))
+            changes = np.vstack([self._values(nearer, stepping), found]) - middle
+            lost = np.sum(self._bent(changes, orbit) | (spread > orbit / 3))
         if lost:
             warnings.append(
                 f"at {lost} of the dates the phase of the orbit or of a spin is all but lost, so "
@@ -108,14 +111,11 @@ class Forecast:
             warnings += aged_elements(inputs, (self._instants - (inputs.epoch or 0.0)).tolist())
         return table, warnings
 
-    def _bent(
-        self, best: Floats, others: Floats, nearer: Floats, stepping: Stepping, orbit: Floats
-    ) -> np.ndarray:
+    def _bent(self, changes: Floats, orbit: Floats) -> np.ndarray:
         """The dates at which a parabola through the nearer trials misses the others."""
         count = len(orbit)
         sizes = np.append(orbit.repeat(2), np.ones(count * self._bright))  # arcsec; magnitudes
-        found = self._values(np.vstack([best, nearer, others]), stepping)[:, : len(sizes)]
-        above, below, *far = np.split(found[1:] - found[0], 4)
+        above, below, *far = np.split(changes[:, : len(sizes)], 4)
         slope, bend = (above - below) / (2 * NEARER), (above + below) / (2 * NEARER**2)
         miss = np.abs([bend + slope - far[0], bend - slope - far[1]])
         bent = (miss > 0.1 * np.abs(far).max(axis=(0, 1)) + 0.02 * sizes).any(axis=(0, 1))
@@ -129,12 +129,8 @@ class Forecast:
         radius = a if 0 < a < math.inf else length(state.position)
         return np.asarray(3600 * np.degrees(radius / np.linalg.norm(self._sky.pair, axis=1)))
 
-    def table(
-        self, best: Floats, others: Floats, drawn: bool, stepping: Stepping
-    ) -> dict[str, Any]:
-        """`others` are `drawn` from the posterior, or lie one sigma each way along each error."""
-        (middle,) = self._values(best[None], stepping)
-        found = self._values(others, stepping, self._at_own_events(middle))
+    def _table(self, middle: Floats, found: Floats, drawn: bool) -> dict[str, Any]:
+        """`found` are of trials that are `drawn`, or lie one sigma each way along each error."""
         count, table = len(self._instants), dict[str, Any]()
         table |= {"utc": utc_texts(self._instants), "jd": utc_julian_dates(self._instants)}
 
@@ -158,13 +154,13 @@ class Forecast:
             (values[..., 0 : 2 * count : 2], values[..., 1 : 2 * count : 2])
             for values in (middle, found)
         ]
-        for names, (own, theirs) in (
+        for names, (ours, theirs) in (
             (("dRA", "dDEC"), sky),
             (("separation", "position_angle_deg"), [polar(*each) for each in sky]),
         ):
             for k, name in enumerate(names):
-                changes = theirs[k] - own[k]
-                add(name, own[k], wrapped(changes) if name.endswith("deg") else changes)
+                changes = theirs[k] - ours[k]
+                add(name, ours[k], wrapped(changes) if name.endswith("deg") else changes)
         columns = ["magnitude"] * self._bright + [EVENT_KINDS[kind] for kind in self._kinds]
         for number, (name, dataset) in enumerate(
             zip(columns, self._model.datasets[1:], strict=True), start=2

@@ -62,7 +62,7 @@ def other_poles(
                 model.place_of(*ANOMALY_KEYS, PLANE_KEYS[2]) if tied else None,
             )
             for phase in (phase for phase in phases if phase is not None):
-                values = next(search.best_phase(objective, values, phase, 12), values)
+                values = next(search.best_phase(objective, values, phase), values)
             # So many points, at twice their scatter, will not come round to it.
             if (
                 len(model.observed) < 1000
@@ -72,10 +72,7 @@ def other_poles(
 
 
 def pole_of(degrees: Floats) -> Floats:
-    longitude, latitude = np.radians(degrees)
-    return np.append(
-        np.cos(latitude) * np.array([np.cos(longitude), np.sin(longitude)]), np.sin(latitude)
-    )
+    return frames.direction(*np.radians(degrees))
 
 
 def _meridian(model: Model, role: str) -> int | None:

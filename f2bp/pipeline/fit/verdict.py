@@ -80,7 +80,8 @@ def _about_agreement(fit: BestFit, solution: Solution) -> Iterator[str]:
             "the search ended before it reached a minimum; start again from best.toml, or free "
             "fewer keys"
         )
-    if fit.mirror and fit.mirror.chi2 < solution.chi2 + DISTINCT * fit.excess(solution):
+    ruled_out = solution.chi2 + DISTINCT * fit.excess(solution)
+    if fit.mirror and fit.mirror.chi2 < ruled_out:
         i, raan = fit.mirror.outputs[len(fit.levels) + DERIVED.index("i_deg") :][:2]
         yield (
             f"the orbit's mirror image, with the inertial i_deg = {i:.1f} and raan_deg = "
@@ -88,7 +89,7 @@ def _about_agreement(fit: BestFit, solution: Solution) -> Iterator[str]:
             f"{solution.chi2:.4g}; {_ONE_ONLY}"
         )
     for places, rival in fit.poles:
-        if rival.chi2 < solution.chi2 + DISTINCT * fit.excess(solution):
+        if rival.chi2 < ruled_out:
             name, (longitude, latitude) = (
                 fit.model.parameters[places[0]].name[:-2],
                 rival.values[places],
@@ -98,11 +99,7 @@ def _about_agreement(fit: BestFit, solution: Solution) -> Iterator[str]:
                 f"out: its chi-squared is {rival.chi2:.4g}, against {solution.chi2:.4g}; "
                 f"{_ONE_ONLY}"
             )
-    near = [
-        each
-        for each in fit.aliases
-        if each[1].chi2 < solution.chi2 + DISTINCT * fit.excess(solution)
-    ]
+    near = [each for each in fit.aliases if each[1].chi2 < ruled_out]
     if near:
         named = [
             f"{fit.model.parameters[k].name} = {each.u[k]:.8g} ({each.chi2:.4g})"

@@ -39,6 +39,7 @@ from f2bp.pipeline.particles.batches import Batches
 from f2bp.pipeline.particles.setting import run_pair, swarm_of
 from f2bp.pipeline.prepare import prepare
 from f2bp.pipeline.sky.replay import Replay
+from f2bp.pipeline.sweep.workers import check_jobs
 
 _FRAMES, _FILMED_ORBITS = 200, 3
 _MOST_TRACK_TIMES = 1_000_000
@@ -78,8 +79,7 @@ class Job:
         animate: bool = False,
         progress: Callable[[float], None] = lambda _: None,
     ) -> results.Result:
-        if (world := cluster.world()) and self.jobs:
-            raise InputError("--jobs has no effect under mpiexec, where each rank is one worker")
+        check_jobs(self.jobs, world := cluster.world())
         with files_read() as contents:
             inputs = prepare(self.draft).inputs
             choices, settings = self._settings(inputs)

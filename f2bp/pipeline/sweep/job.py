@@ -17,6 +17,7 @@ from f2bp.files.text.tables import force_to_disk, write_records
 from f2bp.pipeline.advice.commentary import SweepCommentary
 from f2bp.pipeline.sweep.journal import Row, journal_line, open_journal
 from f2bp.pipeline.sweep.member import Members
+from f2bp.pipeline.sweep.workers import check_jobs
 
 TABLE, JOURNAL, MAP = "sweep.csv", "members.jsonl", "sweep.png"
 
@@ -37,8 +38,7 @@ def sweep(
     mapped = cases.is_grid and len(cases.keys) == 2
     if map_columns and not mapped:
         raise InputError("--map has no effect: a map needs a grid of exactly two keys")
-    if jobs and world:
-        raise InputError("--jobs has no effect under mpiexec, where each rank is one worker")
+    check_jobs(jobs, world)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file; choose another folder with -o")
     with files_read() as shapes:

@@ -21,11 +21,16 @@ from contextlib import contextmanager
 from typing import Any
 
 from f2bp import cluster
-from f2bp.errors import RunError
+from f2bp.errors import InputError, RunError
 
 Batch = tuple[int, ...]
 Job = Callable[[Any], Any]
 _job: Job  # in a worker process
+
+
+def check_jobs(jobs: int | None, world: Any) -> None:
+    if jobs and world:
+        raise InputError("--jobs has no effect under mpiexec, where each rank is one worker")
 
 
 def in_processes(
