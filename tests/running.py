@@ -41,11 +41,11 @@ def process(*words, env=None, **options):
     return subprocess.run(words, capture_output=True, text=True, timeout=200, env=env, **options)
 
 
-def reference_scenario(name):
+def reference_scenario(name, shapes=DATA):
     scenario = tomllib.loads((DATA / f"{name}.toml").read_text())
     for role in ("primary", "secondary"):
         if "shape" in scenario[role]:
-            scenario[role]["shape"] = str(DATA / scenario[role]["shape"])
+            scenario[role]["shape"] = str(shapes / scenario[role]["shape"])
     return scenario
 
 

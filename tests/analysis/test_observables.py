@@ -6,7 +6,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from running import METHODS, G, changed, gm, quietly, spheres, succeed, table, write_obj
+from running import (
+    METHODS,
+    G,
+    changed,
+    gm,
+    quietly,
+    reference_scenario,
+    spheres,
+    succeed,
+    table,
+    write_obj,
+)
 from scipy.special import ellipk
 from support import SHARED, lumpy_mesh, needs_shared
 
@@ -291,7 +302,8 @@ def test_a_lopsided_moon_rests_off_the_line_of_centres():
 
 @needs_shared
 def test_the_relaxed_meshes_have_no_free_libration():
-    found = simulate(SHARED / "faults/runs/relaxed_free.toml").attrs["metrics"]
+    scenario = reference_scenario("runs/relaxed_free", SHARED / "shapes")
+    found = simulate(scenario).attrs["metrics"]
     assert found["free_libration_deg"] < 0.01
     assert found["mean_yaw_deg"] == pytest.approx(-0.63, abs=0.005)
 

@@ -28,8 +28,8 @@ OCTA, LUMPY = reference_scenario("octa4"), reference_scenario("lumpy6")
 @pytest.mark.parametrize("options", [{"method": "rkf78", "tol": 1e-14}, {"method": "lgvi8"}])
 def test_reference_trajectories(name, options):
     expected = table(DATA / f"{name}.csv")
-    folder = SHARED / "reference" if name == "didymos4" else DATA
-    found = simulate(folder / f"{name}.toml", times=expected.t, **options)
+    shapes = SHARED / "reference" if name == "didymos4" else DATA
+    found = simulate(reference_scenario(name, shapes), times=expected.t, **options)
     assert list(found.t) == list(expected.t)
     assert state_error(found, expected) < 1e-9
 

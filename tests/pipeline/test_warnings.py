@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import tomli_w
 from running import F2BP, G, changed, command, prepared, quietly, succeed, summary, table, vector
-from support import SHARED
+from support import DATA
 
 import f2bp
 from f2bp.files.run.inputs import read_inputs
@@ -122,14 +122,13 @@ def test_a_sound_bundled_scenario_gets_no_warning(name):
     assert warned(name) == []
 
 
-@pytest.mark.skipif(not (SHARED / "faults").is_dir(), reason="needs ../shared")
 @pytest.mark.parametrize(
     "name",
     "beta big hyperion_planar moon_node phobos_long pluto_apse pluto_spheres sphere_tumbles "  # noqa: SIM905
     "tide_ecc wide_node".split(),
 )
 def test_a_sound_sample_gets_no_warning(name):
-    assert warned(SHARED / "faults" / "runs" / f"{name}.toml", tf=1) == []
+    assert warned(DATA / "runs" / f"{name}.toml", tf=1) == []
 
 
 def test_the_first_commands_of_the_readme_get_no_warning_and_no_estimate():
@@ -337,7 +336,8 @@ def test_a_synchronous_primary_that_starts_off_its_rest_is_not_relaxed(phase):
         "primary": {"ellipsoid": [63e3, 58e3, 49e3], "density": 880, "spin": "synchronous"},
         "secondary": {"ellipsoid": [58e3, 54e3, 45e3], "density": 880},
     }
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*is not relaxed", RuntimeWarning)
         pair = f2bp.Binary(bodies | {"orbit": {"relaxed": True, "a": 695e3, "nu_deg": phase}})
         run = pair.simulate(method="split8", tf="100d")
     swing = np.degrees(np.abs(np.arctan2(run.states.X_y, run.states.X_x))).max()
