@@ -3,27 +3,43 @@ PYTHON ?= python3
 VENV ?= .venv
 OUT ?= out
 EXTRAS ?= test
+NEWEST_PYTHON ?= python3.13
+OLDEST_PYTHON ?= python3.11
 BIN := $(VENV)/bin
 F2BP := $(BIN)/f2bp
 READY := $(VENV)/.f2bp-$(EXTRAS)
 PUBLISHED := docs/published
 
-.PHONY: demo install test lint bench paper scenario1 scenario2 scenario3 scenario4 dart dart-sky dart-fit byorp ejecta stability clean
+.PHONY: demo install test test-slow test-all test-newest test-lowest lint bench paper scenario1 scenario2 scenario3 scenario4 dart dart-sky dart-fit byorp ejecta stability clean
+.DELETE_ON_ERROR:
 
 demo: $(READY)
 	$(F2BP) run kw4 -o $(OUT)/demo --plots --animate --force
 
 install: $(READY)
 
-$(READY): pyproject.toml
+$(READY): pyproject.toml $(PINS)
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]'
+	$(BIN)/python -m pip install --quiet $(if $(PINS),--constraint $(PINS)) --editable '.[$(EXTRAS)]'
 	touch $@
 
+# make test [ARGS="tests/gravity -k series"], and likewise for each target below.
 # The tests start hundreds of processes. Each would compile the source, were bytecode not written.
-test: $(READY)
+test: MARKS := not slow
+test-slow: MARKS := slow
+test test-slow test-all: $(READY)
 	$(BIN)/python -m compileall -q f2bp cli
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -m "$(MARKS)" $(ARGS)
+
+test-newest:
+	$(MAKE) test-all PYTHON=$(NEWEST_PYTHON) VENV=$(OUT)/venv-newest
+
+test-lowest: $(OUT)/lowest.txt
+	$(MAKE) test-all PYTHON=$(OLDEST_PYTHON) VENV=$(OUT)/venv-lowest PINS=$<
+
+$(OUT)/lowest.txt: pyproject.toml .ci/lowest.py
+	mkdir -p $(OUT)
+	$(OLDEST_PYTHON) .ci/lowest.py >$@
 
 lint:
 	$(MAKE) install EXTRAS=dev

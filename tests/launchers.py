@@ -142,7 +142,7 @@ def one_node():
         yield Node(stack)
 
 
-needs_mpi = needs(MPIEXEC, "mpi4py and an mpiexec: make test EXTRAS=dev", "F2BP_REQUIRE_MPI")
+needs_mpi = needs(MPIEXEC, "mpi4py and an mpiexec: make test-slow EXTRAS=dev", "F2BP_REQUIRE_MPI")
 
 
 def on_two_ranks(*words, program=(F2BP,), launcher=MPIEXEC, **env):

@@ -116,10 +116,12 @@ def python(script, **env):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_library_changes_nothing_of_its_host():
     python(HOST)
 
 
+@pytest.mark.slow
 def test_pictures_are_the_same_whatever_the_backend_and_matplotlibrc():
     def pictures():
         return {path: path.read_bytes() for path in Path("run").rglob("*.[pg][ni][gf]")}
@@ -144,6 +146,7 @@ def test_a_picture_of_a_body_ignores_the_callers_style():
     assert sizes == {(1170, 1170)}
 
 
+@pytest.mark.slow
 def test_the_caller_keeps_a_backend_that_works():
     script = "import f2bp.plots.mpl, matplotlib, os\n"
     script += "print(matplotlib.get_backend(), os.environ['MPLBACKEND'])"
@@ -156,6 +159,7 @@ def test_matplotlib_is_imported_in_one_place():
     assert [path.name for path in sources if imports.search(path.read_text())] == ["mpl.py"]
 
 
+@pytest.mark.slow
 def test_without_the_jit_gravity_works_and_integration_gets_one_message():
     call = "f2bp.mutual_gravity('scenario1', [9, 1, 0], [[1, 0, 0], [0, 1, 0], [0, 0, 1]])"
     script = f"import f2bp\nprint(*{call})\ntry: f2bp.simulate('scenario1', tf=5)\n"

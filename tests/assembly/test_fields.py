@@ -75,8 +75,11 @@ def test_the_field_of_a_mesh_is_written_as_quadrature_gives_it():
     assert "earlier inputs" in succeed("prep", "--scenario", "kw4")
 
 
+@pytest.mark.slow
 def test_pyshtools_loads_a_written_field():
-    pyshtools = pytest.importorskip("pyshtools", reason="needs pyshtools: make test EXTRAS=dev")
+    pyshtools = pytest.importorskip(
+        "pyshtools", reason="needs pyshtools: make test-slow EXTRAS=dev"
+    )
     succeed("prep", "--scenario", "scenario1", "--harmonics", 8)
     theirs = pyshtools.SHGravCoeffs.from_file("run/secondary_harmonics.gfc", format="icgem")
     ours = coefficients("run/secondary_harmonics.gfc")

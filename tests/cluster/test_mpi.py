@@ -15,7 +15,7 @@ from launchers import (
 )
 from running import prepared, reference_scenario, succeed, table
 
-pytestmark = needs_mpi
+pytestmark = [needs_mpi, pytest.mark.slow]
 needs_open_mpi = needs(OPEN_MPIEXEC, "Debian's openmpi-bin")
 PAIRS = "f2bp integrate --gravity pairs --h 100 --tf 2000"
 

@@ -9,10 +9,11 @@ import pytest
 from launchers import OPEN_MPI_LIBRARY, OPEN_MPIEXEC, SWEEP, Node, dying_sweep, needs, one_node
 from running import table
 
-pytestmark = needs(
+needs_slurm = needs(
     shutil.which("slurmctld") and OPEN_MPIEXEC and os.geteuid() == 0 and Node.can_isolate(),
     "root, network namespaces, and Debian's slurm-wlm, munge, openmpi-bin and libpmix-dev",
 )
+pytestmark = [needs_slurm, pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")

@@ -57,6 +57,7 @@ def replace_in(path, old, new):
     Path(path).write_text(Path(path).read_text().replace(old, new))
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_callee_is_noticed():
     shutil.copytree(ROOT / "f2bp", "f2bp", ignore=shutil.ignore_patterns("__pycache__"))
     Path("f2bp/probe.py").write_text(KERNEL)
@@ -73,6 +74,7 @@ def test_an_edit_to_a_callee_is_noticed():
     assert new_U != pytest.approx(U, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing():
     succeed("prep", "--scenario", "scenario1")
     process("integrate", "--tf", "10")
@@ -102,6 +104,7 @@ print(fused(0.1, 10.0), numbers[0])
 """
 
 
+@pytest.mark.slow
 def test_two_kinds_of_processor_compile_at_once_and_keep_their_own_code():
     if platform.machine() != "x86_64" or "+fma" not in keys.processor().features.split(","):
         pytest.skip("needs an x86 processor with fused multiply-add")

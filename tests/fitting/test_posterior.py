@@ -97,6 +97,7 @@ def test_a_chain_goes_on_exactly_on_any_number_of_workers(fit):
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_ranks_give_the_serial_chain(fit):
     succeed(*fit, "--samples", 40, "--jobs", 1, "-o", "serial")
     done = on_two_ranks(*fit, "--samples", "40")

@@ -40,6 +40,7 @@ def keplers_covariance(orbit, days, sigma):
     return np.linalg.inv(np.array(slopes) @ np.transpose(slopes))
 
 
+@pytest.mark.slow
 def test_one_sigma_holds_the_truth_about_two_times_in_three():
     """The benchmark makes 200 fits of each kind."""
     found = [case().pulls(5).ravel() for case in synthetic.CASES.values()]

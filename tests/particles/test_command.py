@@ -111,6 +111,7 @@ def test_its_folder_is_no_integration_and_replaces_none():
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_ranks_give_the_serial_fates():
     succeed(*saved(), "--jobs", 1, "-o", "serial")
     done = on_two_ranks(*saved())

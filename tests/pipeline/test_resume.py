@@ -74,6 +74,7 @@ def rows_done(folder):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_killed_runs_resume_to_the_same_bytes(method):
     prepared(FORCED)
     flags = ["--method", method, "--tf", "1.2e6", "--dt-out", "7.7"]
@@ -93,6 +94,7 @@ def test_killed_runs_resume_to_the_same_bytes(method):
     assert outcome("run/cut") == outcome("run/straight")
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing():
     prepared(SCENARIO)
     flags = ["--h", "1", "--every", "2"]
@@ -197,6 +199,7 @@ def test_changed_files_are_not_continued(victim):
         command("integrate", "--resume", "--tf", "2000")
 
 
+@pytest.mark.slow
 def test_two_processes_cannot_write_one_integration():
     prepared(SCENARIO)
     flags = "integrate", "--h", "0.01", "--tf", "1e7"

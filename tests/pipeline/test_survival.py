@@ -51,6 +51,7 @@ def cut_journal(folder, members):
     path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[: 1 + members]))
 
 
+@pytest.mark.slow
 def test_a_sweep_resumes_under_another_blas():
     words = "sweep", "didymos", "--vary", "orbit.a=1150:1250:3", "--tf", "1h", "--jobs", "1"
     succeed(*words)

@@ -94,6 +94,7 @@ def test_another_sweep_is_not_replaced_unasked():
 
 
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_results_depend_on_neither_workers_nor_interruptions(blow):
     flags = "--vary orbit.e=0:0.95:40 --h 30"
     sweep(flags, "serial")

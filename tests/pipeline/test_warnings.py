@@ -274,6 +274,7 @@ def test_a_member_that_cannot_start_keeps_its_warnings():
         (["sweep", "case.toml", "--vary", "orbit.e=0:0.1:4", "--jobs", "1"], "the sweep"),
     ],
 )
+@pytest.mark.slow
 def test_a_pipe_gets_the_warning_and_the_estimate_while_the_job_runs(words, job):
     Path("case.toml").write_text(tomli_w.dumps(SLIPS["rad/h"]))
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
