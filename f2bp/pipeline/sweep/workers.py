@@ -26,6 +26,9 @@ from f2bp.errors import InputError, RunError
 Batch = tuple[int, ...]
 Job = Callable[[Any], Any]
 _job: Job  # in a worker process
+# A fork inherits the loaded kernels. Elsewhere than on Linux it is not safe.
+START_METHOD = "fork" if sys.platform == "linux" else "spawn"
+_TRIAL_PROCESS = "f2bp-trial"
 
 
 def check_jobs(jobs: int | None, world: Any) -> None:
@@ -55,8 +58,9 @@ def in_processes(
 @contextmanager
 def local_pool(job: Job, workers: int, remedy: str) -> Iterator[ProcessPoolExecutor]:
     """Processes that each have the job, for `call_job`."""
-    # A fork inherits the loaded kernels. Elsewhere than on Linux it is not safe.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context = multiprocessing.get_context(START_METHOD)
+    if START_METHOD != "fork":
+        _check_main_guard(context)
     with ProcessPoolExecutor(workers, context, _start_worker, (job,)) as pool:
         try:
             yield pool
@@ -67,6 +71,23 @@ def local_pool(job: Job, workers: int, remedy: str) -> Iterator[ProcessPoolExecu
             for process in list(pool._processes.values()):
                 process.terminate()
             raise
+
+
+def _check_main_guard(context: Any) -> None:
+    """A process that is not forked imports the caller's script again. Try one that does no more.
+
+    The pool cannot find this out: it waits for ever to hand a large job to a dead process.
+    """
+    if multiprocessing.current_process().name == _TRIAL_PROCESS:
+        raise SystemExit(1)  # The import has led back here, so the script has no guard.
+    trial = context.Process(target=os._exit, args=(0,), name=_TRIAL_PROCESS)
+    trial.start()
+    trial.join()
+    if trial.exitcode > 0:  # A signal gives a negative code, and is no fault of the script.
+        raise RunError(
+            "the worker processes cannot start, because each one first runs your script again; "
+            'put its work under `if __name__ == "__main__":` in a file, or give jobs=1'
+        )
 
 
 def _start_worker(job: Job) -> None:
