@@ -10,7 +10,7 @@ from f2bp.assembly.bodies import PreparedBody
 from f2bp.dynamics.system import State
 from f2bp.errors import InputError
 from f2bp.files.scenario.schema import ATTITUDE_KEYS, KERNEL, BodyTable, OrbitTable, Scenario
-from f2bp.files.text.dates import date_instant
+from f2bp.files.text.dates import date_instant, plain_seconds
 from f2bp.geometry.orbits import conic_states, state_from_elements
 from f2bp.geometry.principal import synchronous_axes
 from f2bp.geometry.rotations import from_euler313, orbit_frame, plane_frame
@@ -48,7 +48,9 @@ def _from_pole(scenario: Scenario, table: BodyTable) -> Floats:
         frame, meridian = "ecliptic", table.damit_phase_deg - 90
     if table.meridian_epoch and scenario.epoch:
         rate = math.tau / table.spin_period if table.spin_period else (table.spin or [0.0])[-1]
-        elapsed = date_instant(scenario.epoch) - date_instant(table.meridian_epoch)
+        # The IAU counts in TDB, and DAMIT subtracts Julian dates in UTC.
+        seconds = date_instant if table.damit_phase_deg is None else plain_seconds
+        elapsed = seconds(scenario.epoch) - seconds(table.meridian_epoch)
         meridian += math.degrees(rate * elapsed)
     return frames.between(frame, scenario.frame) @ frames.iau_attitude(*table.pole_deg, meridian)
 

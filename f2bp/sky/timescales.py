@@ -46,6 +46,14 @@ def utc_julian_dates(instants: Floats) -> Floats:
     return np.add(*_utc_parts(instants))
 
 
+def utc_calendar_seconds(seconds: float) -> float:
+    """From J2000, by UTC's calendar and clock alone: leap seconds are not counted."""
+    year, month, day, clock, _ = ufunc.d2dtf("UTC", 9, *_utc_parts(np.array(seconds)))
+    hour, minute, second, nanosecond = clock.tolist()
+    midnight = from_calendar("TDB", year, month, day, 0, 0, 0)
+    return float(midnight + 3600 * hour + 60 * minute + second + 1e-9 * nanosecond)
+
+
 def utc_texts(instants: Floats) -> list[str]:
     """ISO, to the millisecond."""
     *date, clock, _ = ufunc.d2dtf("UTC", 3, *_utc_parts(np.asarray(instants)))

@@ -61,6 +61,16 @@ def date_instant(text: str) -> float:
         raise ValueError(f"{text!r}: there is no such day or time of day; mend it") from None
 
 
+def plain_seconds(text: str) -> float:
+    """From J2000, as one who subtracts Julian dates in UTC counts them: 86,400 to every day."""
+    from f2bp.sky import timescales
+
+    # On a day with a leap second, a Julian date and the clock differ by up to that second.
+    if (parts := _JULIAN.fullmatch(text)) and (parts[4] or "UTC").upper() == "UTC":
+        return date_instant(f"{parts[1]} {parts[2]}{parts[3] or ''} TDB")
+    return timescales.utc_calendar_seconds(date_instant(text))
+
+
 def since_epoch(value: Any, epoch: float | None) -> float:
     """A date as a time on the scenario's clock."""
     instant = date_instant(date_text(value))
