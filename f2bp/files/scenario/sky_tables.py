@@ -108,6 +108,7 @@ class SpiceTable(Table):
     primary_frame_id: Code = -999101
     secondary_frame_id: Code = -999102
     clock_id: Code = -999
+    first_particle_id: Code = -10_000_000  # The next is one less.
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -12,7 +12,7 @@ from f2bp.files.spice.binary import TICKS_A_SECOND
 from f2bp.geometry.body import Body
 
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
-_CLOCK_SECONDS = 2**40
+_CLOCK_SECONDS = 2**44
 
 
 class Bare(str):

@@ -96,6 +96,10 @@ class Job:
                     f"some particles start after the pair's run has ended, at t = {replay.late:g} "
                     "s; remove them"
                 )
+            if self.spice:
+                from f2bp.pipeline.sky.kernels import check_particle_ids
+
+                check_particle_ids(inputs, len(starts))
             times = _track_times(choices.tracks, replay, len(starts)), _frame_times(replay, starts)
             confirm = opened.enter_context(
                 claimed(output, "particles", identity, force, results.NAMES)

@@ -34,7 +34,6 @@ NAMES = (
     *(f"{PLOTS}/{name}" for name in _PICTURES),
 )
 TRACK_COLUMNS = ("particle", *COLUMNS[:7])
-FIRST_ID = -10_000_000  # of particle 0; the next is one less
 _CLOSEST_NODES = 1e-3  # s; a date is rounded to 1e-7 s
 
 log = logging.getLogger(__name__)
@@ -122,7 +121,7 @@ class Result:
 
         from f2bp.files.spice import binary
 
-        inputs = self.replay.inputs
+        inputs, names = self.replay.inputs, self.replay.inputs.physics.spice
         turn = frames.between(inputs.physics.frame, "equatorial")
         with binary.writing(path, spiceypy.spkopn) as handle:
             for nodes in self.batches.stored("nodes"):
@@ -137,7 +136,7 @@ class Result:
                         [(own[:, 2:5] + rounding * own[:, 5:8]) @ turn.T, own[:, 5:8] @ turn.T]
                     )
                     if len(own) > 1:
-                        code, centre = FIRST_ID - int(own[0, 0]), inputs.physics.spice.barycentre_id
+                        code, centre = names.first_particle_id - int(own[0, 0]), names.barycentre_id
                         binary.add_states(handle, code, centre, instants, states, degree=3)
 
 

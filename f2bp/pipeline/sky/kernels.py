@@ -29,6 +29,9 @@ _MARGIN = 4  # on those, for the times that are not sampled
 _MOST_HALVINGS = 4
 _OVERLAP = 1e-4  # s beyond a stretch's ends; far more than a date's rounding
 _ORBIT_ERROR = 0.02  # m, besides 1e-11 of an orbit's size
+# One clock for all runs, so that their kernels load together. It starts in 179 BC, before any date
+# that can be written, and a double then holds today's time to 1.5e-5 s.
+_CLOCK_ZERO = -(2.0**36)
 _FILES = ("bodies.bsp", "bodies.bc", "heliocentric.bsp", "sun_and_observer.bsp")
 
 
@@ -53,6 +56,19 @@ def check_names(inputs: Inputs) -> None:
                 )
 
 
+def check_particle_ids(inputs: Inputs, count: int) -> None:
+    names = inputs.physics.spice
+    own = range(names.first_particle_id, names.first_particle_id - count, -1)
+    taken = [getattr(names, f"{role}_id") for role in ("barycentre", *ROLES)]
+    taken += [BARYCENTRE, SUN, EARTH, -(2**31)]  # The last is beyond SPICE's integers.
+    taken += [inputs.ephemeris.observer_id] if inputs.ephemeris else []
+    if clash := [code for code in taken if code in own]:
+        raise InputError(
+            f"spice.first_particle_id: the particles count down from {own.start}, and would reach "
+            f"{clash[0]}, which is not free; change it"
+        )
+
+
 def write_kernels(
     replay: Replay, folder: Path, others: Mapping[str, Callable[[Path], None]] = {}
 ) -> list[Path]:
@@ -69,10 +85,16 @@ def write_kernels(
             position, attitude = _write_bodies(replay, SAMPLE_ANGLE / 2**halvings, draft)
             if max(position / POSITION_ERROR, attitude / ATTITUDE_ERROR) <= 1 / _MARGIN:
                 break
+        _warn_of_fast_spin(replay)
         if position > POSITION_ERROR or attitude > ATTITUDE_ERROR:
             replay.warn(
                 f"the kernels follow the run only within {position:.2g} m and {attitude:.2g} rad, "
                 "as its own path is no smoother; use a smaller step or a method of higher order"
+            )
+        if _clock_zero(replay) != _CLOCK_ZERO and not inputs.physics.spice.given("clock_id"):
+            replay.warn(
+                "the run starts before 179 BC, so its kernels have a clock of their own; set "
+                "spice.clock_id before you load them with another run's"
             )
         if inputs.ephemeris:
             _write_orbits(replay, inputs.ephemeris, draft)
@@ -97,7 +119,19 @@ def write_kernels(
 
 
 def _clock_zero(replay: Replay) -> float:
-    return float(np.floor((replay.inputs.epoch or 0.0) + replay.early) - 1)
+    """A clock cannot be negative, so a run from before the common zero has its own."""
+    return min(_CLOCK_ZERO, float(np.floor((replay.inputs.epoch or 0.0) + replay.early) - 1))
+
+
+def _warn_of_fast_spin(replay: Replay) -> None:
+    """SPICE rounds the time of a query to what the clock can hold."""
+    last = (replay.inputs.epoch or 0.0) + replay.late - _clock_zero(replay)
+    fastest = max(np.linalg.norm(spin, axis=1).max() for spin in replay.logged.spins)
+    if (error := fastest * np.spacing(last) / 2) > ATTITUDE_ERROR * (1 - 1 / _MARGIN):
+        replay.warn(
+            f"a body spins so fast that the rounding of the kernels' clock turns it by up to "
+            f"{error:.2g} rad; take finer attitudes from state.csv"
+        )
 
 
 def _write_bodies(replay: Replay, angle: float, folder: Path) -> tuple[float, float]:
@@ -142,10 +176,12 @@ def _add_motion(
     # At an impulse's own time, the state is the one before it.
     struck = any(hit.t == t[0] for hit in system.impulses)
     span = span or (instants[0] + 2 * _OVERLAP * struck, instants[-1])
-    on_clock = span[0] - _clock_zero(replay), span[1] - _clock_zero(replay)
-    if not ((np.diff(instants) > 0).all() and span[0] < span[1]):  # between two impulses at once
+    zero = _clock_zero(replay)
+    seconds, on_clock = instants - zero, (span[0] - zero, span[1] - zero)
+    if not ((np.diff(seconds) > 0).all() and on_clock[0] < on_clock[1]):  # two impulses at once
         return 0.0, 0.0
     rounding = (instants - (inputs.epoch or 0.0) - t)[:, None]
+    clock_rounding = (seconds + zero - (inputs.epoch or 0.0) - t)[:, None]
     kept, position_error = thinned(t, X, V, POSITION_ERROR / _MARGIN)
     states, attitude_errors = np.hstack([X + rounding * V, V])[kept], []
     shares = np.array([-system.secondary.mass, system.primary.mass]) / system.total_mass
@@ -156,8 +192,8 @@ def _add_motion(
         )
         q, rates = motion.quaternions(body, to_equatorial)
         own, error = thinned(t, q, rates, ATTITUDE_ERROR / 2 / _MARGIN)
-        seconds = instants[own] - _clock_zero(replay)
-        binary.add_attitudes(ck, frame, seconds, (q + rounding * rates)[own], rates[own], on_clock)
+        at_ticks = (q + clock_rounding * rates)[own]
+        binary.add_attitudes(ck, frame, seconds[own], at_ticks, rates[own], on_clock)
         attitude_errors.append(2 * error)
     return position_error, max(attitude_errors)
 
