@@ -21,13 +21,13 @@ class KernelState:
         self._scenario, self._source, names = scenario, source, scenario.spice
         assert scenario.orbit.kernel and scenario.epoch_instant is not None
         self._roles = [role for role in ROLES if getattr(scenario, role).spin == KERNEL]
+        paths = [(folder / Path(name).expanduser()).absolute() for name in scenario.orbit.kernel]
         query = Query(
-            tuple(str((folder / Path(n).expanduser()).absolute()) for n in scenario.orbit.kernel),
             scenario.epoch_instant,
             (names.secondary_id, names.primary_id),
             tuple(getattr(names, f"{role}_frame") for role in self._roles),
         )
-        state, *self._transforms = ask(query, f"{source}: orbit.kernel")
+        state, *self._transforms = ask(paths, query, f"{source}: orbit.kernel")
         self._to_inertial = frames.between("equatorial", scenario.frame)
         self.orbit = 1e3 * state.reshape(2, 3) @ self._to_inertial.T
 

@@ -7,7 +7,7 @@ File times would not survive a copy. Nothing here deletes a file.
 import hashlib
 import logging
 import shlex
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -49,7 +49,7 @@ class Ledger:
     def __init__(self, run: Path) -> None:
         self._run = run
         self._now = _digests(run)
-        self._look = _look(run)
+        self._look = _look(run, _kernel_digest)
         self._written: dict[str, _Origin] = {}
 
     def record(self, files: Iterable[Path], names: Sequence[str] | None, *flags: str) -> None:
@@ -68,13 +68,16 @@ class Ledger:
 def warn_of_stale(run: Path) -> None:
     now = _digests(run)
     recorded = _read(run)
-    look = _look(run) if any(origin.look for origin in recorded.values()) else ""
+    looks = [""]
+    if any(origin.look for origin in recorded.values()):
+        # An older ledger knows the kernels by their sizes alone.
+        looks += [_look(run, _kernel_digest), _look(run, lambda path: path.stat().st_size)]
     outdated: dict[str, _Origin] = {}
     unknown: dict[str, _Origin] = {}
     orphans = []
     for name, origin in sorted((dict(_by_name(run, list(now))) | recorded).items()):
         current = now if origin.of_all else {source: now.get(source) for source in origin.sources}
-        if name in recorded and origin.sources == current and origin.look in ("", look):
+        if name in recorded and origin.sources == current and origin.look in looks:
             continue
         if not _renewable(run / name, origin, list(now)):
             orphans.append(name)
@@ -99,13 +102,19 @@ def metrics_are_stale(run: Path) -> bool:
     return origin is None or origin.sources != now
 
 
-def _look(run: Path) -> str:
+def _kernel_digest(path: Path) -> str:
+    from f2bp.sky.spk import content_digest
+
+    return content_digest(path)
+
+
+def _look(run: Path, of_kernel: Callable[[Path], object]) -> str:
     keys: list[Any] = []
     with suppress(InputError, AttributeError):
         stated = read_toml(run / PHYSICAL)
         keys += [stated.get("spice"), stated.get("heliocentric", {}).get("observer")]
         keys += [stated.get(role, {}).get(key) for role in ROLES for key in LIGHT_KEYS]
-        keys += [path.stat().st_size for path in sorted(run.glob("heliocentric_*.bsp"))]
+        keys += map(of_kernel, sorted(run.glob("heliocentric_*.bsp")))
     return hashlib.sha256(repr(keys).encode()).hexdigest()[:16]
 
 

@@ -13,12 +13,13 @@ from f2bp.dynamics.system import ThirdBody, Track
 from f2bp.errors import InputError
 from f2bp.geometry.orbits import conic_states, elements_from_state, mean_anomaly
 from f2bp.sky import frames
-from f2bp.sky.spk import Kernels
+from f2bp.sky.spk import LONGEST_CHAIN, Kernels
 from f2bp.sky.timescales import DAY, julian_parts
 
 AU, SUN_GM = 149_597_870_700.0, 1.3271244e20
 BARYCENTRE, SUN, EARTH = 0, 10, 399
 _TRACK_ANGLE, _LONGEST_SPACING = 0.03, 8 * DAY  # between the nodes of the Sun's track
+_END_SLACK = 1e-4  # s; far more than a date's rounding
 _tracks: dict[object, Track] = {}
 
 
@@ -78,7 +79,7 @@ class Ephemeris:
     def of_body(self, body: int, t: Floats, depth: int = 0) -> Floats:
         if body == BARYCENTRE:
             return np.zeros((len(t), 6))
-        if self.kernels and body in self.kernels.bodies and depth < 20:
+        if self.kernels and body in self.kernels.bodies and depth < LONGEST_CHAIN:
             states, centres = self.kernels.states(body, self.epoch + t)
             for centre in np.unique(centres).tolist():
                 states[centres == centre] += self.of_body(centre, t[centres == centre], depth + 1)
@@ -113,7 +114,7 @@ class Ephemeris:
             self.from_sun(np.array([early, late]))  # The run itself must be covered.
             first, last = math.floor((early - margin) / spacing), (late + margin) // spacing + 1
             nodes = spacing * np.arange(first, last + 1)
-            covered = nodes.clip(*(np.array(self.kernels.span(self.orbit)) - self.epoch))
+            covered = self._nearest_covered(nodes, early, late)
             states = -turned(self.from_sun(covered), self.to_inertial)
             X, V, beyond = states[:, :3], states[:, 3:], (nodes - covered)[:, None]
             pull = -SUN_GM * X / np.linalg.norm(X, axis=1, keepdims=True) ** 3
@@ -122,3 +123,20 @@ class Ephemeris:
                 _tracks.clear()
             track = _tracks[key] = Track(first, spacing, states)
         return track
+
+    def _nearest_covered(self, t: Floats, early: float, late: float) -> Floats:
+        """Times beyond the run move to where the kernels have both the pair and the Sun."""
+        kernels, orbit = self.kernels, self.orbit
+        assert kernels and isinstance(orbit, int)
+
+        def covered(t: Floats) -> np.ndarray:
+            return kernels.covers(orbit, self.epoch + t) & kernels.covers(SUN, self.epoch + t)
+
+        moved = t.copy()
+        if (lacking := ~covered(t) & ((t < early) | (t > late))).any():
+            ends = kernels.ends - self.epoch
+            # Adding the epoch again may round an end to just outside its segment.
+            ends = np.where(covered(ends), ends, ends + _END_SLACK * np.array([[-1], [1]])).ravel()
+            choices = np.append(ends[covered(ends)], [early, late])
+            moved[lacking] = [choices[np.abs(choices - each).argmin()] for each in t[lacking]]
+        return moved

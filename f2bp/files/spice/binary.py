@@ -1,6 +1,5 @@
 """SPK and CK files, whose segments all hold Hermite's polynomials. Everything is in J2000."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,23 +8,21 @@ import numpy as np
 import spiceypy
 
 from f2bp.arrays import Floats
-from f2bp.errors import InputError, RunError
+from f2bp.errors import RunError
 from f2bp.sky.hermite import TERMS
+from f2bp.sky.kernel_files import spice_name
 from f2bp.sky.spk import spice_lock
 
 TICKS_A_SECOND = 2**20
-_LONGEST_PATH = 255
 Span = tuple[float, float]
 
 
 @contextmanager
 def writing(path: Path, opener: Callable[[str, str, int], int]) -> Iterator[int]:
     """A new file's handle. `opener` is SPICE's `spkopn` or `ckopn`."""
-    if len(os.fsencode(path)) > _LONGEST_PATH:
-        raise InputError(f"{path}: SPICE takes no path this long; work nearer the run folder")
-    with spice_lock:
+    with spice_lock, spice_name(path) as name:
         try:
-            handle = opener(str(path), "f2bp", 0)
+            handle = opener(name, "f2bp", 0)
             try:
                 yield handle
             except BaseException:

@@ -1,71 +1,87 @@
 """One question to a set of kernels, put in a process of its own.
 
-Frames need the kernels loaded, which would mix them with any that the caller has loaded. And a
-meta-kernel's paths start from the working folder, which is not ours to change.
+Frames need the kernels loaded, which would mix them with any that the caller has loaded.
 """
 
 import functools
 import json
 import os
+import re
 import subprocess
 import sys
+import tempfile
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.errors import InputError
+from f2bp.files.spice.reading import Kernel, read_kernels
+from f2bp.files.text.fingerprint import note_read
+from f2bp.sky.kernel_files import spice_name
+
+_SCRIPT = Path(__file__).with_name("look_up.py")
 
 
 class Query(NamedTuple):
-    kernels: tuple[str, ...]
     instant: float
     bodies: tuple[int, int]  # the state of the first from the second
     frames: tuple[str, ...]
 
 
-def ask(query: Query, place: str) -> list[Floats]:
+def ask(paths: list[Path], query: Query, place: str) -> list[Floats]:
     """The state in km and km/s, then each frame's 6 by 6 transform. All are to J2000."""
-    from f2bp.files.text.fingerprint import note_read
-
-    for name in query.kernels:
-        if not Path(name).is_file():
-            raise InputError(f"{place}: {name}: no such file; check the name and the folder")
-    text = _answer(query, tuple(Path(name).stat().st_mtime_ns for name in query.kernels))
-    answer = json.loads(text)
-    if isinstance(answer, str):
-        raise InputError(
-            f"{place}: SPICE says: {answer} Check that the kernels cover the epoch, and that "
-            "[spice] has their primary_id, secondary_id and frames"
-        )
+    try:
+        text = _answer(tuple(read_kernels(paths)), query)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
     note_read(text.encode())
-    return [np.array(values) for values in answer]
+    return [np.array(values) for values in json.loads(text)]
 
 
 @functools.lru_cache(maxsize=8)
-def _answer(query: Query, _versions: tuple[int, ...]) -> str:
-    line = [sys.executable, "-m", __name__, json.dumps(query)]
-    path = os.pathsep.join(map(os.path.abspath, sys.path))
-    done = subprocess.run(
-        line, capture_output=True, text=True, env=os.environ | {"PYTHONPATH": path}
-    )
-    return done.stdout if done.returncode == 0 else json.dumps("it crashed on a damaged kernel.")
+def _answer(kernels: tuple[Kernel, ...], query: Query) -> str:
+    with ExitStack() as stack:
+        folder, names = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="f2bp-"))), []
+        for number, kernel in enumerate(kernels):
+            if kernel.text is None:
+                names.append(stack.enter_context(spice_name(kernel.path)))
+            else:
+                names.append(f"{number}.txt")
+                (folder / names[-1]).write_text(kernel.text, "ascii", "replace")
+        done = subprocess.run(
+            # It imports from the path that it is given, and until then from Python's own.
+            [sys.executable, "-P", _SCRIPT],
+            cwd=folder,
+            env={key: value for key, value in os.environ.items() if key != "PYTHONPATH"},
+            input=json.dumps(query._asdict() | {"kernels": names, "path": _import_path()}),
+            capture_output=True,
+            text=True,
+            errors="replace",
+        )
+    if done.returncode:
+        last_words = done.stderr.strip().rpartition("\n")[2] or f"status {done.returncode}"
+        raise InputError(f"SPICE crashed ({last_words}); check for a damaged kernel")
+    if isinstance(failure := json.loads(done.stdout), dict):
+        raise InputError(_explained(kernels, **failure))
+    return done.stdout
 
 
-def _look_up(query: Query) -> Any:
-    import spiceypy
-
-    try:
-        for name in query.kernels:
-            os.chdir(Path(name).parent)
-            spiceypy.furnsh(Path(name).name)
-        state, _ = spiceypy.spkgeo(query.bodies[0], query.instant, "J2000", query.bodies[1])
-        transforms = (spiceypy.sxform(frame, "J2000", query.instant) for frame in query.frames)
-        return [np.asarray(values).tolist() for values in (state, *transforms)]
-    except spiceypy.exceptions.SpiceyError as error:
-        return " ".join((error.long or error.short).split())[:300]
+def _explained(kernels: tuple[Kernel, ...], loading: int | None, reason: str) -> str:
+    reason = " ".join(reason.split())[:300]
+    if loading is None:
+        return (
+            f"SPICE says: {reason} Check that the kernels cover the epoch, and that [spice] has "
+            "their primary_id, secondary_id and frames"
+        )
+    # Those are of the text as it was passed on.
+    reason = re.sub(r" (on|at|in) line \d+", "", reason).replace(f" '{loading}.txt'", "")
+    return f"{kernels[loading].path}: SPICE says: {reason} Mend that kernel, or copy it again"
 
 
-if __name__ == "__main__":
-    json.dump(_look_up(Query(*json.loads(sys.argv[1]))), sys.stdout)
+def _import_path() -> list[str]:
+    """The caller's, without the working folder, unless SpiceyPy itself is installed there."""
+    folders = (Path(entry).absolute() for entry in sys.path if os.access(entry, os.R_OK))
+    return [str(each) for each in folders if not each.samefile(".") or (each / "spiceypy").is_dir()]
