@@ -59,6 +59,8 @@ def main() -> None:
     # The matrices here are tiny: BLAS threads would only slow the start and crowd a sweep.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # A worker that is not forked starts as `python -c`, which would import from the working folder.
+    os.environ["PYTHONSAFEPATH"] = "1"
     # Imports make many objects and little garbage. Scanning them, now and at exit, costs 0.3 s.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)

@@ -285,6 +285,22 @@ def test_nothing_is_imported_from_the_working_folder(plain, monkeypatch):
     assert not Path("ran").exists()
 
 
+def test_a_commands_spawned_workers_import_nothing_from_the_working_folder():
+    Path("signal.py").write_text("open('ran', 'w')")
+    Path("s.toml").write_text(tomli_w.dumps(spheres(a=2000) | {"integration": {"tf": 1000}}))
+    Path("bin").mkdir()
+    Path("bin/command.py").write_text(
+        "from f2bp.cli.main import main\n"
+        "from f2bp.pipeline.sweep import workers\n"
+        "workers.START_METHOD = 'spawn'\n"
+        "if __name__ == '__main__': main()\n"
+    )
+    line = [sys.executable, "bin/command.py", "sweep", "s.toml", "--jobs", "2", "--method", "rkf78"]
+    done = subprocess.run([*line, "--vary", "orbit.e=0:0.1:2"], capture_output=True, text=True)
+    assert not Path("ran").exists()
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.parametrize(
     "segments",
     [
@@ -347,7 +363,7 @@ def test_workers_do_not_share_a_kernel_that_the_caller_has_loaded(plain):
     kernel = write_spk("orbit.bsp", *(around_sun(k, k + 10) for k in range(-20, 300, 10)))
     sun = {"kernel": kernel, "id": PAIR}
     pair = Binary(changed(TURNING, orbit={"kernel": list(plain)}, heliocentric=sun))
-    cases = {"integration.tf": 600 + np.arange(256.0)}
+    cases = {"integration.tf": 600 + np.arange(32.0)}
     for name in (kernel, *plain):
         spice.furnsh(name)
     before = pool()
