@@ -76,8 +76,9 @@ def prepared(scenario, run="run"):
 
 
 def quietly(scenario, **options):
-    """For runs whose warnings are beside the point."""
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+    """For runs where f2bp's advice is beside the point. It comes at its caller; numpy's do not."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=RuntimeWarning, module=__name__)
         return f2bp.simulate(scenario, **options)
 
 

@@ -180,7 +180,8 @@ def test_no_method_passes_its_own_error_off_as_physics(method, e, nu, coarse):
     if coarse:
         step = simulate(scenario, tf=1, **options).attrs["summary"]["h"]
         options |= {"h": (2 if method == "split8" else 4) * step} if step else {"tol": 1e-8}
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "a step of .* is too long", RuntimeWarning)
         found, period = metrics(scenario, 20, every=10**9, **options)
     assert abs(found["period"] - period) < found["period_uncertainty"] < 0.01 * period
     assert np.isnan([found["apsidal_rate_deg_day"], found["nodal_rate_deg_day"]]).all()
@@ -325,7 +326,6 @@ def test_the_monitors_arctangent_is_the_librarys():
         assert arctangent.py_func(y, np.float64(x)) == pytest.approx(np.arctan2(y, x), rel=1e-15)
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_steps_that_skip_the_primarys_pull_still_time_a_slow_libration():
     """At order 8 the pull's aliases reach the libration's own frequencies."""
     pair = Binary("stability")

@@ -30,8 +30,8 @@ def read_csv(path):
     return pd.DataFrame(np.genfromtxt(path, delimiter=",", names=True))
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("stored_format", [1, 2])
+@pytest.mark.filterwarnings("ignore:.*tides of format 1")
 def test_a_run_folder_reads_as_its_files(stored_format):
     if stored_format == 1:
         shutil.copytree(FORMAT1 / "run", "run")

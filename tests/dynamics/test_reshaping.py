@@ -23,7 +23,6 @@ from support import lumpy_mesh
 
 from f2bp import Binary, InputError, mass_properties
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 BASE = changed(
     spheres(a=500, e=0.05),
     primary={"ellipsoid": [100, 100, 80], "spin": [1e-5, 0, 5e-4]},

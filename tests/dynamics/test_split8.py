@@ -21,7 +21,6 @@ from support import DATA
 import f2bp
 from f2bp import Binary, InputError, mass_properties
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 LUMPY = reference_scenario("lumpy6")
 
 
@@ -168,6 +167,9 @@ def mixed_cases():
 
 @pytest.mark.parametrize("logging", [{}, {"dt_out": 130}])
 @pytest.mark.parametrize("flyby", [False, True])
+@pytest.mark.filterwarnings(
+    "ignore:.*members failed", "ignore:.*members have warnings", "ignore:.*bounding spheres overlap"
+)
 def test_a_member_in_lanes_is_its_own_run(logging, flyby):
     pair, cases = Binary(MIXED), mixed_cases()
     if flyby:
@@ -185,6 +187,7 @@ def test_a_member_in_lanes_is_its_own_run(logging, flyby):
         assert found.mean_dE[index] == pytest.approx(expected["mean_dE"], rel=0.01, abs=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:.*members failed", "ignore:.*members have warnings")
 def test_a_member_depends_on_neither_its_neighbours_nor_the_workers():
     pair, cases = Binary(MIXED), mixed_cases()
     expected = pair.sweep(cases, jobs=1).astype(str)
@@ -192,6 +195,7 @@ def test_a_member_depends_on_neither_its_neighbours_nor_the_workers():
     assert pair.sweep(cases[1:2], jobs=1).final_e[1] == float(expected.final_e[1])
 
 
+@pytest.mark.slow
 def test_lanes_run_on_a_processor_without_avx():
     words = (
         "sweep",

@@ -14,7 +14,6 @@ from f2bp.assembly.bodies import BodyBuilder
 from f2bp.files.scenario.schema import BodyTable
 from f2bp.sunlight.faces import mesh_sums
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 PRESSURE, YEAR = 1361 / 299_792_458, 365.25 * 86400  # at 1 au
 # The Sun is along -x at first, and the two bodies are too far apart to feel each other.
 FAR = {
@@ -170,6 +169,7 @@ def test_a_yorp_coefficient_takes_the_place_of_the_faces():
 
 
 @pytest.mark.parametrize(("offset", "lit"), [(0, 0), (89, 0), (100, 0.5106), (111, 1)])
+@pytest.mark.filterwarnings("ignore:.*that of no real body")
 def test_the_primary_shades_the_secondary(offset, lit):
     primary = {"point_mass": None, "mass": 1e-3, "ellipsoid": [100] * 3, "spin": [0, 0, 0]}
     scenario = changed(
@@ -231,6 +231,7 @@ def test_the_published_equilibrium_is_where_the_two_rates_cancel():
     assert tide == pytest.approx(-light, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*measures separation_rate only")
 def test_a_run_resumes_exactly_and_a_sweep_and_a_fit_feel_the_light():
     succeed(
         "integrate", prepared(BYORP), "--h", 4000, "--tf", "20d", "--every", 50, "--name", "resumed"

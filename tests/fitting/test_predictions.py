@@ -10,7 +10,6 @@ from running import changed
 import f2bp
 from benchmarks.synthetic import NEARBY, ORBIT, kepler_astrometry, point_masses
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 DATA = kepler_astrometry(ORBIT, np.linspace(-20, 31, 12), 0.002, 1)
 
 
@@ -24,6 +23,7 @@ def places(*days):
     return table[["jd_tt", "delta_AU", "RA_deg", "DEC_deg"]]
 
 
+@pytest.mark.filterwarnings("ignore:.*all but lost")
 def test_the_step_is_chosen_again_for_a_plunge_that_the_data_never_saw():
     hit = {"t": "40d", "frame": "orbit", "delta_v": [0, -18, 0]}
     scenario, dates = changed(point_masses(ORBIT), impulses=[hit]), places(50.0, 70.0)
@@ -42,6 +42,7 @@ def test_a_lost_phase_is_told():
         fitted().predict(places(100.0, 5000.0))
 
 
+@pytest.mark.filterwarnings("ignore:.*which is too good", "ignore:.*gravity to order 6")
 def test_old_heliocentric_elements_are_told():
     run = f2bp.Binary(NEARBY).simulate(tf="2d", dt_out="5h")
     data = run.astrometry()[["utc", "dRA", "dDEC"]].assign(sigma=1e-7)
@@ -65,6 +66,7 @@ def test_a_column_of_time_scales_is_heeded_and_one_of_weights_is_told(caplog):
     assert "weight is not used" in caplog.text
 
 
+@pytest.mark.filterwarnings("ignore:.*which is too good")
 def test_a_date_midway_between_two_events_has_the_error_of_the_one_that_it_gets():
     pair = f2bp.Binary(NEARBY)
     events = pair.simulate(tf="3d").events().query("kind == 'secondary_eclipse'")
@@ -78,6 +80,7 @@ def test_a_date_midway_between_two_events_has_the_error_of_the_one_that_it_gets(
     assert found.secondary_eclipse_err[1] == pytest.approx(found.secondary_eclipse_err[0], rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*which is too good")
 def test_a_lost_spin_phase_is_told():
     pair = f2bp.Binary(NEARBY)
     curve = pair.simulate(tf="6h", dt_out="20min").lightcurve()

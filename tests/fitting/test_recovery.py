@@ -14,8 +14,6 @@ import f2bp
 from benchmarks import synthetic, tnos
 from benchmarks.synthetic import ORBIT, ORBIT_KEYS, kepler_astrometry, point_masses
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
-
 
 def pulls(fit, truth):
     found = fit.parameters.loc[list(truth)]
@@ -48,6 +46,7 @@ def test_one_sigma_holds_the_truth_about_two_times_in_three():
     assert all(0.5 < np.sqrt(np.mean(each**2)) < 1.6 for each in found)
 
 
+@pytest.mark.filterwarnings("ignore:.*which is too good")
 def test_the_covariance_is_that_of_keplers_own_slopes():
     days = np.linspace(-20, 31, 12)
     data = kepler_astrometry(ORBIT, days, 0.002, None)
@@ -86,6 +85,11 @@ def test_hard_orbits_converge_from_five_sigma_off(e, days):
     assert pulls(fit, sound).abs().max() < 3.5
 
 
+@pytest.mark.filterwarnings(
+    "ignore:.*other counts of turns",
+    "ignore:.*this is a bad fit",
+    "ignore:.*outliers, which are kept",
+)
 def test_j2_comes_back_from_the_precession_of_first_order_theory():
     j2, radius, days = 0.08, 2.5e5, np.linspace(-400, 400, 24)
     rate = 1.5 * j2 * (radius / ORBIT["a"] / (1 - ORBIT["e"] ** 2)) ** 2 * 360 / 12.3  # deg/day
@@ -114,6 +118,12 @@ def test_j2_comes_back_from_the_precession_of_first_order_theory():
     assert kepler.summary["status"] == "bad_fit"
 
 
+@pytest.mark.filterwarnings(
+    "ignore:.*gravity to order 6",
+    "ignore:.*this is a bad fit",
+    "ignore:.*mirror image",
+    "ignore:.*outliers, which are kept",
+)
 def test_a_libration_comes_back_that_no_keplerian_orbit_can_fit():
     secondary = {
         "ellipsoid": None,

@@ -10,7 +10,6 @@ from running import changed, command, succeed, summary, table
 import f2bp
 from benchmarks.synthetic import NEARBY, ORBIT, ORBIT_KEYS, kepler_astrometry, point_masses
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 DAYS = np.linspace(-20, 31, 12)
 
 
@@ -20,6 +19,7 @@ def fitted(free, data=None, scenario=None, **options):
     return fit, " | ".join(fit.summary["warnings"])
 
 
+@pytest.mark.filterwarnings("ignore:.*which has a probability", "ignore:.*outliers, which are kept")
 def test_an_outlier_is_named_by_its_line():
     data = kepler_astrometry(ORBIT, DAYS, 0.002, 1)
     data.loc[4, "dDEC"] += 0.016
@@ -36,10 +36,18 @@ def test_an_outlier_is_named_by_its_line():
         (["orbit.a"], {"method": "lgvi", "h": "6h"}, "integration's error is not small"),
     ],
 )
+@pytest.mark.filterwarnings(
+    "ignore:.*which get no errors",
+    "ignore:.*is at its bound",
+    "ignore:.*this is a bad fit",
+    "ignore:.*outliers, which are kept",
+    "ignore:.*a finer step changes",
+)
 def test_doubtful_fits_warn(free, options, words):
     assert words in fitted(free, **options)[1]
 
 
+@pytest.mark.filterwarnings("ignore:.*which get no errors")
 def test_two_masses_that_only_count_together_get_no_errors_but_their_sum_does():
     scenario = changed(point_masses(ORBIT), orbit={"period": None, "fit": None})
     scenario["primary"]["mass"] = 6.45e19
@@ -49,6 +57,7 @@ def test_two_masses_that_only_count_together_get_no_errors_but_their_sum_does():
     assert 0 < fit.derived.sigma["mass"] < 0.01 * fit.derived.value["mass"]
 
 
+@pytest.mark.filterwarnings("ignore:.*states no errors")
 def test_data_without_errors_take_their_scatter():
     data = kepler_astrometry(ORBIT, DAYS, 0.002, 1)
     stated, _ = fitted(ORBIT_KEYS, data)
@@ -58,6 +67,12 @@ def test_data_without_errors_take_their_scatter():
     assert np.allclose(bare.parameters.sigma, ratio * stated.parameters.sigma, rtol=0.02)
 
 
+@pytest.mark.filterwarnings(
+    "ignore:.*this is a bad fit",
+    "ignore:.*outliers, which are kept",
+    "ignore:.*at the edge of the values",
+    "ignore:.*that of no real body",
+)
 def test_trials_that_end_in_contact_are_only_rejected():
     spheres = {"point_mass": None, "ellipsoid": [1.9e6] * 3, "spin": [0, 0, 0]}
     start = ORBIT | {"e": 0.2}  # The data's own periapsis is inside the two.
@@ -124,6 +139,7 @@ def test_a_folder_of_other_inputs_is_kept(files):
     assert table("fit/parameters.csv").columns.tolist() == ["key", "value", "sigma"]
 
 
+@pytest.mark.filterwarnings("ignore:.*other counts of turns")
 def test_other_counts_of_orbits_across_a_gap_are_named_or_taken():
     nights = np.array([0, 3, 6.5, 9])
     gap = kepler_astrometry(ORBIT, np.append(nights, nights + 1230), 0.005, 1)
@@ -135,6 +151,7 @@ def test_other_counts_of_orbits_across_a_gap_are_named_or_taken():
     assert "other counts" not in warnings
 
 
+@pytest.mark.filterwarnings("ignore:.*mirror image")
 def test_the_mirror_image_of_a_circle_is_named_and_any_phase_is_found():
     circle = ORBIT | {"e": 0.0}
     data = kepler_astrometry(circle, DAYS, 0.02, 1)
@@ -143,6 +160,7 @@ def test_the_mirror_image_of_a_circle_is_named_and_any_phase_is_found():
     assert "mirror image" in warnings and fit.summary["chi2"] < 30
 
 
+@pytest.mark.filterwarnings("ignore:.*at the edge of the values", "ignore:.*that of no real body")
 def test_an_edge_within_the_errors_is_named_with_its_cause():
     spheres = {"point_mass": None, "ellipsoid": [1.745e6] * 3, "spin": [0, 0, 0]}
     warnings = fitted(
@@ -151,6 +169,9 @@ def test_an_edge_within_the_errors_is_named_with_its_cause():
     assert "orbit.e is at the edge" in warnings and "ends as contact" in warnings
 
 
+@pytest.mark.filterwarnings(
+    "ignore:.*which is too good", "ignore:.*count twice", "ignore:.*the pair's place is"
+)
 def test_doubled_data_and_a_wrong_distance_are_told():
     data = kepler_astrometry(ORBIT, DAYS, 0.002, 1)
     assert "24 measurements count twice" in fitted("orbit.a", [data, data])[1]
@@ -161,6 +182,7 @@ def test_doubled_data_and_a_wrong_distance_are_told():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*which is too good", "ignore:.*gravity to order 6")
 def test_an_impulse_that_miscounts_the_orbits_across_a_gap_is_mended():
     hit = {"t": "1d", "frame": "orbit", "delta_v": [0, -3e-3, 0]}
     truth = f2bp.Binary(changed(NEARBY, impulses=[hit]))
@@ -179,6 +201,9 @@ def test_an_impulse_that_miscounts_the_orbits_across_a_gap_is_mended():
         (["orbit.i_deg", "orbit.raan_deg"], "mirror image"),
         (["primary.pole_deg.0", "primary.pole_deg.1"], "another pole"),
     ],
+)
+@pytest.mark.filterwarnings(
+    "ignore:.*which is too good", "ignore:.*mirror image", "ignore:.*another pole"
 )
 def test_the_mirror_image_of_an_orbit_in_the_primarys_frame_is_named(free, words):
     sphere = {"axis_ratios": [1, 1], "pole_deg": [70, 30]}

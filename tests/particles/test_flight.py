@@ -11,7 +11,6 @@ from support import DATA
 
 import f2bp
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 STATE = ["x", "y", "z", "vx", "vy", "vz"]
 END = [f"{name}_end" for name in STATE]
 # A sphere of 100 m, all but alone
@@ -161,6 +160,7 @@ def test_sunlight_its_shadow_and_its_tide_are_those_of_another_integrator():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*that of no real body")
 def test_an_impulse_moves_the_barycentre_from_under_a_particle():
     weightless = changed(
         spheres(density=1e-9, a=1000),
@@ -173,6 +173,7 @@ def test_an_impulse_moves_the_barycentre_from_under_a_particle():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*start inside a body")
 def test_a_start_inside_is_told_and_one_on_the_surface_flies():
     starts = [[50, 0, 0, 0, 0, 0], [100 - 1e-9, 0, 0, 0.01, 0, 0], [100 - 1e-9, 0, 0, -0.01, 0, 0]]
     found = flown(ALONE, starts, tf="1d")
@@ -226,6 +227,7 @@ def test_a_cone_leaves_a_figure_that_its_impulse_has_just_narrowed():
     assert np.linalg.norm(found.states[STATE[:3]], axis=1) == pytest.approx(80, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*head into the ground")
 def test_the_part_of_a_cone_that_dips_into_the_ground_is_told():
     cone = {"count": 50, "body": "primary", "site": [0, 0, 1], "axis": [1, 0, 0.3], "speed": 1}
     found = f2bp.Binary(changed(ALONE, ejecta=cone)).particles(tf=10, jobs=1)

@@ -7,7 +7,6 @@ from scipy.integrate import solve_ivp
 
 from f2bp import Binary, RunError
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 LUMPY = reference_scenario("lumpy6")
 
 
@@ -89,6 +88,7 @@ def test_a_run_that_ends_in_contact_has_none():
 
 
 @pytest.mark.parametrize("method", ["split8", "rkf78"])
+@pytest.mark.filterwarnings("ignore:.*members have warnings")
 def test_a_kepler_orbit_is_regular(method):
     moon = {"spin": [0, 0, 1e-5]}
     pair = Binary(changed(spheres(a=900, e=0.2), secondary=moon))
@@ -119,6 +119,7 @@ def test_spin_about_the_middle_axis_has_eulers_lyapunov_time():
     assert table("sweep/sweep.csv").lyapunov_time.to_numpy() == pytest.approx(1 / rates, rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*members have warnings")
 def test_chaos_that_sets_in_late_has_the_same_lyapunov_time():
     """An impulse leaves a resting body spinning about its middle axis."""
     moon = {"ellipsoid": [3, 1, 2], "density": None, "mass": 5, "spin": [0, 0, 0]}

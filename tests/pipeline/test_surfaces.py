@@ -10,7 +10,6 @@ from running import G, changed, command, matrix, prepared, spheres, succeed, tab
 
 import f2bp
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 ALONE = changed(
     spheres(a=1e7), secondary={"ellipsoid": [1e-3] * 3}, integration={"method": "split8", "tf": 1e4}
 )
@@ -92,6 +91,7 @@ def test_the_range_is_that_of_the_tide_however_sparse_the_logs():
 
 
 @pytest.mark.parametrize("averaged", [False, True])
+@pytest.mark.filterwarnings("ignore:.*may leave out", "ignore:.*get a false push")
 def test_what_the_run_leaves_out_is_no_force_on_a_small_moon_and_particles_warn_of_it(averaged):
     eros = {"ellipsoid": [17e3, 6e3, 5e3], "spin": [0, 0, 3.3e-4], "spin_averaged": averaged}
     scenario = changed(
@@ -121,6 +121,7 @@ def test_a_flybys_tide():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*harmonics diverge")
 def test_a_surface_that_only_stands_in_is_told():
     field = {"harmonics": {"J2": 0.01}, "reference_radius": 100, "mass": 8e9, "moment_factor": 0.33}
     run = f2bp.Binary(

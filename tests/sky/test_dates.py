@@ -32,7 +32,6 @@ from f2bp.files.text.dates import date_instant
 from f2bp.files.text.times import read_times
 from f2bp.sky.timescales import utc_text
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 DATED = spheres(a=1000) | {"epoch": "2016-12-31T23:00:00", "integration": {"method": "split8"}}
 
 
@@ -129,6 +128,7 @@ def test_the_iaus_pole_and_meridian_give_spices_own_frame(frame):
     assert matrix(run, "R2")[-1] == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:.*may leave out")
 def test_damits_convention_holds_for_the_files_axes():
     vertices, faces = lumpy_mesh(3, 40, 100.0)
     turned = Rotation.from_euler("zx", [25, 2], degrees=True).apply(vertices * [3, 1.6, 1])
@@ -176,6 +176,7 @@ def test_the_mean_anomaly_is_spices(elements, anomaly):
 
 
 @pytest.mark.parametrize("orbit", [{"a": 3000, "fit": "density"}, {"fit": "separation"}])
+@pytest.mark.filterwarnings("ignore:.*that of no real body")
 def test_a_period_beside_elements(orbit):
     pair = Binary(spheres(e=0.4, period="2d", **orbit))
     run = pair.simulate(method="split8", h=1000, tf="2d").states

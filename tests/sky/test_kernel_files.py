@@ -21,7 +21,6 @@ from support import DATA
 from f2bp import Binary, InputError
 from f2bp.files.text.dates import date_instant
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 KERNELS, DAY = DATA / "kernels", 86400.0
 EPOCH, PAIR = date_instant("2022-10-01"), 2065803
 SUNLIT = tomllib.loads((KERNELS / "short_sun/case.toml").read_text())
@@ -285,6 +284,7 @@ def test_nothing_is_imported_from_the_working_folder(plain, monkeypatch):
     assert not Path("ran").exists()
 
 
+@pytest.mark.slow
 def test_a_commands_spawned_workers_import_nothing_from_the_working_folder():
     Path("signal.py").write_text("open('ran', 'w')")
     Path("s.toml").write_text(tomli_w.dumps(spheres(a=2000) | {"integration": {"tf": 1000}}))

@@ -15,7 +15,6 @@ from f2bp.geometry.body import Body, Ellipsoid
 from f2bp.sky.motion import Poses
 from f2bp.sky.photometry import Reflectance, fluxes
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 UPRIGHT = np.eye(3), np.eye(3)
 LAWS = ("lommel-seeliger", "lambert")
 
@@ -57,6 +56,7 @@ def test_a_spheres_phase_curve(law):
     assert found[:9, 1] == pytest.approx(expected[:9], rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*years from their epoch")
 def test_a_run_has_that_phase_curve_and_a_known_magnitude():
     scenario = changed(
         dated_spheres(a=1e4, i_deg=90),

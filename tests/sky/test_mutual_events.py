@@ -13,7 +13,6 @@ from support import lumpy_mesh
 from f2bp import Binary, InputError, read_run
 from f2bp.files.text.dates import date_instant
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 EPOCH = date_instant(TILTED["epoch"])
 ROUNDING = 0.2  # s; SPICE rounds a date to 1e-7 s, in which the pair moves by millimetres.
 

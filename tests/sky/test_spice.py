@@ -26,7 +26,6 @@ from support import lumpy_mesh, needs_shared
 from f2bp import Binary, InputError
 from f2bp.files.text.dates import date_instant
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 HIT = {"t": "1.3d", "momentum": [0, 2e7, 1e6], "point": [50, 0, 40], "axis_ratios": [1.7, 1.3]}
 WIDE = {
     "epoch": "2005-01-01",
