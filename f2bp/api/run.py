@@ -14,6 +14,7 @@ import pandas as pd
 from f2bp.analysis.derived import derived_columns
 from f2bp.analysis.metrics import Survey
 from f2bp.analysis.observables.columns import Gathered, Observables
+from f2bp.analysis.observables.drift import Control
 from f2bp.analysis.trajectory import Trajectory
 from f2bp.api.continuing import mark_impulses
 from f2bp.api.warning import tell_time, warn
@@ -29,6 +30,7 @@ from f2bp.files.run.inputs import Inputs, read_inputs
 from f2bp.files.run.summary import Summary
 from f2bp.files.scenario.options import Options
 from f2bp.pipeline.advice.commentary import Commentary
+from f2bp.pipeline.control_run import control_run
 from f2bp.pipeline.gathered import OLD_TIDES, began_under_old_tides, read_gathered
 from f2bp.pipeline.open_options import resolve
 from f2bp.pipeline.summarising import outcome, with_inputs, with_warning
@@ -187,11 +189,15 @@ class Run:
                 partial(plot_kind, kind, survey.path(), metrics, seen, self._name + partial_note)
             )
 
+    @cached_property
+    def _control(self) -> Control:
+        return control_run(self._inputs, self._summary)
+
     def _measured(self) -> tuple[Survey, Observables, dict[str, Any]]:
         survey = Survey(self._summary.masses)
         with np.errstate(all="ignore"):
             survey.add(self._rows)
-            seen = Observables(self._gather(), self._summary, survey.end)
+            seen = Observables(self._gather(), self._summary, survey.end, lambda: self._control)
             return survey, seen, survey.metrics(self._summary, seen)
 
 

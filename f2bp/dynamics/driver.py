@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,11 +13,12 @@ from f2bp.arrays import Floats, joined
 from f2bp.dynamics import layout, loop, schedule
 from f2bp.dynamics.events import ContactSearch, locate_escape
 from f2bp.dynamics.impulses import apply_impulse, impulses_met, reshape
-from f2bp.dynamics.layout import POINT_SIZE, TIME
+from f2bp.dynamics.layout import POINT_SIZE, TIME, WORK
 from f2bp.dynamics.methods import METHODS
 from f2bp.dynamics.monitor.monitor import Monitor
 from f2bp.dynamics.monitor.pole import Pair
 from f2bp.dynamics.monitor.sampling import sample_address
+from f2bp.dynamics.outgrown_step import outgrown_step
 from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.step_size import (
     default_step,
@@ -26,8 +28,9 @@ from f2bp.dynamics.step_size import (
     spin_is_felt,
     typical_step,
 )
-from f2bp.dynamics.stepper import Stepper
+from f2bp.dynamics.stepper import Stepper, state_from_row
 from f2bp.dynamics.system import ROLES, State, System
+from f2bp.dynamics.waypoints import Waypoints, distance_between, steps_between
 from f2bp.errors import InputError
 from f2bp.gravity.by_name import check_suits
 from f2bp.gravity.model import POTENTIAL
@@ -79,7 +82,15 @@ class Integration:
         for figure in (impulse.figure for impulse in system.impulses if impulse.figure):
             check_suits(settings.gravity, figure)
         step = settings.h or default_step(system, state, settings.method)
-        state = carried(system, state, settings, threads, world)
+        self.stated, self.waypoints = state, None
+        self.largest_jump = 0.0  # on to a waypoint, as `distance_between` has it
+        if settings.anchored and _heads_for_epoch(state, settings) and settings.direction > 0:
+            way_back = _lead_in(state, settings)
+            way_back = replace(way_back, every=steps_between(system, state, way_back))
+            self.waypoints = Waypoints(system, _lead_rows(system, state, way_back, threads, world))
+            state = self.waypoints.start
+        else:
+            state = carried(system, state, settings, threads, world)
         self.system, self.settings, self._state = system, settings, state
         self.monitored, self.began_in_format_1 = monitored, False
         self._workers = threads, world
@@ -99,6 +110,8 @@ class Integration:
         self._orders = np.zeros(1, layout.ORDERS)
         self.progress, orders = self._progress[0], self._orders[0]
         orders["t0"], orders["tf"], orders["tol"] = settings.t0, settings.tf, settings.tol or 0
+        if self.waypoints:  # The steps are those of the way back, and then of a run from the epoch.
+            orders["t0"] = self.waypoints.epoch
         orders["h"] = settings.direction * step
         orders["every"], orders["interval"] = schedule.stride(settings), schedule.interval(settings)
         orders["escape_distance"] = (settings.escape_distance or math.inf) / system.scale.length
@@ -108,8 +121,9 @@ class Integration:
             self.stepper.gravity.close()  # Ranks serve one model at a time.
         self.figures.append(system)
         self.stepper = Stepper(system, self.settings, *self._workers)
+        state = self.stated if self.waypoints else self._state
         for role in ROLES:
-            body, spin = getattr(self.figures[0], role), getattr(self._state, f"{role}_spin")
+            body, spin = getattr(self.figures[0], role), getattr(state, f"{role}_spin")
             if nutation_is_averaged(body, spin):
                 self.stepper.slow_nutation(role, math.hypot(*body.inertia * spin))
         self._search = ContactSearch(self.stepper)
@@ -152,6 +166,23 @@ class Integration:
             else None
         )
 
+    @cached_property
+    def epoch_miss(self) -> float:
+        """How far a run that heads for the epoch without waypoints misses the stated state."""
+        if self.waypoints or not _heads_for_epoch(self.stated, self.settings):
+            return 0.0
+        assert self.stated.t is not None
+        way = replace(self.settings.unlogged(), tf=self.stated.t, escape_distance=None)
+        if self._workers[1]:  # Ranks serve one model at a time; the series shows chaos as well.
+            way = replace(way, gravity="series", order=way.order or 4, accuracy=None)
+        try:
+            start = carried(self.system, self.stated, way) if self._workers[1] else self._state
+            with Integration(self.system, start, way, monitored=False) as run:
+                run.run()
+        except InputError:
+            return math.inf
+        return distance_between(run.state, self.stated)
+
     def run(self) -> Floats:
         """All of it at once, for logs that fit in memory."""
         self.start()
@@ -162,6 +193,10 @@ class Integration:
         self.point[:] = self._previous[:] = self.stepper.point(self._state, self.settings.t0)
         p = self.progress
         p["evaluations"] = p["on_grid"] = 1
+        if self.waypoints and self.settings.h:
+            steps = (self.t - self.waypoints.epoch) / self.settings.h
+            p["on_grid"] = math.isclose(steps, round(steps), rel_tol=1e-15, abs_tol=1e-12)
+            p["grid"] = p["logged_grid"] = round(steps) if p["on_grid"] else math.floor(steps)
         p["next_h"] = self._orders[0]["h"]
         p["logged_time"] = p["closest_time"] = self.t
         p["closest_squared"] = np.sum(self.stepper.pose(self.point)[0] ** 2)
@@ -182,6 +217,7 @@ class Integration:
         self.point[:], self._previous[:] = snapshot["point"], snapshot["previous"]
         for name in layout.PROGRESS.names or ():
             self.progress[name] = snapshot["progress"][name]
+        self.largest_jump = snapshot.get("largest_jump", 0.0)
         self._fresh, done = False, int(self.progress["impulses_done"])
         if reshapes := [k + 1 for k, hit in enumerate(self._impulses[:done]) if hit.figure]:
             self.figures += map(self._figure_after, reshapes[:-1])
@@ -231,20 +267,27 @@ class Integration:
         self.progress["logged_rows"] += len(rows)
         most_rows = 2 * CALL_ROWS if in_lanes else CHUNK_ROWS
         while self.status == "interrupted":
+            waypoint, passing = math.inf, False
             if self._ending is None:
                 impulse = self._impulses[self.progress["impulses_done"] :][:1]
-                orders["stop"] = impulse[0].t if impulse else self.settings.tf
-                orders["hold"] = not (impulse or last_step)
+                stop = impulse[0].t if impulse else self.settings.tf
+                if self.waypoints:
+                    waypoint = self.waypoints.time_after(self.t)
+                    passing = waypoint < stop
+                orders["stop"] = waypoint if passing else stop
+                orders["hold"] = not (impulse or passing or last_step)
             called = time.perf_counter()
             code, filled = yield self._call(CALL_ROWS if in_lanes else attempts)
             self.stepper.gravity.raise_pending()
+            if self.t == waypoint:
+                self._take_up_waypoint(filled)
             self.progress["logged_rows"] += filled
             rows.append(self.stepper.rows(self._rows[:filled]))
             now = time.perf_counter()
             if code == loop.PAUSED:
                 hurry = CHUNK_SECONDS / 2 / (now - called + 1e-9)
                 attempts = max(1, min(int(attempts * min(hurry, 30)), 10**7))
-            self._handle(code)
+            self._handle(loop.PAUSED if passing and code == loop.REACHED else code)
             count += filled
             if self.status != "interrupted":
                 rows += map(self.stepper.rows, self._last_row())
@@ -255,6 +298,19 @@ class Integration:
             last_step = last_step or code == loop.HELD
             yield Chunk(joined(rows), self._snapshot() if resumable else None)
             rows, count, began = [], 0, time.perf_counter()
+
+    def _take_up_waypoint(self, filled: int) -> None:
+        """Also in the last of the `filled` rows, if that is of this time."""
+        assert self.waypoints is not None
+        state, t = self.waypoints.state_at(self.t), self.t
+        self.largest_jump = max(self.largest_jump, distance_between(self.state, state))
+        if t == self.waypoints.epoch:
+            state, self.progress["next_h"] = self.stated, self._orders[0]["h"]
+        # What outside forces have added is still counted from the start of the run.
+        self.point[:WORK] = self.stepper.point(state, t)[:WORK]
+        self.progress["clearance"] = 0.0
+        if filled and self.progress["logged_time"] == t:
+            self._rows[filled - 1, :WORK] = self.point[:WORK]
 
     def _call(self, attempts: int) -> Call:
         done = int(self.progress["times_done"])
@@ -302,6 +358,9 @@ class Integration:
         done = self.progress["impulses_done"]
         if self._ending or done == len(self._impulses):
             self.status = self._ending or "complete"
+            if reason := outgrown_step(self, self._previous):
+                self.contact = None
+                self._fail(reason)
         else:
             self.monitor.finish(self.point, self.t)
             impulse, direction = self._impulses[done], self.settings.direction
@@ -355,11 +414,16 @@ class Integration:
         )
 
     def _snapshot(self) -> Snapshot:
-        return {
+        snapshot: Snapshot = {
             "point": self.point.tolist(),
             "previous": self._previous.tolist(),
             "progress": dict(zip(layout.PROGRESS.names or (), self.progress.item(), strict=True)),
-        } | ({"monitor": self.monitor.snapshot()} if self.monitored else {})
+        }
+        if self.monitored:
+            snapshot["monitor"] = self.monitor.snapshot()
+        if self.waypoints:
+            snapshot["largest_jump"] = self.largest_jump
+        return snapshot
 
 
 def carried(
@@ -372,12 +436,26 @@ def carried(
     """A state that holds at another time, taken to the start of the run by the run's own method."""
     if state.t is None or state.t == settings.t0:
         return state
-    lead_in = replace(settings.unlogged(), t0=state.t, tf=settings.t0, escape_distance=None)
+    return state_from_row(_lead_rows(system, state, _lead_in(state, settings), threads, world)[-1])
+
+
+def _heads_for_epoch(state: State, settings: Settings) -> bool:
+    return state.t is not None and (state.t - settings.t0) * settings.direction > 0
+
+
+def _lead_in(state: State, settings: Settings) -> Settings:
+    assert state.t is not None
+    return replace(settings.unlogged(), t0=state.t, tf=settings.t0, escape_distance=None)
+
+
+def _lead_rows(
+    system: System, state: State, lead_in: Settings, threads: int | None, world: object
+) -> Floats:
     with Integration(system, state, lead_in, threads=threads, world=world, monitored=False) as run:
-        run.run()
+        rows = run.run()
     if run.status != "complete":
         raise InputError(
-            f"the state holds at the epoch, and on the way to t0 = {settings.t0:g} s the run ends "
+            f"the state holds at the epoch, and on the way to t0 = {lead_in.tf:g} s the run ends "
             f"at {run.t:g} s: {run.failure or run.status}; start nearer the epoch"
         )
-    return run.state
+    return rows

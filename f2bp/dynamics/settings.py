@@ -23,6 +23,7 @@ class Settings:
     dt_out: float | None = None
     times: Floats | None = None  # in the order in which the run meets them
     escape_distance: float | None = None
+    anchored: bool = True  # whether a start before the epoch is held to the stated state
 
     @property
     def adaptive(self) -> bool:

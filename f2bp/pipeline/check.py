@@ -26,6 +26,7 @@ from f2bp.files.text.tables import write_records
 from f2bp.gravity.series.truncation import LOOK_AHEAD
 from f2bp.limits import MAX_ORDER
 from f2bp.pipeline import summarising
+from f2bp.pipeline.control_run import control_run
 from f2bp.pipeline.gathered import OLD_TIDES, began_under_old_tides, read_gathered
 from f2bp.pipeline.integrate import Progress, ranks_for
 from f2bp.pipeline.sensitivity import transition_matrix
@@ -58,7 +59,8 @@ def check(folder: Path, threads: int | None = None, progress: Progress | None = 
     with exclusive(folder), np.errstate(all="ignore"):
         for rows in results.read_rows(folder, summary):
             survey.add(rows)
-        ours = _quantities(summary, read_gathered(folder, summary, survey.path()), survey.end)
+        gathered = read_gathered(folder, summary, survey.path())
+        ours = _quantities(inputs, summary, gathered, survey.start, survey.end)
         others = [_repeat(repeat, inputs, folder, threads, progress) for repeat in repeats]
         table = [
             _compared(name, value, repeats, [other.get(name, math.nan) for other in others])
@@ -127,6 +129,7 @@ def _repeat(
     workers: Any = {"threads": threads, "world": ranks_for(repeat.settings)}
     with Integration(inputs.system, inputs.state, repeat.settings, **workers) as integration:
         integration.start()
+        first = integration.stepper.rows(integration.point[None])
         for _ in integration.chunks():
             if progress:
                 progress(summarising.summarise(integration, inputs, 0.0))
@@ -134,28 +137,38 @@ def _repeat(
     if summary.status == "failed":
         raise RunError(f"{folder}: its check with {repeat.flags} failed: {summary.message}")
     end = Trajectory(integration.stepper.rows(integration.point[None]), summary.masses)
-    return _quantities(summary, Gathered(integration.monitor.stretches()), end)
+    gathered = Gathered(integration.monitor.stretches())
+    return _quantities(inputs, summary, gathered, Trajectory(first, summary.masses), end)
 
 
-def _quantities(summary: Summary, gathered: Gathered, end: Trajectory) -> dict[str, Any]:
-    """Vectors and attitudes are inertial, but for each spin, which is in its body's axes."""
-    seen = Observables(gathered, summary, end)
+def _quantities(
+    inputs: Inputs, summary: Summary, gathered: Gathered, start: Trajectory, end: Trajectory
+) -> dict[str, Any]:
+    seen = Observables(gathered, summary, end, lambda: control_run(lambda: inputs, summary))
     columns = seen.columns("")
     found: dict[str, Any] = {"status": summary.status}
     if summary.status != "complete":
         found["t_end"] = summary.t_end
     if summary.contact:
         found["impact_speed"] = summary.contact["speed"]
-    found |= {"final_position": end.position[0], "final_velocity": end.velocity[0]}
-    for role, spin, attitude in zip(
-        ("primary", "secondary"), end.spins, end.attitudes, strict=True
-    ):
-        found |= {f"final_{role}_spin": spin[0], f"final_{role}_attitude": attitude[0]}
+    if summary.anchored:  # Its errors grow both ways from the epoch.
+        found |= _state_parts("first", start)
+    found |= _state_parts("final", end)
     found["closest_approach"] = summary.closest_approach
     found |= {name: columns[name] for name in seen.estimates()}
     angles = {f"{name}_deg": columns[f"{name}_deg"] for name in _ANGLES}
     found |= {name: size * (abs(size) > _NEGLIGIBLE_DEG) + 0.0 for name, size in angles.items()}
     return found | {name: columns[name] for name in ("spin_state", "tumbles", "unbound")}
+
+
+def _state_parts(which: str, row: Trajectory) -> dict[str, Any]:
+    """Vectors and attitudes are inertial, but for each spin, which is in its body's axes."""
+    found = {f"{which}_position": row.position[0], f"{which}_velocity": row.velocity[0]}
+    for role, spin, attitude in zip(
+        ("primary", "secondary"), row.spins, row.attitudes, strict=True
+    ):
+        found |= {f"{which}_{role}_spin": spin[0], f"{which}_{role}_attitude": attitude[0]}
+    return found
 
 
 def _is_there(value: Any) -> bool:

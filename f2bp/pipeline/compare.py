@@ -1,5 +1,6 @@
 """Two integrations at the same times, without interpolation."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +18,8 @@ from f2bp.pipeline.summarising import stored_settings
 
 _ENOUGH_TIMES = 100
 _MOST_BRIDGES = 400
+
+log = logging.getLogger(__name__)
 
 
 class Logged(NamedTuple):
@@ -47,9 +50,13 @@ def at_common_times(first: Logged, second: Logged, inputs: Inputs) -> tuple[Traj
             "changed since; integrate both with the same --dt-out"
         )
     targets = targets[np.unique(np.linspace(0, len(targets) - 1, _MOST_BRIDGES).astype(int))]
-    moved = Trajectory(
-        np.array([_bridge(moving, t, inputs) for t in targets.t]), moving.path.masses
-    )
+    if moving.summary.anchored:  # A long bridge would miss its waypoints.
+        from f2bp.pipeline.sky.replay import Replay
+
+        moved = Replay(inputs, moving.summary, moving.path, log.warning).at(targets.t)
+    else:
+        rows = np.array([_bridge(moving, t, inputs) for t in targets.t])
+        moved = Trajectory(rows, moving.path.masses)
     return (moved, targets) if moving is first else (targets, moved)
 
 

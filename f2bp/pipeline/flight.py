@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from f2bp.files.run.inputs import Inputs
 from f2bp.pipeline import summarising
 from f2bp.pipeline.advice.plausibility import input_warnings
 from f2bp.pipeline.advice.run_warnings import run_warnings
+from f2bp.pipeline.control_run import control_run
 
 _BLOCK_ROWS = 2000
 
@@ -54,13 +56,15 @@ class Flight:
             self._survey.add(block)
 
     def finish(self) -> None:
-        assert self.inputs is not None
+        inputs = self.inputs
+        assert inputs is not None
         with np.errstate(all="ignore"):
             self._survey.add(joined(self._waiting))
-            warnings = tuple(run_warnings(self.integration, self.inputs).values())
+            warnings = tuple(run_warnings(self.integration, inputs).values())
             summary = summarising.outcome(self.integration, warnings, 0.0)
             gathered = Gathered(self.integration.monitor.stretches())
-            seen = Observables(gathered, summary, self._survey.end)
+            control = partial(control_run, lambda: inputs, summary)
+            seen = Observables(gathered, summary, self._survey.end, control)
             metrics = self._survey.metrics(summary, seen)
         del metrics["t_wall"]  # It would make the results depend on the workers.
         self.row |= {"status": summary.status} | metrics | {"message": summary.message}

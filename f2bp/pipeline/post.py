@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ from f2bp.files.run.published import beside_published
 from f2bp.files.run.summary import Summary
 from f2bp.files.text.tables import format_rows, header, replacing, write_records
 from f2bp.pipeline.compare import Logged, at_common_times
+from f2bp.pipeline.control_run import control_run
 from f2bp.pipeline.gathered import OLD_TIDES, began_under_old_tides, read_gathered
 from f2bp.pipeline.prepare import body_properties
 from f2bp.pipeline.sky.job import Sky, replay_of
@@ -145,7 +146,8 @@ class Post:
             summary = with_warning(summary, OLD_TIDES)
         survey = self._write_tables(folder, summary)
         path = survey.path()
-        seen = Observables(read_gathered(folder, summary, path), summary, survey.end)
+        control = partial(control_run, lambda: self._inputs, summary)
+        seen = Observables(read_gathered(folder, summary, path), summary, survey.end, control)
         self.metrics.append({"name": folder.name} | survey.metrics(summary, seen))
         if self.plots:
             from f2bp.plots.run_plots import plot_integration

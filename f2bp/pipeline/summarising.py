@@ -64,6 +64,7 @@ def outcome(integration: Integration, warnings: tuple[str, ...], t_wall: float) 
         energy_error=integration.energy_error,
         contact=integration.contact,
         **stated_settings(settings),
+        anchored=integration.waypoints is not None,
         forced=system.forced,
         masses=masses(system, settings),
         inputs="",
@@ -99,7 +100,9 @@ def _since(t: float, settings: Settings) -> float:
 
 
 def stated_settings(settings: Settings) -> dict[str, Any]:
-    return _with_digest({field.name: getattr(settings, field.name) for field in fields(Settings)})
+    """Those that a user can choose."""
+    names = (field.name for field in fields(Settings) if field.name != "anchored")
+    return _with_digest({name: getattr(settings, name) for name in names})
 
 
 def stored_settings(summary: Summary, times: Floats | None = None) -> Settings:

@@ -2,11 +2,12 @@
 
 import bisect
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from f2bp.analysis.observables.drift import Drift, measure_drift
+from f2bp.analysis.observables.drift import Control, Drift, allowing_for_cycles, measure_drift
 from f2bp.analysis.observables.estimate import Estimate, missing
 from f2bp.analysis.observables.libration_modes import Libration, measure_libration
 from f2bp.analysis.observables.method_error import Stepping
@@ -37,7 +38,10 @@ class Gathered(NamedTuple):
 class Observables:
     """Periods around each impulse; the rest for the last stretch that the run met."""
 
-    def __init__(self, gathered: Gathered, summary: Summary, end: Trajectory) -> None:
+    def __init__(
+        self, gathered: Gathered, summary: Summary, end: Trajectory, control: Callable[[], Control]
+    ) -> None:
+        """`control` is as costly as the run, and is called only if there is a drift to judge."""
         self._masses = masses = summary.masses
         self._radial = any(stretch["radial"] for stretch in gathered.stretches)
         self.stretches = [stretch for stretch in gathered.stretches if stretch["samples"]]
@@ -74,7 +78,9 @@ class Observables:
                 unbounded = (
                     0.0 if summary.h else summary.energy_error or summary.steps * (summary.tol or 0)
                 )
-                self.drift = measure_drift(stretch, self.orbit, unbounded)
+                control = cache(control)
+                self.drift = measure_drift(stretch, self.orbit, unbounded, control)
+                self.orbit = allowing_for_cycles(self.orbit, stepping, control)
         if masses.secondary_is_point:
             self.spin = self.spin._replace(remark="the secondary is a point mass")
             self.libration = Libration.unknown(self.spin.remark)

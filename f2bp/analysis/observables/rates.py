@@ -25,6 +25,7 @@ class Precession(NamedTuple):
     angle: Floats = np.empty(0)  # less the method's known false precession, as is the rate
     size: float = 0.0  # the mean e, or sin i
     false_share: float = 0.0  # the method's false precession over a rate that is real
+    growth: float = math.inf  # 1/s, of the logarithm of `size`, without its sign
 
 
 class Orbit(NamedTuple):
@@ -153,7 +154,8 @@ class _Angle:
         real = abs(rate) > scatter + 0.05 * error.precession + own - error.precession
         share = error.precession / abs(rate) if real else 0.0
         if abs(rate) > own + scatter:
-            return Precession(Estimate(rate, own + scatter), self.t, angle, size, share)
+            growth = abs(float(rates[0, self.kind.size]))
+            return Precession(Estimate(rate, own + scatter), self.t, angle, size, share, growth)
         bound = f"{(abs(rate) + own + scatter) * DEG_PER_DAY:.2g} deg/day"
         if own > scatter:
             cause = f"cannot be told from the method's own; try {stepping.remedy}"

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, SerializerFunctionWrapHandler, model_serializer
 
 from f2bp.files.text.values import Format, Positive, Real, Table, Whole, not_negative
 
@@ -75,11 +75,20 @@ class Summary(Table):
     dt_out: Positive | None
     times: str | None  # a digest; the times themselves are in output_times.csv
     escape_distance: Positive | None
+    anchored: bool = False  # whether it starts before the epoch, and is held to the stated state
 
     forced: bool
     masses: Masses
     inputs: str  # a digest of the bodies, the forces and the initial state
     file_options: dict[str, Any]  # integration.toml as it was, to tell later edits
+
+    @model_serializer(mode="wrap")
+    def _without_idle_keys(self, as_stated: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Any other run's summary stays one that earlier releases can read."""
+        values: dict[str, Any] = as_stated(self)
+        if not self.anchored:
+            values.pop("anchored", None)
+        return values
 
     @property
     def finished(self) -> bool:

@@ -10,6 +10,7 @@ from f2bp.analysis.observables.rates import measure_orbit
 from f2bp.dynamics.driver import Integration
 from f2bp.dynamics.methods import METHODS
 from f2bp.dynamics.monitor.stretch import ORBIT_RATE, extremes, overall
+from f2bp.dynamics.outgrown_step import FOLLOWING_ANGLE, SKIPPING_ANGLE, passage_time
 from f2bp.dynamics.step_size import FALSE_WOBBLE, passage_rate, spin_is_felt, wobble
 from f2bp.dynamics.system import ROLES, State, System
 from f2bp.files.run.inputs import Inputs
@@ -26,8 +27,8 @@ ENERGY_WARNING = 1e-4
 TRUNCATION_WARNING = 1e-3
 # In sums of bounding radii. Closer than this, what the series leaves out can decide on contact.
 NEAR_CONTACT = 1.1
-# In radians a step, of a circular orbit at the closest approach
-PASSAGE_WARNING = 0.8
+# Of the position, and in radians of the attitudes. Far less is round-off or the method's error.
+STRAYING_WARNING = 1e-3
 # Of the true apsidal rate
 FALSE_PRECESSION_WARNING = 0.1
 
@@ -68,18 +69,36 @@ def run_warnings(integration: Integration, inputs: Inputs) -> dict[str, str]:
             found["unbound"] = f"outside its Hill sphere, the pair ends unbound, with e = {e:.3g}"
     if integration.began_in_format_1 and (system.primary_tide or system.secondary_tide):
         found["tides"] = OLD_TIDES
-    return found | _about_precession(integration)
+    return found | _about_precession(integration) | _about_epoch(integration)
+
+
+def _about_epoch(integration: Integration) -> dict[str, str]:
+    if integration.largest_jump > STRAYING_WARNING:
+        remedy = "reduce --tol" if integration.settings.adaptive else "reduce --h"
+        return {
+            "epoch": "to pass through the stated state, the run jumps by up to "
+            f"{integration.largest_jump:.1g} of its position or attitudes before the epoch; "
+            f"{remedy}, or start nearer the epoch"
+        }
+    if integration.epoch_miss > STRAYING_WARNING:
+        forwards = integration.settings.direction > 0
+        remedy = "integrate it again with --force" if forwards else "swap t0 and tf"
+        return {
+            "epoch": "the run was carried from the epoch to t0, and does not lead back to the "
+            f"stated state: it misses by {integration.epoch_miss:.1g} of its position or "
+            f"attitudes; {remedy}"
+        }
+    return {}
 
 
 def _about_passage(integration: Integration, h: float) -> dict[str, str]:
     """A step that spans a passage may leave the energy at its ends nearly right."""
-    closest = integration.closest_approach
-    radian = closest * math.sqrt(closest / integration.system.mu)  # s
-    if not h > PASSAGE_WARNING * radian or not integration.progress["steps"]:
+    closest, radian = integration.closest_approach, passage_time(integration)
+    if not h > SKIPPING_ANGLE * radian or not integration.progress["steps"]:
         return {}
     return {
         "passage": f"a step of {h:g} s is too long for the closest approach ({closest:.4g} m); "
-        f"use --h {0.3 * radian:.1g} or less, or --method rkf78"
+        f"use --h {FOLLOWING_ANGLE * radian:.1g} or less, or --method rkf78"
     }
 
 

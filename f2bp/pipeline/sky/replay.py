@@ -122,9 +122,10 @@ class Replay:
         end, done = float(self.logged.t[-1]), 0
         settings = replace(self._settings, t0=float(first[0]), tf=end, escape_distance=None)
         settings = replace(settings, times=times)
-        with Integration(
-            self.inputs.system, state_from_row(first), settings, monitored=False
-        ) as run:
+        state = state_from_row(first)
+        if self.summary.anchored and first[0] == self.summary.t0:
+            state = self.inputs.state  # It needs its waypoints again.
+        with Integration(self.inputs.system, state, settings, monitored=False) as run:
             run.start()
             for chunk in run.chunks(snapshots=False):
                 rows = chunk.rows[: len(times) - done]
