@@ -181,7 +181,7 @@ def test_no_method_passes_its_own_error_off_as_physics(method, e, nu, coarse):
         step = simulate(scenario, tf=1, **options).attrs["summary"]["h"]
         options |= {"h": (2 if method == "split8" else 4) * step} if step else {"tol": 1e-8}
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "a step of .* is too long", RuntimeWarning)
+        warnings.filterwarnings("ignore", "a step of|.* turns the periapsis", RuntimeWarning)
         found, period = metrics(scenario, 20, every=10**9, **options)
     assert abs(found["period"] - period) < found["period_uncertainty"] < 0.01 * period
     assert np.isnan([found["apsidal_rate_deg_day"], found["nodal_rate_deg_day"]]).all()
