@@ -18,7 +18,12 @@ _FILES = {
     "--events": "A table of the times of mutual events.",
     "--lightcurves": "A table of light curves, or a file in DAMIT's format.",
 }
-_SHOWN = {"mass": "mass (kg)", "primary_density": "primary_density (kg/m3)"}
+_SHOWN = {
+    "sidereal_period": "sidereal_period (s)",
+    "mass": "mass (kg)",
+    "primary_density": "primary_density (kg/m3)",
+    "secondary_density": "secondary_density (kg/m3)",
+}
 
 
 def _file_options(command: Any) -> Any:
@@ -68,6 +73,7 @@ def fit(scenario: str, against: Path | None, output: Path, force: bool, **choice
     from f2bp.files.run.published import beside_published
     from f2bp.files.scenario.editable import Draft
     from f2bp.files.scenario.options import Options, given_options
+    from f2bp.pipeline.fit.derived import SIDEREAL
     from f2bp.pipeline.fit.job import Job
     from f2bp.pipeline.fit.model import DERIVED
 
@@ -79,7 +85,8 @@ def fit(scenario: str, against: Path | None, output: Path, force: bool, **choice
     if against:  # A bad file is refused before the fit, not after it.
         names = [text.partition("=")[0].strip() for text in choices["free"]]
         columns = ("value", "sigma", *("median", "low", "high") * bool(choices["samples"]))
-        beside_published(against, dict.fromkeys([*names, *DERIVED], dict.fromkeys(columns)))
+        keys = [*names, *DERIVED, SIDEREAL]
+        beside_published(against, dict.fromkeys(keys, dict.fromkeys(columns)))
     signals.on_interrupt_say("Run the same command, without --force, to go on.")
     with progress_bar() as show:
         result = Job(Draft.load(scenario), flags=flags, **choices).run(output, force, show)
@@ -97,12 +104,15 @@ def _records(table: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _report(result: "Result") -> None:
     from f2bp.analysis.observables.estimate import with_uncertainty
+    from f2bp.pipeline.fit.derived import FIXED
 
     summary, rows = result.summary(), []
-    derived = [row for row in _records(result.derived()) if row["key"] in _SHOWN and row["sigma"]]
+    shown_keys = {row["key"]: row for row in _records(result.derived())}
+    derived = [shown_keys[key] for key in _SHOWN if key in shown_keys]
     free = {name.lower().replace(".", "_") for name in result.names}
     labels = _SHOWN | {each.name: each.label for each in result.fit.model.parameters}
-    for row in _records(result.parameters()) + [row for row in derived if row["key"] not in free]:
+    derived = [row for row in derived if row["key"] not in free]
+    for row in _records(result.parameters()) + [row for row in derived if row["sigma"] > 0]:
         value, sigma = float(row["value"]), float(row["sigma"])
         shown = {
             "": labels[row["key"]],
@@ -114,6 +124,12 @@ def _report(result: "Result") -> None:
             shown["posterior (68%)"] = f"{with_uncertainty(middle, half).split()[0]} {ends}"
         rows.append(shown)
     print_table(rows, list(rows[0]))
+    for row in derived:
+        if math.isnan(row["value"]):
+            click.echo(f"There is no {row['key']}: {row['note']}")
+        elif row["note"] and row["key"] != "sidereal_period" and row["note"] != FIXED:
+            assumed = "" if row["sigma"] > 0 else f" is {row['value']:.5g}"
+            click.echo(f"{labels[row['key']]}{assumed}: {row['note']}")
     chance = (
         ""
         if summary["probability"] is None
@@ -123,6 +139,14 @@ def _report(result: "Result") -> None:
         f"{summary['status'].replace('_', ' ').capitalize()}: chi-squared is "
         f"{summary['chi2']:.4g} for {summary['dof']} degrees of freedom{chance}"
     )
+    others = [each.chi2 for each in result.fit.alternatives]
+    if others:
+        click.echo(
+            f"solutions.csv lists {len(others) + 1} solutions; the second best has a chi-squared "
+            f"of {others[0]:.4g}"
+        )
+    elif result.fit.model.datasets:
+        click.echo("No other solution was found among the period aliases and the mirror images")
     step = (
         f"tol = {summary['tol']:g}" if summary["method"] == "rkf78" else f"h = {summary['h']:g} s"
     )

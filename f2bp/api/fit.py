@@ -42,7 +42,18 @@ class Fit:
         """The scenario with the best values."""
         from f2bp.api.binary import Binary
 
-        return Binary._of(self._result.best())
+        return Binary._of(self._result.scenario(self._result.solution))
+
+    @cached_property
+    def solutions(self) -> pd.DataFrame:
+        """The columns of solutions.csv, best first. Each `scenario` is a `Binary`."""
+        from f2bp.api.binary import Binary
+
+        result = self._result
+        scenarios = np.empty(len(result.all_solutions), dtype=object)
+        for number, solution in enumerate(result.all_solutions):
+            scenarios[number] = Binary._of(result.scenario(solution))
+        return pd.DataFrame(result.solutions() | {"scenario": scenarios})
 
     def predict(self, dates: Any) -> pd.DataFrame:
         """The columns of predictions.csv, at the dates of a list, a file or a DataFrame."""

@@ -63,15 +63,6 @@ def stated_spin(table: BodyTable, prepared: PreparedBody) -> Floats:
     return spin @ prepared.axes if table.in_file_axes else spin
 
 
-def period_factor(scenario: Scenario, primary: PreparedBody, secondary: PreparedBody) -> float:
-    """On both masses, for elements that come with a period."""
-    orbit = scenario.orbit
-    if orbit.fit != "density" or not orbit.period:
-        return 1.0
-    mu = (math.tau / orbit.period) ** 2 * orbit.elements[0] ** 3
-    return mu / (scenario.G * (primary.body.mass + secondary.body.mass))
-
-
 def _from_elements(orbit: OrbitTable, mu: float) -> tuple[Floats, Floats]:
     if orbit.fit == "separation" and orbit.period:
         orbit = orbit.model_copy(update={"a": math.cbrt(mu * (orbit.period / math.tau) ** 2)})

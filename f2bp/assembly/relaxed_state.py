@@ -16,6 +16,7 @@ from f2bp.analysis.libration import angles_in_orbit_frame
 from f2bp.analysis.observables.estimate import window
 from f2bp.arrays import Floats
 from f2bp.assembly.bodies import PreparedBody
+from f2bp.assembly.mass_scaling import Bodies, kepler_factor, with_total_scaled
 from f2bp.assembly.placement import stated_attitude, stated_spin
 from f2bp.dynamics.columns import FORCING, POTENTIAL
 from f2bp.dynamics.lanes.block import STEPPED, Block
@@ -37,6 +38,8 @@ _FEWEST_STEPS = 24  # an orbit
 _STAND_IN_ORDER = 8  # for order auto and for exact gravity
 _PROBE = 1e-6
 _BLOCK_ROWS = 256
+# Scaling one body alone changes the mass ratio, and through the figures the total that is needed.
+_MOST_RESCALINGS, _SETTLED_MASS = 8, 1e-7
 # The unknowns: the fitted quantity's logarithm; then, in the orbit frame and in units of the
 # separation and the mean motion, the departures of position (radial, normal), velocity, attitude
 # and spin from the ideal circle's.
@@ -48,7 +51,7 @@ _PARTS = (POSITION, 3), (VELOCITY, 3), (ATTITUDE, 9), (ATTITUDE2, 9)
 
 class Relaxed(NamedTuple):
     state: State
-    density_factor: float
+    bodies: Bodies  # with any masses that were scaled to meet the period
     notes: list[str]
 
 
@@ -159,10 +162,36 @@ class _Problem:
         return self.h * np.arange(steps + 1, dtype=np.float64), flown.reshape(STEPPED, -1)
 
 
-def relax(
-    scenario: Scenario, primary: PreparedBody, secondary: PreparedBody, source: str
-) -> Relaxed:
-    problem, unknowns = _Problem(scenario, primary, secondary), np.zeros(_UNKNOWNS)
+def relax(scenario: Scenario, bodies: Bodies, source: str) -> Relaxed:
+    one_is_scaled = len(scenario.orbit.scaled_bodies) == 1
+    if one_is_scaled:
+        bodies = with_total_scaled(kepler_factor(scenario, bodies), bodies, scenario, source)
+    for _ in range(_MOST_RESCALINGS):
+        problem = _Problem(scenario, bodies["primary"], bodies["secondary"])
+        unknowns = _solve(problem, source)
+        a, n, factor = problem.circle(unknowns[0])
+        bodies = with_total_scaled(factor, bodies, scenario, source)
+        if not one_is_scaled or abs(factor - 1) < _SETTLED_MASS:
+            break
+    primary, secondary = bodies["primary"].body, bodies["secondary"].body
+    densities = [body.mass / body.volume for body in (primary, secondary)]
+    weights = f"densities {densities[0]:.6g} and {densities[1]:.6g} kg/m^3"
+    if primary.point_mass or secondary.point_mass:
+        weights = f"masses {primary.mass:.6g} and {secondary.mass:.6g} kg"
+    note = (
+        f"relaxed orbit at order {problem.order}: separation {a:.7g} m, period "
+        f"{math.tau / n / 3600:.7g} h, {weights}"
+    )
+    state = state_from_row(problem.starts(unknowns[None])[0])
+    if secondary.point_mass:
+        state = replace(
+            state, secondary_spin=np.zeros(3), relative_attitude=state.primary_attitude.T
+        )
+    return Relaxed(state, bodies, [note])
+
+
+def _solve(problem: _Problem, source: str) -> Floats:
+    unknowns = np.zeros(_UNKNOWNS)
     unknowns[_TILTS] = _SEED
     try:
         for orbits in _SPANS_IN_ORBITS:
@@ -174,23 +203,7 @@ def relax(
             f"{source}: orbit: there is no relaxed state: {error}; "
             "check the separation, the period and the densities, or give orbital elements"
         ) from None
-    a, n, factor = problem.circle(unknowns[0])
-    densities = [factor * body.body.mass / body.body.volume for body in (primary, secondary)]
-    weights = f"densities {densities[0]:.6g} and {densities[1]:.6g} kg/m^3"
-    if primary.body.point_mass or secondary.body.point_mass:
-        weights = (
-            f"masses {factor * primary.body.mass:.6g} and {factor * secondary.body.mass:.6g} kg"
-        )
-    note = (
-        f"relaxed orbit at order {problem.order}: separation {a:.7g} m, period "
-        f"{math.tau / n / 3600:.7g} h, {weights}"
-    )
-    state = state_from_row(problem.starts(unknowns[None])[0])
-    if secondary.body.point_mass:
-        state = replace(
-            state, secondary_spin=np.zeros(3), relative_attitude=state.primary_attitude.T
-        )
-    return Relaxed(state, factor, [note])
+    return unknowns
 
 
 def _pseudo_inverse(tall: Floats) -> Floats:

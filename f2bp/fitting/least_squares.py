@@ -164,13 +164,18 @@ def _descend(objective: Objective, start: Floats, most_steps: int) -> Solution |
     return latest._replace(converged=bool(stalled and near))
 
 
+def expected_minimum(objective: Objective, at: Solution) -> float:
+    """The chi-squared that one Gauss-Newton step would reach, if the model were linear."""
+    return float(at.chi2 - np.sum(_gauss_newton_change(objective, at) ** 2))
+
+
 def _scatter(objective: Objective, at: Solution) -> float:
     """Chi-squared a degree of freedom, and at least 1."""
     return max(at.chi2 / max(len(objective.weights) - len(at.u), 1), 1.0)
 
 
-def _shortfall(objective: Objective, at: Solution) -> float:
-    """The length of Gauss and Newton's next step, in sigmas: the scatter's, if it is wider."""
+def _gauss_newton_change(objective: Objective, at: Solution) -> Floats:
+    """What the next step would take from the weighted residuals, within the bounds."""
     residuals, slopes = objective.residuals(at.outputs), objective.residuals(at.slopes.T).T
     lengths = np.linalg.norm(slopes, axis=0) + 1e-300
     downhill = -slopes.T @ residuals
@@ -178,7 +183,12 @@ def _shortfall(objective: Objective, at: Solution) -> float:
     free = (
         slopes[:, room * lengths > _NEAR_ENOUGH / 10] / lengths[room * lengths > _NEAR_ENOUGH / 10]
     )
-    step = free @ np.linalg.lstsq(free, residuals, rcond=1e-6)[0] if free.size else np.zeros(1)
-    excess = len(residuals) - len(at.u)
+    return free @ np.linalg.lstsq(free, residuals, rcond=1e-6)[0] if free.size else np.zeros(1)
+
+
+def _shortfall(objective: Objective, at: Solution) -> float:
+    """The length of Gauss and Newton's next step, in sigmas: the scatter's, if it is wider."""
+    step = _gauss_newton_change(objective, at)
+    excess = len(objective.weights) - len(at.u)
     scatter = (at.chi2 - step @ step) / excess if excess > 0 else 1.0
     return float(np.sqrt(step @ step / max(scatter, 1.0)))

@@ -10,7 +10,7 @@ from f2bp.arrays import Floats
 
 # From trials, one a row, to their outputs: the residuals first. A trial that fails is all NaN.
 Evaluate = Callable[[Floats], Floats]
-_NEARLY_CIRCULAR = 0.2
+NEARLY_CIRCULAR = 0.2
 
 
 class Parameter(NamedTuple):
@@ -110,5 +110,5 @@ def _apse_places(parameters: Sequence[Parameter], values: Floats) -> list[int]:
     if len(apse) < 3:
         return []
     e, *angles = (parameters[k] for k in apse)
-    is_small = e.low <= 0 and values[apse[0]] < min(_NEARLY_CIRCULAR, e.high / 2)
+    is_small = e.low <= 0 and values[apse[0]] < min(NEARLY_CIRCULAR, e.high / 2)
     return apse if is_small and all(angle.periodic for angle in angles) else []

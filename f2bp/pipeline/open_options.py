@@ -58,6 +58,18 @@ def overridden(options: Options, flags: Mapping[str, Any], epoch: float | None) 
     return merged
 
 
+def with_quickest_method(options: Options, flags: Mapping[str, Any]) -> Options:
+    """For fits and particles, whose default is split8, or rkf78 where only a tolerance is given.
+
+    A stated method is kept. A flag counts before the scenario's own `h` and `tol`.
+    """
+    if options.given("method"):
+        return options
+    adaptive = "tol" in flags or bool(options.tol and not options.h and "h" not in flags)
+    method = flags.get("method", "rkf78" if adaptive else "split8")
+    return options.model_copy(update={"method": method})
+
+
 def why_unused(options: Options, key: str) -> str | None:
     adaptive, exact = METHODS[options.method].adaptive, options.gravity == "exact"
     if key == "h" and adaptive:

@@ -10,13 +10,14 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.assembly.attachments import attachments
 from f2bp.assembly.bodies import BodyBuilder, PreparedBody
-from f2bp.assembly.placement import initial_state, period_factor, pole_note
+from f2bp.assembly.mass_scaling import Bodies, kepler_factor, total_mass, with_total_scaled
+from f2bp.assembly.placement import initial_state, pole_note
 from f2bp.dynamics.columns import vector
 from f2bp.dynamics.system import ROLES, Role, System
 from f2bp.errors import InputError
 from f2bp.files.run.inputs import Inputs, dated
 from f2bp.files.scenario.editable import Draft
-from f2bp.files.scenario.schema import SYNCHRONOUS
+from f2bp.files.scenario.schema import SHAPE_KEYS, SYNCHRONOUS, Scenario
 from f2bp.geometry.body import Body
 from f2bp.geometry.orbits import elements_from_state
 from f2bp.pipeline.unchanged import same_body, same_relaxing
@@ -68,7 +69,6 @@ def prepare(
         f"impulses.{k}: {hit.remark}" for k, hit in enumerate(scenario.impulses) if hit.remark
     ]
     notes += ["[ejecta] counts only in `f2bp particles`"] * bool(scenario.ejecta)
-    primary, secondary = bodies["primary"].body, bodies["secondary"].body
     notes += filter(
         None, (pole_note(role, getattr(scenario, role), bodies[role]) for role in ROLES)
     )
@@ -79,31 +79,19 @@ def prepare(
         and len(kept) == 2
         and same_relaxing(previous.inputs.physics, scenario)
     ):
-        relaxed, primary, secondary = (
-            previous.relaxed,
-            previous.inputs.primary,
-            previous.inputs.secondary,
-        )
+        relaxed = previous.relaxed
     elif scenario.orbit.relaxed:
         from f2bp.assembly.relaxed_state import relax
 
-        relaxed = relax(scenario, bodies["primary"], bodies["secondary"], source)
-        primary, secondary = (b.rescaled(1, relaxed.density_factor) for b in (primary, secondary))
+        relaxed = relax(scenario, bodies, source)
     if relaxed:
-        state, notes = relaxed.state, notes + relaxed.notes
+        scaled, state, notes = relaxed.bodies, relaxed.state, notes + relaxed.notes
     else:
-        factor = period_factor(scenario, *bodies.values())
-        primary, secondary = (body.rescaled(1, factor) for body in (primary, secondary))
-        scaled = (
-            replace(bodies["primary"], body=primary),
-            replace(bodies["secondary"], body=secondary),
+        scaled = _scaled_to_period(scenario, bodies, source, notes)
+        state = initial_state(
+            scenario, scaled["primary"], scaled["secondary"], source, draft.folder
         )
-        state = initial_state(scenario, *scaled, source, draft.folder)
-        if factor != 1:
-            notes.append(
-                f"scaled both masses by {factor:.7g}, to {primary.mass + secondary.mass:.7g} kg in "
-                "all, for that period by Kepler's law"
-            )
+    primary, secondary = scaled["primary"].body, scaled["secondary"].body
     attached = attachments(scenario, draft, bodies, builders, notes)
     inputs = Inputs(
         scenario, primary, secondary, dated(state, scenario), scenario.integration, attached
@@ -132,6 +120,21 @@ def prepare(
     return Prepared(inputs, bodies, notes, builders, relaxed)
 
 
+def _scaled_to_period(scenario: Scenario, bodies: Bodies, source: str, notes: list[str]) -> Bodies:
+    roles = scenario.orbit.scaled_bodies
+    if not roles:
+        return bodies
+    scaled = with_total_scaled(kepler_factor(scenario, bodies), bodies, scenario, source)
+    factor = scaled[roles[0]].body.mass / bodies[roles[0]].body.mass
+    if factor != 1:
+        which = "both masses" if len(roles) == 2 else f"the {roles[0]}'s mass"
+        notes.append(
+            f"scaled {which} by {factor:.7g}, to {total_mass(scaled):.7g} kg in all, for that "
+            "period by Kepler's law"
+        )
+    return scaled
+
+
 def prepare_default_orbit(draft: Draft) -> Prepared:
     """For a draft with two bodies and nothing else."""
     builder = BodyBuilder()
@@ -157,6 +160,15 @@ def body_properties(body: Body) -> dict[str, float]:
     found |= {"density": body.mass / body.volume} | dict(moments)
     point = dict.fromkeys(found, 0.0) | {"mass": body.mass, "density": math.nan}
     return point if body.point_mass else found
+
+
+def masses_and_densities(inputs: Inputs) -> dict[str, float]:
+    """Of both bodies as they are simulated, in SI. A point mass or a bare field has no density."""
+    found = {f"{role}_mass": getattr(inputs, role).mass for role in ROLES}
+    for role in ROLES:
+        body, has_shape = getattr(inputs, role), getattr(inputs.physics, role).given(*SHAPE_KEYS)
+        found[f"{role}_density"] = body.mass / body.volume if has_shape else math.nan
+    return found
 
 
 def check_apart(system: System, X: Floats, R: Floats, place: str) -> None:

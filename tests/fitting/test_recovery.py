@@ -86,7 +86,7 @@ def test_hard_orbits_converge_from_five_sigma_off(e, days):
 
 
 @pytest.mark.filterwarnings(
-    "ignore:.*other counts of turns",
+    "ignore:.*period alias",
     "ignore:.*this is a bad fit",
     "ignore:.*outliers, which are kept",
 )

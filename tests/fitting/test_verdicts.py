@@ -139,16 +139,21 @@ def test_a_folder_of_other_inputs_is_kept(files):
     assert table("fit/parameters.csv").columns.tolist() == ["key", "value", "sigma"]
 
 
-@pytest.mark.filterwarnings("ignore:.*other counts of turns")
+@pytest.mark.filterwarnings("ignore:.*period alias")
 def test_other_counts_of_orbits_across_a_gap_are_named_or_taken():
     nights = np.array([0, 3, 6.5, 9])
     gap = kepler_astrometry(ORBIT, np.append(nights, nights + 1230), 0.005, 1)
     start = point_masses(ORBIT | {"period": ORBIT["period"] * (1 + 12.3 / 1230)})
-    assert f"orbit.period = {str(ORBIT['period'])[:5]}" in fitted(ORBIT_KEYS, gap, start)[1]
+    fit, warnings = fitted(ORBIT_KEYS, gap, start)
+    allowed = fit.solutions.query("not ruled_out")
+    assert "period alias" in warnings and allowed.chi2.min() > fit.summary["chi2"] - 0.1
+    for turns in (0, 1):  # The truth, and the alias at which the fit started
+        period = ORBIT["period"] * (1 + turns * 12.3 / 1230)
+        assert (abs(allowed.period / period - 1) < 2e-4).any()
     sharp = kepler_astrometry(ORBIT, np.append(nights, nights + 1230), 0.0001, 1)
     fit, warnings = fitted(ORBIT_KEYS, sharp, start)
     assert fit.parameters.value["orbit.period"] == pytest.approx(ORBIT["period"], abs=2)
-    assert "other counts" not in warnings
+    assert "period alias" not in warnings
 
 
 @pytest.mark.filterwarnings("ignore:.*mirror image")

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, PlainValidator, StrictBool, WrapValidator, model_validator
 
+from f2bp.dynamics.system import ROLES, Role
 from f2bp.files.scenario.conic import Conic
 from f2bp.files.scenario.ejecta import EjectaTable
 from f2bp.files.scenario.forces import BodyPhysics
@@ -49,6 +50,7 @@ MERIDIAN_KEYS = ("prime_meridian_deg", "damit_phase_deg", "meridian_epoch", "pol
 SHAPE_KEYS = ("shape", "vertices", "ellipsoid", "axis_ratios")
 SIZE_KEYS = ("units", "volume", "equivalent_radius")
 MASS_KEYS = ("density", "mass", "gm")
+PeriodFit = Literal["density", "primary_density", "secondary_density", "separation"]
 _ELEMENT_KEYS = (
     "a",
     "periapsis",
@@ -220,7 +222,12 @@ class OrbitTable(Conic):
     frame: Annotated[Literal["inertial", "primary"], AnyCase] = "inertial"
     relaxed: StrictBool = False
     period: Interval | None = None
-    fit: Annotated[Literal["density", "separation"], AnyCase] | None = None
+    fit: Annotated[PeriodFit, AnyCase] | None = None
+
+    @property
+    def scaled_bodies(self) -> tuple[Role, ...]:
+        """Those whose stated masses are scaled to meet the period."""
+        return tuple(role for role in ROLES if self.fit in ("density", f"{role}_density"))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

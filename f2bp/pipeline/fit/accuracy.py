@@ -31,11 +31,9 @@ class Accuracy:
     chosen: dict[str, Any]
 
     @classmethod
-    def first_choice(cls, model: Model, inputs: Inputs) -> dict[str, Any]:
-        options, chosen = inputs.options, dict[str, Any]()
-        if not options.given("method"):
-            chosen["method"] = "rkf78" if options.tol and not options.h else "split8"
-        method = chosen.get("method", options.method)
+    def first_choice(cls, model: Model, inputs: Inputs, method: str) -> dict[str, Any]:
+        options = inputs.options
+        chosen: dict[str, Any] = {} if options.given("method") else {"method": method}
         if METHODS[method].adaptive:
             chosen |= {} if options.tol else {"tol": open_options.DEFAULT_TOLERANCE}
         elif not options.h:

@@ -2,27 +2,41 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.errors import InputError
 from f2bp.fitting import search
-from f2bp.fitting.least_squares import Objective, Solution, solve
+from f2bp.fitting.covariance import Errors
+from f2bp.fitting.least_squares import Objective, Solution, expected_minimum, solve
 from f2bp.fitting.parameters import Parameter, wrapped
-from f2bp.geometry.rotations import from_euler313
-from f2bp.pipeline.fit import rivals
+from f2bp.pipeline.fit import aliases, symmetries
 from f2bp.pipeline.fit.accuracy import Accuracy
 from f2bp.pipeline.fit.datasets import Brightness, Positions, Timings
-from f2bp.pipeline.fit.model import DERIVED, Model
+from f2bp.pipeline.fit.model import ANOMALY_KEYS, DERIVED, PLANE_KEYS, Model
 
 POOR = 3.0  # chi-squared a degree of freedom, beyond which other starts are tried
-DISTINCT = 9.0  # in chi-squared: a rival that is nearer than this is not ruled out
-_MOST_RECOUNTS = 4
+_RULED_OUT = 9.0  # in chi-squared above the best solution's: three sigma
+_WORTH_LISTING = 100.0  # likewise; a minimum beyond ten sigma is of no interest
+# In chi-squared. The integration's own error can make this much difference, and evenly spaced
+# dates have many aliases that are this close. Of such solutions, the first one found stays best.
+_TIE = 0.1
+_MOST_ROUNDS = 6  # of looking for alternatives, each from a better solution than the last
+_TRIAL_STEPS = 15  # of least squares, after which a start that is still hopeless is given up
 _ADRIFT = 3.0  # of a parameter's size
 
 log = logging.getLogger(__name__)
+
+
+class Minimum(NamedTuple):
+    """A local minimum of chi-squared, and the kind of start from which it was found."""
+
+    solution: Solution
+    origin: str
 
 
 class BestFit:
@@ -36,9 +50,7 @@ class BestFit:
         self.dof = (
             len(model.observed) - len(model.parameters) - sum(d.hidden for d in model.datasets)
         )
-        self.mirror: Solution | None = None
-        self.aliases: list[tuple[int, Solution]] = []  # each with the place of its period
-        self.poles: list[tuple[list[int], Solution]] = []  # and of its pole's two angles
+        self.alternatives: list[Solution] = []  # to the best solution, by rising chi-squared
         self._steps: dict[bool, Floats] = {}
 
     @property
@@ -56,23 +68,33 @@ class BestFit:
         start = np.array([each.start for each in self.model.parameters])
         self._estimate_levels(self._evaluate(start[None])[0])
         self.accuracy.refine(start, 1 / self.levels)
-        best = self._polished(start)
-        if self._is_poor(best):
+        minima = [Minimum(self._polished(start), "start")]
+        if self._is_poor(first := minima[0].solution):
             log.info("The nearest minimum may be a poor one, so other starts are tried")
-            for values in self._other_starts(start, best):
-                if (found := solve(self.objective, values, 25)) and found.chi2 < best.chi2 - 1:
-                    best = found
-                    if not self._is_poor(best):
+            for values in self._other_starts(start, first):
+                if found := solve(self.objective, values, 25):
+                    minima = self._with(minima, Minimum(found, "search"))
+                    if not self._is_poor(minima[0].solution):
                         break
-            best = self._polished(best.values)
-        best = self._not_adrift(
-            start, self._against_mirror(self._against_poles(self._against_aliases(best)))
-        )
-        tidied = best
-        if not np.allclose(values := self._tidied(best.values), best.values, rtol=0, atol=1e-9):
-            tidied = solve(self.objective, values, 1) or best
-        self.integration_error = self.accuracy.error(tidied.values[None], 1 / self.levels)
-        return tidied._replace(converged=best.converged)
+            minima = self._repolished(minima)
+        minima = self._with_alternatives(minima)
+        best = self._tidied(self._not_adrift(start, minima[0].solution))
+        self.alternatives = [
+            self._tidied(solution)
+            for solution, _ in minima[1:]
+            if self._is_worth_listing(solution.chi2, best)
+        ]
+        self.integration_error = self.accuracy.error(best.values[None], 1 / self.levels)
+        return best
+
+    def is_ruled_out(self, alternative: Solution, best: Solution) -> bool:
+        return bool(alternative.chi2 > best.chi2 + _RULED_OUT * self.excess(best))
+
+    def is_nearest_solution(self, u: Floats, best: Solution) -> bool:
+        """Whether these coordinates of the best solution are nearer to it than to any other."""
+        values = best.coordinates.values(u)
+        own = self._sigmas_from(best, values)
+        return all(own <= self._sigmas_from(each, values) for each in self.alternatives)
 
     def excess(self, solution: Solution) -> float:
         return max(solution.chi2 / max(self.dof, 1), 1.0)
@@ -137,69 +159,115 @@ class BestFit:
         model, distances = self.model, np.zeros(len(self.levels))
         for dataset, part in zip(model.datasets, self.parts, strict=True):
             distances[part] = np.abs(dataset.points.instants - dataset.epoch)
-        if (phase := model.place_of(*rivals.ANOMALY_KEYS)) is not None:
+        if (phase := model.place_of(*ANOMALY_KEYS)) is not None:
             yield from search.best_phase(self.objective, start, phase)
         yield search.widening(self.objective, start, distances)
         period = self._evaluate(start[None])[0, len(self.levels) + DERIVED.index("period")]
         # A scan of hundreds of light curves would take too long.
         if period > 0 and not any(isinstance(each, Brightness) for each in model.datasets):
-            powers = rivals.period_powers(model, best).items()
+            powers = aliases.period_powers(model, best).items()
             cycles = {place: period / distances.max() / abs(power) for place, power in powers}
             yield from search.aliases(self.objective, start, cycles)
-        if (mirrored := rivals.mirrored(model, start)) is not None:
-            yield mirrored
+        for _, values in symmetries.images(model, self.objective, start, self.accuracy.chosen):
+            yield values
 
-    def _beats(self, rival: Solution, best: Solution) -> bool:
-        """Of two that the data allow, the one nearer the start is kept."""
-        return rival.chi2 < best.chi2 - DISTINCT * self.excess(rival)
-
-    def _against_aliases(self, best: Solution) -> Solution:
-        for _ in range(_MOST_RECOUNTS):
-            self.aliases = []
-            for place, values in rivals.recounted(
-                self.model, self.objective, best, self.accuracy.chosen
-            ):
-                rival, moved = solve(self.objective, values, 15), abs(values[place] - best.u[place])
-                if rival and abs(rival.u[place] - values[place]) < moved / 2:
-                    self.aliases.append((place, rival))
-            leader = min(
-                (rival for _, rival in self.aliases), key=lambda each: each.chi2, default=best
-            )
-            if not self._beats(leader, best):
+    def _with_alternatives(self, minima: list[Minimum]) -> list[Minimum]:
+        """Add the best solution's aliases and images, and start again from any that is better."""
+        for _ in range(_MOST_ROUNDS):
+            best = minima[0].solution
+            minima = self._with_all(minima, self._aliases_of(best), best)
+            # The image of an alias may be better than either the alias or the image.
+            for solution, origin in list(minima):
+                allowed = not self.is_ruled_out(solution, minima[0].solution)
+                if solution is best or (allowed and origin == aliases.ORIGIN):
+                    minima = self._with_all(minima, self._images_of(solution), best)
+            if minima[0].solution is best:
                 break
-            log.info(
-                "Another count of turns fits better, and takes the place of the first one found"
-            )
-            self.aliases, best = [], self._polished(leader.values)
-        return best
+            log.info("A better solution was found (%s), and is kept", minima[0].origin)
+            minima = self._repolished(minima)
+        return minima
 
-    def _against_poles(self, best: Solution) -> Solution:
-        for places, values in list(rivals.other_poles(self.model, self.objective, best)):
-            if not (rival := solve(self.objective, values, 15)):
-                continue
-            if self._beats(rival, best):
-                log.info("The twin of the first pole found fits better, and takes its place")
-                best, rival = self._against_aliases(self._polished(rival.values)), best
-            ours, theirs = (rivals.pole_of(each.values[places]) for each in (best, rival))
-            if ours @ theirs < math.cos(math.radians(5)):
-                self.poles.append((places, rival))
-        return best
+    def _aliases_of(self, best: Solution) -> Iterator[tuple[str, Floats]]:
+        for values in aliases.starts(self.model, self.objective, best, self.accuracy.chosen):
+            yield aliases.ORIGIN, values
 
-    def _against_mirror(self, best: Solution) -> Solution:
-        mirrored = rivals.mirrored(self.model, best.values)
-        if mirrored is not None and (rival := solve(self.objective, mirrored, 15)):
-            if self._beats(rival, best):
-                log.info(
-                    "The mirror image of the first orbit found fits better, and takes its place"
-                )
-                best, rival = self._against_aliases(self._polished(rival.values)), best
-            at = len(self.levels) + DERIVED.index("i_deg")
-            poles = [
-                from_euler313(*np.radians(each.outputs[[at + 1, at, at + 2]]))[:, 2]
-                for each in (best, rival)
-            ]
-            self.mirror = rival if poles[0] @ poles[1] < math.cos(math.radians(1)) else None
-        return best
+    def _images_of(self, solution: Solution) -> Iterator[tuple[str, Floats]]:
+        objective = self.objective
+        for origin, values in symmetries.images(
+            self.model, objective, solution.values, self.accuracy.chosen
+        ):
+            # A thousand points that start with twice the chi-squared do not come down to it.
+            many = len(self.levels) >= 1000
+            if not many or search.chi_squared(objective, values[None]) < 2 * solution.chi2:
+                yield origin, values
+
+    def _with_all(
+        self, minima: list[Minimum], starts: Iterable[tuple[str, Floats]], best: Solution
+    ) -> list[Minimum]:
+        for origin, values in starts:
+            found = solve(self.objective, values, _TRIAL_STEPS)
+            if found and not found.converged:
+                if not self._is_worth_listing(expected_minimum(self.objective, found), best):
+                    continue
+                found = solve(self.objective, found.values)
+            if found:
+                minima = self._with(minima, Minimum(found, origin))
+        return minima
+
+    def _with(self, minima: list[Minimum], new: Minimum) -> list[Minimum]:
+        """The list with one more minimum, unless it holds that one already. The best is first."""
+        twin = next((each for each in minima if self._are_same(each.solution, new.solution)), None)
+        if twin and new.solution.chi2 > twin.solution.chi2 - 1:
+            return minima
+        if twin:
+            return self._sorted([new if each is twin else each for each in minima])
+        return self._sorted([*minima, new])
+
+    def _sorted(self, minima: list[Minimum]) -> list[Minimum]:
+        leader, lowest = minima[0], min(minima, key=lambda each: each.solution.chi2)
+        if lowest.solution.chi2 < leader.solution.chi2 - _TIE:
+            leader = lowest
+        others = [each for each in minima if each is not leader]
+        return [leader, *sorted(others, key=lambda each: each.solution.chi2)]
+
+    def _repolished(self, minima: list[Minimum]) -> list[Minimum]:
+        """With the step and the errors that suit the best solution, which may change the others."""
+        step, levels = self.accuracy.chosen, self.levels.copy()
+        (best, origin), *others = minima
+        others = [each for each in others if self._is_worth_listing(each.solution.chi2, best)]
+        minima = [Minimum(self._polished(best.values), origin)]
+        unchanged = step == self.accuracy.chosen and np.array_equal(levels, self.levels)
+        for other in others:
+            if unchanged and other.solution.converged:
+                minima = self._with(minima, other)
+            else:
+                starts = [(other.origin, other.solution.values)]
+                minima = self._with_all(minima, starts, minima[0].solution)
+        return minima
+
+    def _is_worth_listing(self, chi2: float, best: Solution) -> bool:
+        return bool(chi2 < best.chi2 + _WORTH_LISTING * self.excess(best))
+
+    def _sigmas_from(self, solution: Solution, values: Floats) -> float:
+        """How far these values are from a solution, by that solution's own covariance."""
+        change = solution.coordinates.of(values) - solution.u
+        change = np.where(solution.coordinates.periodic, wrapped(change), change)
+        return float(np.linalg.norm(self.objective.residuals(solution.slopes @ change)))
+
+    def _are_same(self, first: Solution, second: Solution) -> bool:
+        """Within one sigma of each other, or one motion under other names for its angles."""
+        sigma = math.sqrt(min(self.excess(first), self.excess(second)))
+        distances = self._sigmas_from(first, second.values), self._sigmas_from(second, first.values)
+        if min(distances) < sigma:
+            return True
+        if np.linalg.norm(self.objective.residuals(first.outputs - second.outputs)) > sigma:
+            return False
+        errors = Errors(self.objective, first)
+        differ = np.abs(first.values - second.values) > sigma * errors.sigmas(errors.of_values)
+        if any("_deg" not in each.key for each in compress(self.model.parameters, differ)):
+            return False
+        both = (self.model.inputs(each.values, self.accuracy.chosen) for each in (first, second))
+        return symmetries.have_same_directions(*both)
 
     def _not_adrift(self, start: Floats, best: Solution) -> Solution:
         """A key that the data hardly feel can run far off, to where its slopes mislead."""
@@ -210,21 +278,24 @@ class BestFit:
                     best = found._replace(converged=best.converged)
         return best
 
-    def _tidied(self, values: Floats) -> Floats:
-        """The same orbit, with its angles in their usual ranges."""
-        values, parameters = values.copy(), self.model.parameters
-        places = [k for k in map(self.model.place_of, rivals.PLANE_KEYS) if k is not None]
-        if len(places) == 3 and math.isinf(parameters[places[1]].low):
-            raan, i, argp = values[places]
-            turned = (
-                180.0
-                * (wrapped(i) < 0)
-                * (parameters[places[0]].periodic and parameters[places[2]].periodic)
-            )
-            values[places] = raan + turned, abs(wrapped(i)) if turned else wrapped(i), argp + turned
-        return np.array(
-            [in_range(each, value) for each, value in zip(parameters, values, strict=True)]
-        )
+    def _tidied(self, solution: Solution) -> Solution:
+        """The same solution, with its angles in their usual ranges."""
+        values, parameters = solution.values, self.model.parameters
+        raan, i, argp = map(self.model.place_of, PLANE_KEYS)
+        physics: Any = self.model.previous.inputs.physics
+        if argp is None and physics.orbit.e == 0:
+            argp = self.model.place_of(*ANOMALY_KEYS)
+        if i is not None and math.isinf(parameters[i].low):
+            values[i] = wrapped(values[i])
+            turning = [k for k in (raan, argp) if k is not None and parameters[k].periodic]
+            if values[i] < 0 and len(turning) == 2:
+                values[i] = -values[i]
+                values[turning] += 180
+        values = np.array(list(map(in_range, parameters, values)))
+        if np.allclose(values, solution.values, rtol=0, atol=1e-9):
+            return solution
+        tidied = solve(self.objective, values, 1) or solution
+        return tidied._replace(converged=solution.converged)
 
 
 def in_range(parameter: Parameter, value: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,6 +41,9 @@ class Dataset:
     points: Points
     hidden = 0  # parameters that it fits for itself
     needs_ephemeris = True  # unless the file has its own lines of sight
+    # The reflections of the pair that leave these data much the same. Each is a sign for three
+    # axes: the mean of the `directions`, the axis along which they spread, and the normal to both.
+    symmetries: tuple[tuple[int, int, int], ...] = ()
 
     def __init__(self, source: Path, inputs: Inputs) -> None:
         if inputs.epoch is None:
@@ -58,8 +62,14 @@ class Dataset:
         """Of each point, from the states at those times."""
         raise NotImplementedError
 
+    def directions(self, inputs: Inputs) -> Floats:
+        """Those from which the pair is seen or lit, one a row, in inertial axes."""
+        raise NotImplementedError
+
 
 class Positions(Dataset):
+    symmetries = ((-1, 1, 1),)  # Near and far look the same.
+
     def __init__(self, table: Astrometry, inputs: Inputs) -> None:
         super().__init__(table.path, inputs)
         self.table, self.needs_ephemeris = table, table.pair is None
@@ -89,6 +99,9 @@ class Positions(Dataset):
     def times(self, inputs: Inputs) -> Floats:
         return self._t
 
+    def directions(self, inputs: Inputs) -> Floats:
+        return self.pair @ frames.between("equatorial", inputs.physics.frame).T
+
     def departures(self, inputs: Inputs) -> Floats:
         """Of the table's own places from the ephemeris's, over their distance."""
         with suppress(InputError):  # A kernel need not cover them.
@@ -108,6 +121,9 @@ class Positions(Dataset):
 
 
 class Brightness(Dataset):
+    # An unresolved pair has no up or down, and like bodies hardly a near or far.
+    symmetries = tuple(product((1, -1), (1, -1), (1, -1)))[1:]
+
     def __init__(self, curves: lightcurves.LightCurves, inputs: Inputs) -> None:
         super().__init__(curves.path, inputs)
         view.require_surfaces(inputs, str(curves.path))
@@ -132,6 +148,9 @@ class Brightness(Dataset):
     def times(self, inputs: Inputs) -> Floats:
         return self._t
 
+    def directions(self, inputs: Inputs) -> Floats:
+        return np.vstack(self._ways)
+
     def flux(self, inputs: Inputs, path: Trajectory, threads: int) -> Floats:
         return np.asarray(view.brightness(inputs, path, *self._ways, threads).sum(axis=1))
 
@@ -143,6 +162,8 @@ class Brightness(Dataset):
 
 class Timings(Dataset):
     """Where a trial has no such event, its conjunction stands in, to show a fit the way."""
+
+    symmetries = ((1, 1, -1), (1, -1, 1), (1, -1, -1))  # An event's kind tells near from far.
 
     def __init__(self, table: EventTimes, inputs: Inputs) -> None:
         super().__init__(table.path, inputs)
@@ -174,6 +195,11 @@ class Timings(Dataset):
             [t[np.append(0, breaks + 1)] - self._reach, t[np.append(breaks, -1)] + self._reach]
         )
         self._lines = SmoothSightlines(ephemeris, *self._windows.ravel()[[0, -1]])
+
+    def directions(self, inputs: Inputs) -> Floats:
+        lines = self._lines(self._t)
+        eclipses = np.array(["eclipse" in EVENT_KINDS[kind] for kind in self.table.kinds])
+        return np.where(eclipses[:, None], lines.to_sun, lines.to_observer)
 
     def _grids(self, inputs: Inputs) -> list[Floats]:
         spans = (replay.sample_grids(inputs.system, a, b, self._spacing) for a, b in self._windows)

@@ -18,10 +18,10 @@ from f2bp.files.text.tables import format_record, format_rows, replacing, write_
 from f2bp.files.text.values import FORMAT
 from f2bp.pipeline.claim import OTHER_FOLDER, claimed
 from f2bp.pipeline.fit.pictures import pictures
-from f2bp.pipeline.fit.result import Columns, Result
+from f2bp.pipeline.fit.result import Columns, Result, scenario_file
 
-CHAIN, SUMMARY, BEST = "chain.npz", "summary.json", "best.toml"
-TABLES = ("parameters", "derived", "covariance", "residuals")
+CHAIN, SUMMARY, BEST = "chain.npz", "summary.json", scenario_file(0)
+TABLES = ("parameters", "derived", "covariance", "residuals", "solutions")
 PLOT_KINDS = ("orbit", "residuals", "lightcurves", "corner")
 _OTHERS = (SUMMARY, BEST, "samples.csv", "predictions.csv", "against.csv")
 
@@ -75,6 +75,9 @@ class Folder:
         with writing:
             for name in (*_OTHERS[2:], *(f"{PLOTS}/{kind}.png" for kind in PLOT_KINDS)):
                 (path / name).unlink(missing_ok=True)
+            for stale in path.glob("solution_*.toml"):
+                if stale.stem.removeprefix("solution_").isdecimal():
+                    stale.unlink()
             for name in TABLES:
                 write_columns(path / f"{name}.csv", getattr(result, name)())
             if predictions:
@@ -85,7 +88,9 @@ class Folder:
                     file.write(
                         format_record(samples) + format_rows(np.column_stack([*samples.values()]))
                     )
-            write_scenario(path / BEST, result.best(), "The best fit.")
+            for number, solution in enumerate(result.all_solutions):
+                remark = f"Solution {number + 1} of solutions.csv." if number else "The best fit."
+                write_scenario(path / scenario_file(number), result.scenario(solution), remark)
             write_json(path / SUMMARY, result.summary())
         if not partial:
             from f2bp.plots.fit_plots import plot_fit

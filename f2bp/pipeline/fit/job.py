@@ -29,7 +29,7 @@ from f2bp.pipeline.fit.datasets import Brightness, Dataset, Positions, Timings
 from f2bp.pipeline.fit.folder import Folder
 from f2bp.pipeline.fit.model import Model, refuse_start
 from f2bp.pipeline.fit.predictions import Forecast
-from f2bp.pipeline.fit.requests import free_parameters, read_target
+from f2bp.pipeline.fit.requests import free_parameters, read_target, with_free_masses_held
 from f2bp.pipeline.fit.result import Result
 from f2bp.pipeline.flight import doubts_of
 from f2bp.pipeline.prepare import prepare
@@ -67,6 +67,7 @@ class Job:
         """Files in the folder `alias` are known by their names alone."""
         world = cluster.world()
         self._check(world)
+        method = self._method()
         with files_read() as contents:
             model = self._model()
         for dataset in model.datasets:
@@ -79,7 +80,7 @@ class Job:
         )
         identity = fingerprint([model.draft.data, asked], contents)
         forecast = None if self.predict is None else Forecast(model, self.predict)
-        chosen = Accuracy.first_choice(model, model.previous.inputs)
+        chosen = Accuracy.first_choice(model, model.previous.inputs, method)
         start = np.array([each.start for each in model.parameters])
         refuse_start(model.tried(start[None], chosen, cluster.available_cores())[0], model)
         with (
@@ -118,20 +119,18 @@ class Job:
                     f"{open_options.flag_name(key)} has no effect: the observations set the times"
                 )
 
+    def _method(self) -> str:
+        """The integrator's name. A flag that would have no effect with it is refused."""
+        scenario = self.draft.check()
+        options = open_options.with_quickest_method(scenario.integration, self.flags)
+        return open_options.overridden(options, self.flags, scenario.epoch_instant).method
+
     def _model(self) -> Model:
         draft = self.draft.changed(
             {f"integration.{key}": value for key, value in self.flags.items()}
         )
-        scenario = self.draft.check()
-        unstated = (
-            {}
-            if scenario.integration.given("method")
-            else {"method": "rkf78" if "tol" in self.flags else "split8"}
-        )
-        open_options.overridden(
-            scenario.integration.model_copy(update=unstated), self.flags, scenario.epoch_instant
-        )
         parameters = free_parameters(self.free, draft, draft.check())
+        draft, parameters = with_free_masses_held(draft, parameters)
         prepared = prepare(draft.changed({each.key: each.start for each in parameters}))
         inputs = prepared.inputs
         datasets: list[Dataset] = [
@@ -174,6 +173,11 @@ class Job:
         sampler = Sampler(fit.objective, solution, errors, walkers, seed)
         if stored := folder.stored_chain(walkers, seed):
             sampler.restore(stored)
+            if not fit.is_nearest_solution(np.median(sampler.u, axis=0), solution):
+                raise InputError(
+                    "--samples: the stored chain explores another solution than the best one, "
+                    "which is in solutions.csv; start the chain again with --force"
+                )
             log.info("Resuming the chain, which has %d samples", sampler.chain.shape[0] * walkers)
         total, estimate = sampler.legs_for(self.samples), Estimate("the posterior", self.tell)
         pace = Pace(max(sampler.legs, 0))

@@ -13,19 +13,16 @@ from f2bp.arrays import Floats
 from f2bp.dynamics.driver import Integration
 from f2bp.dynamics.lanes.ensemble import flown
 from f2bp.dynamics.settings import Settings
-from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
 from f2bp.files.run.inputs import Inputs
 from f2bp.files.scenario.editable import Draft
-from f2bp.files.scenario.schema import SHAPE_KEYS
 from f2bp.fitting.parameters import Parameter, wrapped
-from f2bp.geometry.body import Body
 from f2bp.geometry.orbits import elements_from_state, mean_anomaly
 from f2bp.pipeline import open_options, summarising
 from f2bp.pipeline.fit.datasets import Dataset
 from f2bp.pipeline.fit.requests import Target
 from f2bp.pipeline.flight import Flight, fly
-from f2bp.pipeline.prepare import Prepared, prepare
+from f2bp.pipeline.prepare import Prepared, masses_and_densities, prepare
 
 # Of the whole pair, of each body, and the osculating orbit of the scenario's state
 DERIVED = (
@@ -33,6 +30,9 @@ DERIVED = (
     "period", "a", "e", "i_deg", "raan_deg", "argp_deg", "periapsis_longitude_deg",
     "mean_longitude_deg",
 )  # fmt: skip
+PLANE_KEYS = ("orbit.raan_deg", "orbit.i_deg", "orbit.argp_deg")
+ANOMALY_KEYS = ("orbit.mean_anomaly_deg", "orbit.nu_deg")
+_MERIDIAN_KEYS = ("prime_meridian_deg", "damit_phase_deg", "euler313_deg.2")
 Stepping = Mapping[str, Any]  # keys of [integration] that the fit has chosen
 
 
@@ -81,6 +81,10 @@ class Model:
         """Among the parameters, of the first of these keys that is free."""
         free = [each.key for each in self.parameters]
         return next((free.index(key) for key in keys if key in free), None)
+
+    def place_of_meridian(self, role: str) -> int | None:
+        """Among the parameters, of the angle by which this body has turned about its pole."""
+        return self.place_of(*(f"{role}.{key}" for key in _MERIDIAN_KEYS))
 
     def drafted(self, values: Floats, stepping: Stepping) -> Draft:
         changes = dict(zip((each.key for each in self.parameters), values.tolist(), strict=True))
@@ -192,26 +196,19 @@ def _each_alone_if_need_be(part: Any, trials: Sequence[Trial], threads: int) -> 
 
 
 def derived(inputs: Inputs) -> list[float]:
-    system, state, bodies = inputs.system, inputs.state, (inputs.primary, inputs.secondary)
+    system, state = inputs.system, inputs.state
     position, velocity = (state.primary_attitude @ v for v in (state.position, state.velocity))
     a, e, i, raan, argp, nu = map(float, elements_from_state(system.mu, position, velocity))
     angles = i, raan, argp, raan + argp, raan + argp + (mean_anomaly(nu, e) if e < 1 else math.nan)
     return [
         system.total_mass,
         system.mu,
-        *(body.mass for body in bodies),
-        *(_density(getattr(inputs.physics, role), getattr(inputs, role)) for role in ROLES),
+        *masses_and_densities(inputs).values(),
         math.tau * math.sqrt(a**3 / system.mu) if a > 0 else math.nan,
         a,
         e,
         *(math.degrees(angle) % 360 for angle in angles),
     ]
-
-
-def _density(table: Any, body: Body) -> float:
-    """A field alone has no volume."""
-    shaped = table.given(*SHAPE_KEYS)
-    return body.mass / body.volume if shaped else math.nan
 
 
 def refuse_start(trial: Trial, model: Model) -> None:

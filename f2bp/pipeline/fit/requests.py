@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from f2bp.assembly.mass_scaling import body_weighed_by
+from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
 from f2bp.files.scenario.editable import Draft
 from f2bp.files.scenario.schema import Scenario
@@ -16,6 +18,7 @@ from f2bp.files.text.keys import kind_at
 from f2bp.files.text.quantities import ANGLE, LENGTH, SPEED, TIME, has_unit, is_si
 from f2bp.files.text.values import Table, real
 from f2bp.fitting.parameters import Parameter
+from f2bp.pipeline.prepare import prepare
 from f2bp.sky.photometry import DEFAULT_ALBEDO, DEFAULT_LAMBERT_WEIGHT
 
 _PLUS_MINUS = re.compile(r"\+/?-|±")
@@ -37,6 +40,40 @@ def free_parameters(texts: Sequence[str], draft: Draft, scenario: Scenario) -> l
     names = [text.partition("=")[0].strip() for text in texts]
     keys = checked_keys(names, "--free")
     return [_parameter(*each, draft, scenario) for each in zip(texts, names, keys, strict=True)]
+
+
+def with_free_masses_held(
+    draft: Draft, parameters: list[Parameter]
+) -> tuple[Draft, list[Parameter]]:
+    """Make a free mass or density the model's own value, where `orbit.fit` would scale it.
+
+    The other body then takes the remainder of the total mass.
+    """
+    scaled = draft.check().orbit.scaled_bodies
+    held = [each for each in parameters if body_weighed_by(each.key) in scaled]
+    if not held:
+        return draft, parameters
+    others = set(scaled) - {body_weighed_by(each.key) for each in held}
+    if not others:
+        raise InputError(
+            f"--free {held[-1].name}: the orbit's period and a already set the total mass, and "
+            "one body must take the remainder; fix this key, or remove period and fit from [orbit]"
+        )
+    starts = {each.key: each.start for each in parameters}
+    both_scaled = prepare(draft.changed(starts))
+    (other,) = others
+    (role,) = set(ROLES) - others
+    stated_mass = both_scaled.bodies[role].body.mass
+    if stated_mass >= both_scaled.inputs.system.total_mass:
+        # Such a guess leaves nothing for the other body, so start from its share of the total.
+        factor = getattr(both_scaled.inputs, role).mass / stated_mass
+        parameters = [_rescaled(each, factor) if each in held else each for each in parameters]
+    return draft.changed({"orbit.fit": f"{other}_density"}), parameters
+
+
+def _rescaled(parameter: Parameter, factor: float) -> Parameter:
+    start = min(max(parameter.start * factor, parameter.low), parameter.high)
+    return parameter._replace(start=start, size=parameter.size * factor)
 
 
 def _parameter(text: str, name: str, key: str, draft: Draft, scenario: Scenario) -> Parameter:
@@ -72,6 +109,8 @@ def _parameter(text: str, name: str, key: str, draft: Draft, scenario: Scenario)
     # Bare semi-axes are in their body's units, and an angle's name has its own.
     plain = is_angle or not is_si(scenario.G) or ".ellipsoid." in key
     unit = dimension.bare if dimension and not plain else ""
+    if key == "orbit.period" and not scenario.orbit.relaxed:
+        unit = f"{unit}, osculating" if unit else "osculating"
     return Parameter(name, key, float(start), size, low, high, prior, periodic, unit)
 
 

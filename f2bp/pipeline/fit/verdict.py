@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc, ndtri
@@ -10,18 +11,20 @@ from scipy.special import chdtrc, ndtri
 from f2bp.arrays import Floats
 from f2bp.fitting.covariance import Errors
 from f2bp.fitting.least_squares import Solution
+from f2bp.fitting.parameters import NEARLY_CIRCULAR, wrapped
 from f2bp.pipeline.fit.accuracy import WARNING
-from f2bp.pipeline.fit.best_fit import DISTINCT, BestFit
+from f2bp.pipeline.fit.best_fit import BestFit, in_range
 from f2bp.pipeline.fit.datasets import Brightness, Positions, Timings
-from f2bp.pipeline.fit.model import DERIVED, Trial
+from f2bp.pipeline.fit.model import ANOMALY_KEYS, PLANE_KEYS, Trial
+from f2bp.pipeline.fit.symmetries import MIRROR_IMAGE, relation
 from f2bp.pipeline.sky import view
 
 _UNLIKELY = 1e-3
 _BAD = 5.0  # chi-squared a degree of freedom
 _ALIKE = 0.999  # a correlation
+_NEARLY_EQUATORIAL = 0.1  # the sine of an inclination
 _FALSE_ALARMS = 0.01  # the chance that sound data have an outlier
 _EDGE = 2.5  # sigmas; nearer than this, an edge shapes the errors
-_ONE_ONLY = "the errors, samples and predictions are of this solution alone, so start there too"
 _NONLINEAR = 1.0  # sigmas by which the model may leave its tangent, one sigma away
 
 
@@ -80,35 +83,33 @@ def _about_agreement(fit: BestFit, solution: Solution) -> Iterator[str]:
             "the search ended before it reached a minimum; start again from best.toml, or free "
             "fewer keys"
         )
-    ruled_out = solution.chi2 + DISTINCT * fit.excess(solution)
-    if fit.mirror and fit.mirror.chi2 < ruled_out:
-        i, raan = fit.mirror.outputs[len(fit.levels) + DERIVED.index("i_deg") :][:2]
+    allowed = [each for each in fit.alternatives if not fit.is_ruled_out(each, solution)]
+    if allowed:
+        named = [_describe(fit, each, solution) for each in allowed]
         yield (
-            f"the orbit's mirror image, with the inertial i_deg = {i:.1f} and raan_deg = "
-            f"{raan:.1f}, is not ruled out: its chi-squared is {fit.mirror.chi2:.4g}, against "
-            f"{solution.chi2:.4g}; {_ONE_ONLY}"
+            "the data allow other solutions than this one, whose chi-squared is "
+            f"{solution.chi2:.4g}: {_some(named, 4)}. They are in solutions.csv. The errors, "
+            "samples and predictions are of this solution alone; to have those of another, give "
+            "a key bounds around it"
         )
-    for places, rival in fit.poles:
-        if rival.chi2 < ruled_out:
-            name, (longitude, latitude) = (
-                fit.model.parameters[places[0]].name[:-2],
-                rival.values[places],
-            )
-            yield (
-                f"another pole, {name} = [{longitude % 360:.1f}, {latitude:.1f}], is not ruled "
-                f"out: its chi-squared is {rival.chi2:.4g}, against {solution.chi2:.4g}; "
-                f"{_ONE_ONLY}"
-            )
-    near = [each for each in fit.aliases if each[1].chi2 < ruled_out]
-    if near:
-        named = [
-            f"{fit.model.parameters[k].name} = {each.u[k]:.8g} ({each.chi2:.4g})"
-            for k, each in near
-        ]
-        yield (
-            "other counts of turns are not ruled out, with a chi-squared near this "
-            f"{solution.chi2:.4g}: {_some(named)}, and perhaps more; {_ONE_ONLY}"
-        )
+
+
+def _describe(fit: BestFit, other: Solution, best: Solution) -> str:
+    """An alternative solution, by how it differs from the best one."""
+    model = fit.model
+    kind = relation(model, other, best, fit.accuracy.chosen)
+    errors = Errors(fit.objective, best)
+    changes = other.values - best.values
+    changes = np.where([each.periodic for each in model.parameters], wrapped(changes), changes)
+    sigmas = np.abs(changes) / errors.sigmas(errors.of_values)
+    keys = [k for k in np.argsort(-sigmas)[:2] if sigmas[k] >= min(sigmas.max(), 3)]
+    if kind == MIRROR_IMAGE:
+        keys = [k for k in map(model.place_of, PLANE_KEYS[:2]) if k is not None] or keys
+    values = [
+        f"{model.parameters[k].name} = {in_range(model.parameters[k], other.values[k]):.8g}"
+        for k in sorted(keys)
+    ]
+    return f"{kind} with {' and '.join(values)} (chi-squared {other.chi2:.4g})"
 
 
 def _about_points(fit: BestFit, solution: Solution) -> Iterator[str]:
@@ -149,24 +150,43 @@ def _about_parameters(fit: BestFit, solution: Solution, errors: Errors) -> Itera
             f"the data cannot {what} {_some(list(names[unknown]))}, which get no errors; fix one, "
             "or give it a prior"
         )
+    ill_defined = _ill_defined_angles(fit, solution)
     with np.errstate(all="ignore"):
         correlations = errors.covariance / np.outer(sigmas, sigmas)
     for i, j in np.argwhere(np.triu(np.abs(correlations) > _ALIKE, 1)):
+        if {parameters[i].key, parameters[j].key} <= ill_defined:
+            continue
         yield (
             f"the data can hardly tell {names[i]} from {names[j]}: their correlation is "
             f"{correlations[i, j]:.5f}"
         )
     for k, (each, value) in enumerate(zip(parameters, solution.values, strict=True)):
         room = min(value - each.low, each.high - value)
+        if each.key == "orbit.e" and solution.coordinates.apse:
+            room = each.high - value  # The eccentricity vector passes freely through zero.
         if not each.periodic and room < 0.01 * min(sigmas[k], each.size):
             yield (
                 f"{each.name} is at its bound, so its error holds on one side only; widen the "
                 "bounds, or use --samples"
             )
+        elif each.key in ill_defined:
+            continue
         elif sigmas[k] < math.inf and 2 * sigmas[k] > (
             360 if each.periodic else each.high - each.low
         ):
             yield f"the data do not narrow {each.name} down within its range"
+
+
+def _ill_defined_angles(fit: BestFit, solution: Solution) -> set[str]:
+    """The keys of which a nearly circular or equatorial orbit fixes only the sum, as expected."""
+    physics: Any = fit.model.inputs(solution.values, fit.accuracy.chosen).physics
+    keys = set()
+    if physics.orbit.e < NEARLY_CIRCULAR:
+        keys |= {"orbit.argp_deg", *ANOMALY_KEYS}
+    if abs(math.sin(math.radians(physics.orbit.i_deg))) < _NEARLY_EQUATORIAL:
+        keys |= {"orbit.raan_deg", "orbit.argp_deg", *(ANOMALY_KEYS if keys else ())}
+    free = keys & {each.key for each in fit.model.parameters}
+    return free if len(free) > 1 else set()
 
 
 def _about_edges(fit: BestFit, solution: Solution, errors: Errors) -> Iterator[str]:

@@ -128,9 +128,7 @@ class Job:
                 "--tracks"
             )
         options = options.model_copy(update=dict.fromkeys(OUTPUT_KEYS))
-        if not options.given("method"):
-            adaptive = "tol" in flags or (options.tol and not options.h and "h" not in flags)
-            options = options.model_copy(update={"method": "rkf78" if adaptive else "split8"})
+        options = open_options.with_quickest_method(options, flags)
         options = open_options.overridden(options, flags, inputs.epoch)
         settings = open_options.resolve(
             inputs.system, inputs.state, options, self.draft.source, self.tell

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from f2bp.assembly.mass_scaling import body_weighed_by
 from f2bp.dynamics.driver import Integration
 from f2bp.dynamics.lanes.ensemble import load_lanes
 from f2bp.dynamics.lanes.stage import width
+from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
 from f2bp.files.run.inputs import Inputs
 from f2bp.files.scenario.editable import Draft
@@ -19,7 +21,7 @@ from f2bp.files.scenario.sweep_cases import Cases
 from f2bp.pipeline import open_options
 from f2bp.pipeline.advice.time_estimate import Tell, sampled_seconds, to_log
 from f2bp.pipeline.flight import Flight, doubts_of, fly, in_turn
-from f2bp.pipeline.prepare import Prepared, prepare
+from f2bp.pipeline.prepare import Prepared, masses_and_densities, prepare
 from f2bp.pipeline.sensitivity import chaos_columns
 from f2bp.pipeline.sweep.workers import in_processes, on_ranks
 
@@ -68,7 +70,32 @@ class Members:
             fly(flights)
         if self.chaos:
             _add_chaos([flight for flight in flights if flight.row["status"] != "failed"])
+        for flight in flights:
+            if flight.inputs:
+                self._add_scaled_masses(flight.row, flight.inputs)
         return [flight.row for flight in flights]
+
+    def _add_scaled_masses(self, row: dict[str, Any], inputs: Inputs) -> None:
+        """Where `orbit.fit` scales the masses, the member's are not those of its scenario."""
+        physics: Any = inputs.physics
+        if not physics.orbit.scaled_bodies:
+            return
+        row |= masses_and_densities(inputs)
+        if warning := self._scaling_warning(inputs):
+            row["warnings"] = "; ".join(filter(None, (row.get("warnings"), warning)))
+
+    def _scaling_warning(self, inputs: Inputs) -> str:
+        physics: Any = inputs.physics
+        orbit = physics.orbit
+        for key in self.cases.keys:
+            if (role := body_weighed_by(key)) in orbit.scaled_bodies:
+                other = next(each for each in ROLES if each != role)
+                return (
+                    f'fit = "{orbit.fit}" scales the varied {key} to meet the period, so the real '
+                    f"values are in the columns {role}_mass and {role}_density (to keep it as "
+                    f'stated, use fit = "{other}_density")'
+                )
+        return ""
 
     def warm_up(self) -> WarmUp:
         """Read the shapes and load the kernels, for all.
@@ -91,7 +118,8 @@ class Members:
                 continue
             self._check_keys_matter(inputs)
             self._compile_orders(self.cases.values[index])
-            return WarmUp(inputs.digest, int(index), doubts_of(inputs), seconds)
+            warnings = "; ".join(filter(None, (doubts_of(inputs), self._scaling_warning(inputs))))
+            return WarmUp(inputs.digest, int(index), warnings, seconds)
         raise errors[0]
 
     def finishing(
