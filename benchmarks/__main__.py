@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from f2bp.cluster import available_cores
+from f2bp.parallel import available_cores
 
 from . import (
     close_range,

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from f2bp.files.run.inputs import read_inputs
-from f2bp.gravity.by_name import make_gravity
 from f2bp.gravity.exact.surface_integral import DEFAULT_ACCURACY
+from f2bp.gravity.registry import make_gravity
+from f2bp.scenario.inputs import read_inputs
 
 from .cases import KW4_MESHES, bumpy_mesh
 from .harness import F2BP, Bench, integrate, last_summary, prep, timed
@@ -22,7 +22,7 @@ def measure(_: Bench) -> None:
 
 
 def _exact_costs(label: str, positions: list[tuple[float, float, float]]) -> None:
-    from f2bp.contact.proximity import Proximity
+    from f2bp.geometry.contact.proximity import Proximity
 
     system = read_inputs(Path("run")).system
     bodies = system.primary, system.secondary

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.files.run.inputs import Inputs
 from f2bp.geometry.body import Body
+from f2bp.scenario.inputs import Inputs
 
 from .harness import timed
 

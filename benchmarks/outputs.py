@@ -37,8 +37,8 @@ CASES = {
         "prep --scenario data/format1/scenario.toml",
         *(f"integrate --method {method} --tf 5e4 --name {method}" for method in _METHODS),
         "integrate --method lgvi4 --tf 9e4 --name lgvi4 --resume",
-        "integrate --gravity pairs --name pairs",
-        "integrate --gravity exact --name exact",
+        "run scenario1 --gravity pairs --tf 200 -o pairs",
+        "run scenario1 --gravity exact --tf 20 -o exact",
         "post run --surface",
     ],
     "sunlight": [

@@ -8,10 +8,10 @@ import numpy as np
 
 import f2bp
 from f2bp.arrays import Floats
-from f2bp.dynamics.columns import STATE
-from f2bp.files.run.inputs import read_inputs
+from f2bp.dynamics.pair.columns import STATE
 from f2bp.plots.comparison_plots import METHOD_STYLES
 from f2bp.plots.figure import GREY, panels
+from f2bp.scenario.inputs import read_inputs
 
 from .cases import KW4_MESHES, didymos4
 from .gubas import RK78, RUST_PORT_FACTOR, run_gubas

@@ -16,10 +16,10 @@ from scipy.spatial.transform import Rotation
 
 import f2bp
 from f2bp.arrays import Floats
-from f2bp.dynamics.lanes.ensemble import flown
+from f2bp.dynamics.pair.simd.ensemble import flown
 from f2bp.dynamics.settings import Settings
-from f2bp.files.scenario.editable import Draft
-from f2bp.pipeline.prepare import prepare
+from f2bp.scenario.prepare import prepare
+from f2bp.scenario.raw import Draft
 
 from .cases import KW4_MESHES, didymos4
 from .harness import F2BP, Bench, timed

@@ -15,8 +15,8 @@ check_option = click.option(
 
 
 def check_and_report(folder: Path, threads: int | None) -> None:
-    from f2bp.files.run.results import CHECK
-    from f2bp.pipeline.check import check
+    from f2bp.jobs.check import check
+    from f2bp.jobs.folder.results import CHECK
 
     signals.on_interrupt_say(f"{folder} is whole; only its check is not done.")
     with progress_bar() as show:

@@ -11,7 +11,7 @@ from .options import PATH, force_option, jobs_option, output_option, stepping_op
 from .report import print_table, progress_bar
 
 if TYPE_CHECKING:
-    from f2bp.pipeline.fit.result import Result
+    from f2bp.fit.result import Result
 
 _FILES = {
     "--astrometry": "A table of the secondary's places beside the primary.",
@@ -70,12 +70,12 @@ def fit(scenario: str, against: Path | None, output: Path, force: bool, **choice
 
     Under mpiexec, the trials spread over the ranks.
     """
-    from f2bp.files.run.published import beside_published
-    from f2bp.files.scenario.editable import Draft
-    from f2bp.files.scenario.options import Options, given_options
-    from f2bp.pipeline.fit.derived import SIDEREAL
-    from f2bp.pipeline.fit.job import Job
-    from f2bp.pipeline.fit.model import DERIVED
+    from f2bp.fit.derived import SIDEREAL
+    from f2bp.fit.job import Job
+    from f2bp.fit.model import DERIVED
+    from f2bp.jobs.published import beside_published
+    from f2bp.scenario.options import Options, given_options
+    from f2bp.scenario.raw import Draft
 
     flags = given_options(
         {key: choices.pop(key) for key in list(choices) if key in Options.model_fields}
@@ -104,7 +104,7 @@ def _records(table: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _report(result: "Result") -> None:
     from f2bp.analysis.observables.estimate import with_uncertainty
-    from f2bp.pipeline.fit.derived import FIXED
+    from f2bp.fit.derived import FIXED
 
     summary, rows = result.summary(), []
     shown_keys = {row["key"]: row for row in _records(result.derived())}
@@ -159,8 +159,8 @@ def _report(result: "Result") -> None:
 
 
 def _compare(result: "Result", published: Path, output: Path) -> None:
-    from f2bp.files.run.published import beside_published
-    from f2bp.files.text.tables import write_records
+    from f2bp.jobs.published import beside_published
+    from f2bp.text.csv_files import write_records
 
     records = _records(result.parameters()) + _records(result.derived())
     rows = beside_published(published, {row["key"]: row for row in records})

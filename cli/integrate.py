@@ -36,8 +36,8 @@ def integrate(
     **options: Any,
 ) -> None:
     """Integrate the five input files in RUN. A flag overrides integration.toml."""
-    from f2bp.files.scenario.options import given_options
-    from f2bp.pipeline.stale import warn_of_stale
+    from f2bp.jobs.folder.manifest import warn_of_stale
+    from f2bp.scenario.options import given_options
 
     folder = integrate_and_report(
         run, given_options(options), name=name, resume=resume, force=force, threads=jobs
@@ -46,16 +46,16 @@ def integrate(
     if check:
         check_and_report(folder, jobs)
     if stm:
-        from f2bp.pipeline.check import write_transition_matrix
+        from f2bp.jobs.check import write_transition_matrix
 
         signals.on_interrupt_say(f"{folder} is whole; only its transition matrix is not done.")
         click.echo(f"Wrote {write_transition_matrix(folder)}")
 
 
 def integrate_and_report(run: Path, flags: dict[str, Any], **choices: Any) -> Path:
-    from f2bp.files.run.results import METRICS
-    from f2bp.pipeline.integrate import integrate as job
-    from f2bp.pipeline.stale import warn_of_stale
+    from f2bp.jobs.folder.manifest import warn_of_stale
+    from f2bp.jobs.folder.results import METRICS
+    from f2bp.jobs.integrate import integrate as job
 
     named = ["--name", choices["name"]] if choices.get("name") else []
     posted = f"{run / METRICS} and all else from `post` may now be out of date. "

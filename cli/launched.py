@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from f2bp.cluster import ranks
-from f2bp.cluster.launch import Launch
-from f2bp.cluster.meeting import Meeting
+from f2bp.parallel.mpi import ranks
+from f2bp.parallel.mpi.launch import Launch
+from f2bp.parallel.mpi.rendezvous import Meeting
 
 from . import signals
 from .report import library_messages
@@ -53,7 +53,7 @@ def _is_undone(subcommand: str, parameters: dict[str, Any]) -> bool:
         )
     if subcommand != "post" or "run" not in parameters:
         return False
-    from f2bp.pipeline.stale import metrics_are_stale
+    from f2bp.jobs.folder.manifest import metrics_are_stale
 
     return metrics_are_stale(parameters["run"])
 

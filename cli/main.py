@@ -9,7 +9,7 @@ from collections.abc import Callable
 import click
 
 import f2bp
-from f2bp import cluster
+from f2bp import parallel
 from f2bp.errors import InputError, RunError
 
 from . import signals
@@ -65,7 +65,7 @@ def main() -> None:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     signals.exit_on_interrupt()
-    sys.exit(_reported(_execute_as_rank) if cluster.launched() else _execute())
+    sys.exit(_reported(_execute_as_rank) if parallel.launched() else _execute())
 
 
 def _execute() -> int:

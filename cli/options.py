@@ -10,7 +10,7 @@ import click
 from f2bp.dynamics.methods import METHODS
 
 if TYPE_CHECKING:
-    from f2bp.pipeline.sky.job import Sky
+    from f2bp.jobs.post.sky import Sky
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)
@@ -95,7 +95,7 @@ def sky_options(command: Command) -> Command:
 
 def take_sky(choices: dict[str, Any]) -> "Sky":
     """Remove those options from a command's."""
-    from f2bp.pipeline.sky.job import Sky
+    from f2bp.jobs.post.sky import Sky
 
     if (view := choices.pop("view")) and not choices["animate"]:
         raise click.UsageError("--view has no effect without --animate")

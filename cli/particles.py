@@ -50,8 +50,8 @@ def particles(
     The method and the gravity are those of the pair's own run.
     Under mpiexec, the particles spread over the ranks.
     """
-    from f2bp.files.scenario.editable import Draft
-    from f2bp.pipeline.particles.job import Job
+    from f2bp.particles.job import Job
+    from f2bp.scenario.raw import Draft
 
     given = {key: value for key, value in flags.items() if value is not None}
     job = Job(Draft.load(scenario), states, given, spice, jobs)

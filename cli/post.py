@@ -33,7 +33,7 @@ def post(run: Path, **choices: Any) -> None:
 
 
 def post_and_report(run: Path, **choices: Any) -> None:
-    from f2bp.pipeline.post import Post
+    from f2bp.jobs.post.job import Post
 
     from .observables import describe
 

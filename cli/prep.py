@@ -14,7 +14,7 @@ from .options import PATH, force_option, output_option
 from .report import print_table, shown_vector
 
 if TYPE_CHECKING:
-    from f2bp.pipeline.prepare import Prepared
+    from f2bp.scenario.prepare import Prepared
 
 _PER_BODY = {
     "--units": ("units", "m|km|cm|mm", "The shape files' length unit."),
@@ -37,7 +37,7 @@ _ROWS = {
 class _Prep(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Take `--density 1970 2810` as `--density 1970,2810`."""
-        from f2bp.files.text.quantities import has_unit
+        from f2bp.text.quantities import has_unit
 
         joined: list[str] = []
         for word in args:
@@ -89,12 +89,12 @@ def prep(
     """
     if len(shapes) not in (0, 2) or not (shapes or scenario or gubas) or (scenario and gubas):
         raise click.UsageError("give two shape files, or one of --scenario and --gubas")
-    from f2bp.assembly.bodies import BodyBuilder
-    from f2bp.files.gubas.case import read_gubas, read_naming
-    from f2bp.files.scenario.editable import Draft
-    from f2bp.pipeline.advice.plausibility import input_warnings
-    from f2bp.pipeline.prepare import prepare, prepare_default_orbit
-    from f2bp.pipeline.saving import OLD_FIELD, Unsaved
+    from f2bp.io.gubas.case import read_gubas, read_naming
+    from f2bp.jobs.folder.saving import OLD_FIELD, Unsaved
+    from f2bp.scenario.assembly.bodies import BodyBuilder
+    from f2bp.scenario.plausibility import input_warnings
+    from f2bp.scenario.prepare import prepare, prepare_default_orbit
+    from f2bp.scenario.raw import Draft
 
     draft = Draft.load(scenario) if scenario else read_gubas(gubas) if gubas else Draft({}, "prep")
     for role, shape in zip(("primary", "secondary"), shapes, strict=False):
@@ -108,7 +108,7 @@ def prep(
     unsaved.save(output, force, read_naming(gubas) if gubas else None)
     prepared = unsaved.prepared
     if harmonics is not None:
-        from f2bp.pipeline.field_export import export_fields
+        from f2bp.jobs.field_export import export_fields
 
         prepared.notes[:] = (note for note in prepared.notes if not note.endswith(OLD_FIELD))
         files = export_fields(prepared.inputs, harmonics, output)
@@ -128,7 +128,7 @@ def prep(
 
 
 def _by_role(flag: str, given: tuple[str, ...]) -> dict[str, str]:
-    from f2bp.files.text.quantities import has_unit
+    from f2bp.text.quantities import has_unit
 
     values = [value.strip() for text in given for value in text.split(",")]
     if len(values) > 2:
@@ -143,7 +143,7 @@ def _by_role(flag: str, given: tuple[str, ...]) -> dict[str, str]:
 
 
 def report(prepared: "Prepared", output: Path) -> None:
-    from f2bp.pipeline.prepare import body_properties
+    from f2bp.scenario.prepare import body_properties
 
     found = {role: body_properties(getattr(prepared.inputs, role)) for role in prepared.bodies}
     rows = [

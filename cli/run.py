@@ -37,11 +37,11 @@ def run(
     **options: Any,
 ) -> None:
     """prep, integrate and post in a row. SCENARIO is a file, or a bundled name."""
-    from f2bp.files.scenario.editable import Draft
-    from f2bp.files.scenario.options import given_options
-    from f2bp.pipeline.open_options import overridden
-    from f2bp.pipeline.prepare import prepare
-    from f2bp.pipeline.saving import Unsaved
+    from f2bp.jobs.folder.saving import Unsaved
+    from f2bp.jobs.settings import overridden
+    from f2bp.scenario.options import given_options
+    from f2bp.scenario.prepare import prepare
+    from f2bp.scenario.raw import Draft
 
     sky = take_sky(options)
     pictures = {name: options.pop(name) for name in ("plots", "animate", "surface", "surface_at")}
@@ -52,7 +52,7 @@ def run(
     if sky.is_wanted:
         sky.check(prepared.inputs)
     if pictures["surface"] or pictures["surface_at"] is not None:
-        from f2bp.pipeline.surfaces import checked_moment
+        from f2bp.surfaces.maps import checked_moment
 
         checked_moment(prepared.inputs, pictures["surface_at"])
     unsaved.save(output, force)

@@ -40,7 +40,7 @@ def _watch(receiver: socket.socket, _kept_open: socket.socket) -> None:
 def end_now(status: int, message: str = "") -> None:
     """From any thread."""
     try:
-        if writing := getattr(sys.modules.get("f2bp.files.run.results"), "writing", None):
+        if writing := getattr(sys.modules.get("f2bp.jobs.folder.results"), "writing", None):
             writing.acquire(timeout=0.5)  # Let a commit finish, so that no line is left torn.
         if message:
             os.write(2, f"\n{message}\n".encode())

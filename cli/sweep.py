@@ -66,11 +66,11 @@ def sweep(
         raise click.UsageError("--seed has no effect without --samples")
     if resume and force:
         raise click.UsageError("--resume and --force exclude each other")
-    from f2bp.files.scenario.editable import Draft
-    from f2bp.files.scenario.options import given_options
-    from f2bp.files.scenario.sweep_cases import grid_cases, listed_cases, random_cases
-    from f2bp.pipeline.sweep import job
-    from f2bp.pipeline.sweep.member import Members
+    from f2bp.jobs.sweep import job
+    from f2bp.jobs.sweep.cases import grid_cases, listed_cases, random_cases
+    from f2bp.jobs.sweep.member import Members
+    from f2bp.scenario.options import given_options
+    from f2bp.scenario.raw import Draft
 
     draft = Draft.load(scenario)
     if cases:

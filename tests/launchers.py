@@ -56,9 +56,9 @@ DYING = """
 import os, sys, time
 from f2bp import cluster
 from f2bp.cli.main import main
-from f2bp.pipeline.sweep import workers
+from f2bp.jobs.sweep import workers
 if os.environ.get("NODES") == "two":  # Only a rank's silence then tells of its death.
-    from f2bp.cluster import meeting
+    from f2bp.parallel import meeting
     meeting.machine, meeting._HEARTBEAT, meeting._SILENCE = cluster.launch_rank, 0.1, 1.5
 victim = int(sys.argv.pop(1))
 def numbered(job, index):

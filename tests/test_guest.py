@@ -62,9 +62,9 @@ def state():
 before = state()
 import f2bp
 from f2bp.plots.figure import panels
-from f2bp.files.scenario.sweep_cases import random_cases
-from f2bp.files.scenario.editable import Draft
-from f2bp.pipeline.sweep.member import Members
+from f2bp.jobs.sweep.cases import random_cases
+from f2bp.scenario.raw import Draft
+from f2bp.jobs.sweep.member import Members
 
 cases = random_cases(["primary.density=2e3:3e3"], 2, 0, Draft.load("scenario1"))
 members = Members(Draft.load("scenario1"), {"tf": 5}, cases)

@@ -4,9 +4,9 @@ import numpy as np
 
 from f2bp.analysis.invariants import deviations
 from f2bp.analysis.libration import libration_angles
-from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Floats
-from f2bp.dynamics.columns import vector
+from f2bp.dynamics.pair.columns import vector
+from f2bp.dynamics.pair.log import Trajectory
 from f2bp.geometry.rotations import rotate, to_euler313
 
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Floats, Ints
-from f2bp.dynamics.columns import vector
+from f2bp.dynamics.pair.columns import vector
+from f2bp.dynamics.pair.log import Trajectory
 from f2bp.geometry.rotations import to_euler313
 
 _UPRIGHT_DEG = 1.0

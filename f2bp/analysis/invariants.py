@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Floats
+from f2bp.dynamics.pair.log import Trajectory
 from f2bp.geometry.rotations import dot, orthogonality_error, unit
 
 

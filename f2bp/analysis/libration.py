@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Floats
+from f2bp.dynamics.pair.log import Trajectory
 from f2bp.geometry.principal import synchronous_axes
 from f2bp.geometry.rotations import cross, dot, unit
 

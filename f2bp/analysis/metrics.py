@@ -6,9 +6,9 @@ import numpy as np
 
 from f2bp.analysis.invariants import Conserved, conserved, drifts
 from f2bp.analysis.observables.columns import Observables
-from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Floats
-from f2bp.files.run.summary import Masses, Summary
+from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.summary import Masses, Summary
 from f2bp.geometry.orbits import size_and_shape
 
 MOST_ROWS_KEPT = 400_000

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from f2bp.analysis.sensitivity import transition_matrix
 from f2bp.api.body import Body
 from f2bp.api.changes import anchored, key_parts, names_files_anew, value_at, with_changes
 from f2bp.api.continuing import continued
@@ -16,14 +17,13 @@ from f2bp.api.particles import Particles, run_particles
 from f2bp.api.run import Run, integrate
 from f2bp.api.sweeps import chosen_cases, run_sweep, whole_number
 from f2bp.api.warning import warn
-from f2bp.dynamics import variations
+from f2bp.dynamics.pair import variations
 from f2bp.dynamics.system import Role
 from f2bp.errors import InputError
-from f2bp.files.scenario.editable import Draft, ScenarioSource
-from f2bp.files.scenario.options import given_options
-from f2bp.pipeline.open_options import overridden, resolve, why_unused
-from f2bp.pipeline.prepare import prepare
-from f2bp.pipeline.sensitivity import transition_matrix
+from f2bp.jobs.settings import overridden, resolve, why_unused
+from f2bp.scenario.options import given_options
+from f2bp.scenario.prepare import prepare
+from f2bp.scenario.raw import Draft, ScenarioSource
 
 
 class Binary:

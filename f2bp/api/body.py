@@ -11,17 +11,17 @@ from numpy.typing import ArrayLike
 from f2bp.api.changes import owned
 from f2bp.api.warning import warn
 from f2bp.arrays import Floats
-from f2bp.assembly.bodies import PLACING_KEYS, BodyBuilder, PreparedBody
 from f2bp.errors import InputError
-from f2bp.files.scenario.schema import BodyTable
-from f2bp.files.text.quantities import SI_G
-from f2bp.files.text.toml import fold_keys
-from f2bp.files.text.values import Length, Table, Whole, validate
 from f2bp.geometry import body as geometry
 from f2bp.gravity.series.coefficients import body_coefficients
 from f2bp.limits import MAX_FIELD_DEGREE
-from f2bp.pipeline.prepare import body_properties
-from f2bp.pipeline.unchanged import FORCE_KEYS
+from f2bp.scenario.assembly.bodies import PLACING_KEYS, BodyBuilder, PreparedBody
+from f2bp.scenario.prepare import body_properties
+from f2bp.scenario.schema import BodyTable
+from f2bp.scenario.unchanged import FORCE_KEYS
+from f2bp.text.quantities import SI_G
+from f2bp.text.toml import fold_keys
+from f2bp.text.values import Length, Table, Whole, validate
 
 if TYPE_CHECKING:
     from f2bp.plots.mpl import Figure
@@ -102,7 +102,7 @@ class Body:
     def gravity(self, points: ArrayLike) -> Floats:
         """The acceleration in m/s^2 at points (n, 3), all in its principal axes."""
         from f2bp.api.gravity import stacked
-        from f2bp.gravity.single.field import divergence_warning, pulls
+        from f2bp.gravity.one_body.field import divergence_warning, pulls
 
         places, body = stacked(points, (3,), "points"), self._body
         if not np.isfinite(places).all():

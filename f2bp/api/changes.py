@@ -9,11 +9,11 @@ import numpy as np
 
 from f2bp.dynamics.system import ROLES, Role
 from f2bp.errors import InputError
-from f2bp.files.scenario.editable import Draft
-from f2bp.files.scenario.mesh_arrays import MeshArray
-from f2bp.files.scenario.options import given_options
-from f2bp.files.text.toml import fold_key, fold_keys
-from f2bp.files.text.values import Table, unknown_key
+from f2bp.scenario.mesh_arrays import MeshArray
+from f2bp.scenario.options import given_options
+from f2bp.scenario.raw import Draft
+from f2bp.text.toml import fold_key, fold_keys
+from f2bp.text.values import Table, unknown_key
 
 _FILE_KEYS = ("shape", "vertices", "faces", "harmonics", "parts")
 

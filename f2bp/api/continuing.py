@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from f2bp.arrays import Floats
-from f2bp.dynamics import columns
-from f2bp.dynamics.stepper import state_from_row
+from f2bp.dynamics.pair import columns
+from f2bp.dynamics.pair.stepper import state_from_row
+from f2bp.dynamics.pair.summary import Summary
 from f2bp.errors import InputError
-from f2bp.files.run.inputs import Inputs
-from f2bp.files.run.summary import Summary
-from f2bp.files.scenario.options import OUTPUT_KEYS, Options
-from f2bp.files.text.values import LARGEST
 from f2bp.geometry.rotations import orthogonality_error
-from f2bp.pipeline.open_options import overridden
-from f2bp.pipeline.prepare import check_apart
+from f2bp.jobs.settings import overridden
+from f2bp.scenario.inputs import Inputs
+from f2bp.scenario.options import OUTPUT_KEYS, Options
+from f2bp.scenario.prepare import check_apart
+from f2bp.text.values import LARGEST
 
 _NEEDED = ("t", *columns.STATE)
 _MET_BACKWARDS = "impulses_met_backwards"

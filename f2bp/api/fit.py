@@ -11,11 +11,11 @@ import pandas as pd
 from f2bp.api.tables import as_files, temporary_folder
 from f2bp.api.warning import tell_time, warn
 from f2bp.errors import InputError
-from f2bp.files.scenario.editable import Draft
+from f2bp.scenario.raw import Draft
 
 if TYPE_CHECKING:
     from f2bp.api.binary import Binary
-    from f2bp.pipeline.fit.result import Result
+    from f2bp.fit.result import Result
     from f2bp.plots.mpl import Figure
 
 
@@ -57,7 +57,7 @@ class Fit:
 
     def predict(self, dates: Any) -> pd.DataFrame:
         """The columns of predictions.csv, at the dates of a list, a file or a DataFrame."""
-        from f2bp.pipeline.fit.predictions import Forecast
+        from f2bp.fit.predictions import Forecast
 
         with temporary_folder() as folder:
             if isinstance(dates, pd.DataFrame):
@@ -71,9 +71,9 @@ class Fit:
     def plot(
         self, kind: Literal["orbit", "residuals", "lightcurves", "corner"] = "residuals"
     ) -> "Figure":
-        from f2bp.pipeline.fit.pictures import pictures
+        from f2bp.fit.plot_data import pictures
+        from f2bp.fit.plots import plot_fit
         from f2bp.plots.figure import drawn
-        from f2bp.plots.fit_plots import plot_fit
 
         if kind not in (contents := pictures(self._result)):
             raise InputError(
@@ -87,7 +87,7 @@ class Fit:
 def run_fit(
     draft: Draft, free: Any, data: Mapping[str, Any], targets: Any, output: Any, **choices: Any
 ) -> Fit:
-    from f2bp.pipeline.fit.job import Job
+    from f2bp.fit.job import Job
 
     with temporary_folder() as folder:
         files: Any = {kind: as_files(given, kind, folder) for kind, given in data.items()}

@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 
 from f2bp.api.warning import warn
 from f2bp.arrays import Floats
-from f2bp.dynamics import columns
-from f2bp.dynamics.pose_arrays import evaluate_poses, mend_attitudes
+from f2bp.dynamics.pair import columns
+from f2bp.dynamics.pair.pose_arrays import evaluate_poses, mend_attitudes
 from f2bp.errors import InputError
-from f2bp.files.run.inputs import Inputs
-from f2bp.files.scenario.options import given_options
-from f2bp.files.text.values import LARGEST
-from f2bp.gravity.by_name import make_gravity
 from f2bp.gravity.model import ATTITUDE, POTENTIAL, Gravity
-from f2bp.pipeline.open_options import gravity_options, overridden
-from f2bp.pipeline.prepare import check_apart
+from f2bp.gravity.registry import make_gravity
+from f2bp.jobs.settings import gravity_options, overridden
+from f2bp.scenario.inputs import Inputs
+from f2bp.scenario.options import given_options
+from f2bp.scenario.prepare import check_apart
+from f2bp.text.values import LARGEST
 
 _BLOCK = 2**14  # poses; Ctrl-C is heard between blocks
 

@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 
 from f2bp.api.gravity import chosen_gravity
 from f2bp.api.run import integrate
-from f2bp.dynamics import columns
+from f2bp.dynamics.pair import columns
 from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
-from f2bp.files.scenario.editable import Draft, ScenarioSource
-from f2bp.files.scenario.options import given_options
-from f2bp.files.text.keys import check_units_suit
-from f2bp.files.text.values import Position, Rotation, Table, validate
-from f2bp.pipeline.open_options import overridden
-from f2bp.pipeline.prepare import body_properties, prepare
+from f2bp.jobs.settings import overridden
+from f2bp.scenario.options import given_options
+from f2bp.scenario.prepare import body_properties, prepare
+from f2bp.scenario.raw import Draft, ScenarioSource
+from f2bp.text.keys import check_units_suit
+from f2bp.text.values import Position, Rotation, Table, validate
 
 
 def simulate(scenario: ScenarioSource, *, derived: bool = False, **options: Any) -> pd.DataFrame:

@@ -11,10 +11,10 @@ import pandas as pd
 from f2bp.api.tables import as_files, temporary_folder
 from f2bp.api.warning import tell_time, warn
 from f2bp.errors import InputError
-from f2bp.files.scenario.editable import Draft
+from f2bp.scenario.raw import Draft
 
 if TYPE_CHECKING:
-    from f2bp.pipeline.particles.results import Result
+    from f2bp.particles.results import Result
     from f2bp.plots.mpl import Figure
 
 
@@ -23,8 +23,8 @@ class Particles:
 
     def __init__(self, result: "Result") -> None:
         """Internal."""
-        from f2bp.files.observations.states import COLUMNS
-        from f2bp.pipeline.particles.results import TRACK_COLUMNS
+        from f2bp.particles.initial_states import COLUMNS
+        from f2bp.particles.results import TRACK_COLUMNS
 
         self._name, self.summary = result.name, result.summary
         self.fates = pd.DataFrame(result.fates)
@@ -40,9 +40,9 @@ class Particles:
         return f"<Particles: {', '.join(counts)}>"
 
     def plot(self, kind: Literal["fates", "impacts"] = "fates") -> "Figure":
-        from f2bp.pipeline.particles.results import PLOT_KINDS
+        from f2bp.particles.plots import plot_particles
+        from f2bp.particles.results import PLOT_KINDS
         from f2bp.plots.figure import drawn
-        from f2bp.plots.particle_plots import plot_particles
 
         if kind not in PLOT_KINDS:
             raise InputError(f"plot: there is no plot {kind!r}; choose {' or '.join(PLOT_KINDS)}")
@@ -52,7 +52,7 @@ class Particles:
 def run_particles(
     draft: Draft, states: Any, jobs: int | None, output: Any, options: Mapping[str, Any]
 ) -> Particles:
-    from f2bp.pipeline.particles.job import Job
+    from f2bp.particles.job import Job
 
     with temporary_folder() as folder:
         if isinstance(states, list | tuple):

@@ -15,30 +15,30 @@ from f2bp.analysis.derived import derived_columns
 from f2bp.analysis.metrics import Survey
 from f2bp.analysis.observables.columns import Gathered, Observables
 from f2bp.analysis.observables.drift import Control
-from f2bp.analysis.trajectory import Trajectory
 from f2bp.api.continuing import mark_impulses
 from f2bp.api.warning import tell_time, warn
 from f2bp.arrays import Floats
-from f2bp.dynamics import columns
-from f2bp.dynamics.driver import Integration
+from f2bp.dynamics.pair import columns
+from f2bp.dynamics.pair.integration import Integration
+from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.step_size import expected_evaluations
+from f2bp.dynamics.pair.summary import Summary
 from f2bp.dynamics.settings import Settings
-from f2bp.dynamics.step_size import expected_evaluations
 from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError, RunError
-from f2bp.files.run import results
-from f2bp.files.run.inputs import Inputs, read_inputs
-from f2bp.files.run.summary import Summary
-from f2bp.files.scenario.options import Options
-from f2bp.pipeline.advice.commentary import Commentary
-from f2bp.pipeline.control_run import control_run
-from f2bp.pipeline.gathered import OLD_TIDES, began_under_old_tides, read_gathered
-from f2bp.pipeline.open_options import resolve
-from f2bp.pipeline.summarising import outcome, with_inputs, with_warning
+from f2bp.jobs.control_run import control_run
+from f2bp.jobs.folder import results
+from f2bp.jobs.folder.monitor_record import OLD_TIDES, began_under_old_tides, read_gathered
+from f2bp.jobs.reporting import Commentary
+from f2bp.jobs.settings import resolve
+from f2bp.jobs.summary import outcome, with_inputs, with_warning
+from f2bp.scenario.inputs import Inputs, read_inputs
+from f2bp.scenario.options import Options
 
 if TYPE_CHECKING:
-    from f2bp.pipeline.sky.replay import Replay
-    from f2bp.pipeline.sky.view import View
+    from f2bp.observations.view import View
     from f2bp.plots.mpl import Figure
+    from f2bp.trajectory.replay import Replay
 
 _COLUMNS = pd.Index(columns.COLUMNS)
 _SURFACES = {f"surface_{role}": role for role in ROLES}
@@ -110,7 +110,7 @@ class Run:
 
     def surface(self, body: Literal["primary", "secondary"], t: Any = None) -> pd.DataFrame:
         """The columns of surface_*.csv: gravity and slope at a time, or over the run."""
-        from f2bp.pipeline.surfaces import checked_moment, surface_table
+        from f2bp.surfaces.maps import checked_moment, surface_table
 
         if body not in ROLES:
             raise InputError(f'surface: expected "primary" or "secondary", not {body!r}')
@@ -119,7 +119,7 @@ class Run:
 
     @cached_property
     def _view(self) -> "View":
-        from f2bp.pipeline.sky.view import View, ephemeris_of
+        from f2bp.observations.view import View, ephemeris_of
 
         if (inputs := self._replay.inputs).epoch is None:
             ephemeris_of(inputs, self._name)
@@ -127,7 +127,7 @@ class Run:
 
     @cached_property
     def _replay(self) -> "Replay":
-        from f2bp.pipeline.sky.replay import Replay
+        from f2bp.trajectory.replay import Replay
 
         inputs, summary = self._inputs(), self._summary
         if summary.inputs and not inputs.gave(summary.inputs):
@@ -135,7 +135,7 @@ class Run:
         return Replay(inputs, summary, Trajectory(self._rows, summary.masses), warn)
 
     def _looked_at(self, observed: Any) -> tuple[Trajectory, Any]:
-        from f2bp.pipeline.sky.view import Observed
+        from f2bp.observations.view import Observed
 
         view = self._view
         if observed is None:
@@ -163,7 +163,7 @@ class Run:
         from f2bp.plots.run_plots import plot_kind
 
         if kind in _SURFACES:
-            from f2bp.plots.surface_plots import plot_surface
+            from f2bp.surfaces.plots import plot_surface
 
             role = _SURFACES[kind]
             return drawn(
@@ -174,7 +174,7 @@ class Run:
                 )
             )
         if kind in results.SKY_TABLES:
-            from f2bp.plots.sky_plots import plot_sky
+            from f2bp.observations.plots import plot_sky
 
             view = self._view
             table = view.events() if kind == "events" else getattr(view, kind)(view.replay.logged)

@@ -12,21 +12,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from f2bp import cluster
+from f2bp import parallel
 from f2bp.api.warning import warn
 from f2bp.errors import InputError
-from f2bp.files.scenario.editable import Draft
-from f2bp.files.scenario.sweep_cases import (
-    Cases,
-    check_count,
-    checked_keys,
-    key_value,
-    random_cases,
-)
-from f2bp.pipeline.prepare import Prepared
-from f2bp.pipeline.sweep import job
-from f2bp.pipeline.sweep.journal import OLD_ROW, OTHER_FOLDER
-from f2bp.pipeline.sweep.member import Members
+from f2bp.jobs.sweep import job
+from f2bp.jobs.sweep.cases import Cases, check_count, checked_keys, key_value, random_cases
+from f2bp.jobs.sweep.journal import OLD_ROW, OTHER_FOLDER
+from f2bp.jobs.sweep.member import Members
+from f2bp.scenario.prepare import Prepared
+from f2bp.scenario.raw import Draft
 
 if TYPE_CHECKING:
     from f2bp.plots.mpl import Figure
@@ -83,7 +77,7 @@ def run_sweep(
     output: str | os.PathLike[str] | None,
     chaos: bool,
 ) -> pd.DataFrame:
-    workers = cluster.available_cores() if jobs is None else whole_number(jobs, "sweep: jobs", 1)
+    workers = parallel.available_cores() if jobs is None else whole_number(jobs, "sweep: jobs", 1)
     if output is None:
         members = Members(draft, flags, cases, prepared, chaos)
         members.warm_up()

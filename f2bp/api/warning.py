@@ -3,7 +3,7 @@
 import inspect
 import warnings
 
-from f2bp.pipeline.advice.time_estimate import to_log
+from f2bp.jobs.time_estimate import to_log
 
 # A notebook shows no log messages, so a wait of more than this many seconds is also a warning.
 _VERY_LONG = 60.0

@@ -18,7 +18,7 @@ _INTERNAL: Any = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
 def _cached(function: Function, **options: Any) -> Function:
     if jit_is_disabled():
         # The integrators call gravity by address, which Python cannot. The rest is only slow.
-        steps = function.__module__.startswith("f2bp.dynamics.")
+        steps = function.__module__.startswith(("f2bp.dynamics.", "f2bp.forces."))
         return cast(Function, refuse_without_jit) if steps else function
     dispatcher: Any = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     dispatcher._cache = KernelCache(function)

@@ -12,8 +12,8 @@ from typing import Any, NoReturn
 import numba
 from numba.core import caching, compiler, serialize, sigutils
 
-from f2bp.compiler import store
-from f2bp.compiler.keys import entry_name, source_digest
+from f2bp.compiler import cache_files
+from f2bp.compiler.cache_keys import entry_name, source_digest
 from f2bp.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -44,14 +44,14 @@ class KernelCache(caching.NullCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
-        if content := store.read(self._name(sig)):
+        if content := cache_files.read(self._name(sig)):
             try:
                 return compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
             except Exception:
                 log.debug("cannot load %s", self._label, exc_info=True)
         if jit_is_disabled():  # Since the import.
             refuse_without_jit()
-        store.announce_compilation()
+        cache_files.announce_compilation()
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
@@ -62,4 +62,4 @@ class KernelCache(caching.NullCache):
         except Exception:
             log.debug("cannot save %s", self._label, exc_info=True)
         else:
-            store.write(self._name(sig), content)
+            cache_files.write(self._name(sig), content)

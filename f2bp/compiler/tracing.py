@@ -13,9 +13,9 @@ from typing import Any
 
 from llvmlite import binding, ir
 
-from f2bp.compiler import store
-from f2bp.compiler.keys import entry_name, processor
-from f2bp.compiler.lanes import DOUBLE, Formula, Memory
+from f2bp.compiler import cache_files
+from f2bp.compiler.cache_keys import entry_name, processor
+from f2bp.compiler.simd import DOUBLE, Formula, Memory
 
 _SYMBOL = "f2bp_traced"
 _engines: list[object] = []  # Code lives only as long as its engine.
@@ -46,11 +46,11 @@ def compile_formula(formula: Formula, variant: Any, source: str) -> int:
         cpu=cpu, features=features, opt=2, jit=True
     )
     name = entry_name(f"{formula.__module__}.{formula.__name__}.order{variant}", source)
-    code = store.read(name)
+    code = cache_files.read(name)
     if code is None:
-        store.announce_compilation()
+        cache_files.announce_compilation()
         code = machine.emit_object(binding.parse_assembly(_trace(formula, variant, triple)))
-        store.write(name, code)
+        cache_files.write(name, code)
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()

@@ -1,1 +1,1 @@
-"""Massless particles in the field of the moving pair. All is SI, inertial, about the barycentre."""
+"""Massless particles in the field of the bodies: ejecta and spacecraft."""

@@ -7,10 +7,10 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
-from f2bp.files.scenario.ejecta import EjectaTable
 from f2bp.geometry.rotations import orbit_frame, plane_frame, unit
 from f2bp.geometry.surface_points import outermost
 from f2bp.particles.pair_track import PairTrack
+from f2bp.scenario.ejecta import EjectaTable
 
 
 def ejecta_starts(

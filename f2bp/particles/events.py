@@ -8,7 +8,8 @@ import math
 
 from f2bp.arrays import Floats, Ints
 from f2bp.compiler.decorators import inlined, routine
-from f2bp.dynamics.layout import Record
+from f2bp.dynamics.pair.layout import Record
+from f2bp.geometry.rays import crossings
 from f2bp.geometry.vectors import (
     Vector,
     add_scaled,
@@ -20,6 +21,7 @@ from f2bp.geometry.vectors import (
     norm,
     subtract,
 )
+from f2bp.geometry.visibility import BOUNDING, CENTRE, SHRINK
 from f2bp.particles.layout import (
     ESCAPED,
     FIRST,
@@ -32,8 +34,6 @@ from f2bp.particles.layout import (
     START,
 )
 from f2bp.particles.motion import attitude, from_body, in_body, place_pair, within
-from f2bp.sky.rays import crossings
-from f2bp.sky.surface import BOUNDING, CENTRE, SHRINK
 
 _CHORD = 0.03  # rad; it may miss a graze of 1e-4 of the body's radius
 _LOCATED = 1e-10  # of the step

@@ -2,7 +2,7 @@
 
 from f2bp.arrays import Floats
 from f2bp.compiler.decorators import bare_kernel, inlined
-from f2bp.dynamics.layout import Record
+from f2bp.dynamics.pair.layout import Record
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,

@@ -11,11 +11,11 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.dynamics.system import System
 from f2bp.geometry.body import Body
+from f2bp.geometry.hermite import TERMS, polynomials
 from f2bp.geometry.rotations import cross, orbit_frame
 from f2bp.particles import layout
 from f2bp.particles.layout import QUATERNIONS, SEPARATION, SOURCES
-from f2bp.sky.hermite import TERMS, polynomials
-from f2bp.sky.motion import Motion
+from f2bp.trajectory.samples import Motion
 
 Source = Callable[[Floats], Floats]  # from times to a distant body's places
 _DIFFERENCE = 0.05  # of the spacing, for a source's velocity

@@ -14,8 +14,8 @@ from scipy.integrate import DOP853
 
 from f2bp.arrays import Floats, Ints
 from f2bp.compiler.decorators import bare_kernel, inlined
-from f2bp.dynamics.layout import Record
-from f2bp.dynamics.third_bodies import distant_tide
+from f2bp.dynamics.pair.layout import Record
+from f2bp.forces.third_bodies.kernel import distant_tide
 from f2bp.geometry.vectors import (
     Vector,
     add,
@@ -28,9 +28,10 @@ from f2bp.geometry.vectors import (
     store,
     subtract,
 )
-from f2bp.gravity.single.expansion import BLOCK_ROWS, LANES, POINT, PULL
-from f2bp.gravity.single.field import new_room, pull_at, tier_at
-from f2bp.gravity.single.polyhedron import column
+from f2bp.geometry.visibility import new_stack
+from f2bp.gravity.one_body.expansion import BLOCK_ROWS, LANES, POINT, PULL
+from f2bp.gravity.one_body.field import new_room, pull_at, tier_at
+from f2bp.gravity.one_body.polyhedron import column
 from f2bp.particles.events import first_event, has_escaped, is_dark, is_inside, sun_in
 from f2bp.particles.layout import (
     AREA_TO_MASS,
@@ -57,7 +58,6 @@ from f2bp.particles.layout import (
     VELOCITY,
 )
 from f2bp.particles.motion import attitude, from_body, in_body, place_pair
-from f2bp.sky.surface import new_stack
 
 # The last stage is the step's end.
 _STAGES = DOP853.n_stages + 1

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from f2bp.analysis.invariants import deviations
-from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Bools, Floats
-from f2bp.dynamics.columns import vector
 from f2bp.dynamics.methods import METHODS
+from f2bp.dynamics.pair.columns import vector
+from f2bp.dynamics.pair.log import Trajectory
 from f2bp.plots.figure import COLOURS, against_time, legend_above, literal, some_panels
 from f2bp.plots.joining import joined_in_time
 from f2bp.plots.mpl import Axis, FuncFormatter, LogLocator, MaxNLocator, NullFormatter

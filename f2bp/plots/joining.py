@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Bools, Floats
+from f2bp.dynamics.pair.log import Trajectory
 from f2bp.geometry.rotations import unit
 
 # The largest turns between joined rows. A chord of 12 degrees cuts 0.5% inside its arc, which is

@@ -10,8 +10,8 @@ from f2bp.analysis.libration import libration_angles
 from f2bp.analysis.observables.columns import Observables
 from f2bp.analysis.observables.estimate import with_uncertainty
 from f2bp.analysis.observables.rates import DEG_PER_DAY, Precession
-from f2bp.analysis.trajectory import Trajectory
-from f2bp.dynamics.monitor import stretch as kept
+from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.monitor import arc as kept
 from f2bp.plots.figure import (
     BLUE,
     COLOURS,

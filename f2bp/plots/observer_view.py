@@ -4,20 +4,20 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Floats, Ints
-from f2bp.files.run.inputs import Inputs
+from f2bp.dynamics.pair.log import Trajectory
+from f2bp.geometry import frames
 from f2bp.geometry.body import Body
 from f2bp.geometry.rotations import unit
+from f2bp.geometry.visibility import new_stack, surface_of
 from f2bp.plots.animation import Staging
 from f2bp.plots.rendering import Model, body_model, tint
-from f2bp.sky import frames
-from f2bp.sky.motion import Poses
+from f2bp.scenario.inputs import Inputs
 from f2bp.sky.photometry import scenes
 from f2bp.sky.scattering import sunlit
 from f2bp.sky.sightlines import Sightlines
-from f2bp.sky.surface import new_stack, surface_of
-from f2bp.sky.timescales import utc_text
+from f2bp.timescales import utc_text
+from f2bp.trajectory.samples import Poses
 
 _NIGHT = 0.1  # so that the unlit side still shows against the sky
 _LONGEST_SIDE = 1 / 25  # of a body's radius, for a shadow's edge

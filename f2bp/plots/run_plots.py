@@ -9,9 +9,9 @@ import numpy as np
 
 from f2bp.analysis.invariants import deviations, orbit_sizes, plane_distance, total_sizes
 from f2bp.analysis.observables.columns import Observables
-from f2bp.analysis.trajectory import Trajectory
 from f2bp.arrays import Bools, Floats
-from f2bp.files.run.results import PLOT_KINDS
+from f2bp.dynamics.pair.log import Trajectory
+from f2bp.jobs.folder.results import PLOT_KINDS
 from f2bp.limits import HIDDEN_ENERGY
 from f2bp.plots.figure import BODIES, Destination, draw_rows, legend_above, length_unit
 from f2bp.plots.joining import joined_in_body, joined_in_space, joined_in_time

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from f2bp.arrays import Floats
+from f2bp.geometry.frames import east_and_north, longitude_and_latitude
 from f2bp.geometry.rotations import dot
-from f2bp.sky.frames import east_and_north, longitude_and_latitude
 
 ARCSECOND = math.radians(1 / 3600)
 

@@ -11,10 +11,10 @@ from erfa import ufunc
 from f2bp.arrays import Floats
 from f2bp.dynamics.system import ThirdBody, Track
 from f2bp.errors import InputError
+from f2bp.geometry import frames
 from f2bp.geometry.orbits import conic_states, elements_from_state, mean_anomaly
-from f2bp.sky import frames
-from f2bp.sky.spk import LONGEST_CHAIN, Kernels
-from f2bp.sky.timescales import DAY, julian_parts
+from f2bp.io.spice.spk import LONGEST_CHAIN, Kernels
+from f2bp.timescales import DAY, julian_parts
 
 AU, SUN_GM = 149_597_870_700.0, 1.3271244e20
 BARYCENTRE, SUN, EARTH = 0, 10, 399

@@ -11,16 +11,16 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
-from f2bp.dynamics.layout import Record
+from f2bp.dynamics.pair.layout import Record
 from f2bp.errors import InputError
+from f2bp.geometry.hermite import TERMS, polynomials
+from f2bp.geometry.outline import INNER, OUTER, SWEEP, outline_of
 from f2bp.geometry.rotations import cross as crosses
 from f2bp.geometry.rotations import unit
 from f2bp.geometry.vectors import Matrix, Vector, add_scaled, apply, cross, dot, load, norm, scale
 from f2bp.sky import EVENT_KINDS, silhouettes
-from f2bp.sky.hermite import TERMS, polynomials
-from f2bp.sky.motion import Motion
-from f2bp.sky.outline import INNER, OUTER, SWEEP, outline_of
 from f2bp.sky.sightlines import SmoothSightlines
+from f2bp.trajectory.samples import Motion
 
 # In the smaller body's radius: a graze shallower than this may pass unseen, and so may a parting
 # within an event that is narrower than the next.

@@ -10,10 +10,10 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.geometry.body import Body
 from f2bp.geometry.rotations import dot, rotate, unit
+from f2bp.geometry.visibility import new_stack, surface_of
 from f2bp.sky.ephemeris import AU
-from f2bp.sky.motion import Poses
 from f2bp.sky.scattering import new_work, scatter
-from f2bp.sky.surface import new_stack, surface_of
+from f2bp.trajectory.samples import Poses
 
 SUN_MAGNITUDE = -26.76  # in V, at 1 au
 DEFAULT_ALBEDO, DEFAULT_LAMBERT_WEIGHT = 0.15, 0.1

@@ -11,8 +11,9 @@ import numpy as np
 
 from f2bp.arrays import Floats, Ints
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
-from f2bp.contact.box_tree import triangle_at
-from f2bp.dynamics.layout import Record
+from f2bp.dynamics.pair.layout import Record
+from f2bp.geometry.contact.box_tree import triangle_at
+from f2bp.geometry.rays import AREA, CENTROID, HORIZON, NORMAL, RADIUS, is_blocked
 from f2bp.geometry.vectors import (
     Vector,
     add,
@@ -26,8 +27,7 @@ from f2bp.geometry.vectors import (
     scale,
     subtract,
 )
-from f2bp.sky.rays import AREA, CENTROID, HORIZON, NORMAL, RADIUS, is_blocked
-from f2bp.sky.surface import (
+from f2bp.geometry.visibility import (
     BOUNDING,
     CENTRE,
     SHRINK,

@@ -8,7 +8,7 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.geometry.rotations import dot, unit
 from f2bp.sky.ephemeris import SUN, Ephemeris
-from f2bp.sky.timescales import DAY
+from f2bp.timescales import DAY
 
 LIGHT_SPEED = 299_792_458.0
 _SMOOTH_ANGLE, _SMOOTH_SECONDS = 1e-9, 1e-4  # what a spline of them may miss by

@@ -10,7 +10,8 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.compiler.decorators import inlined, routine
-from f2bp.dynamics.layout import Record
+from f2bp.dynamics.pair.layout import Record
+from f2bp.geometry.outline import CENTRE, SHAPE
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,
@@ -21,7 +22,6 @@ from f2bp.geometry.vectors import (
     load,
     load_matrix,
 )
-from f2bp.sky.outline import CENTRE, SHAPE
 
 Ellipse = tuple[float, float, float, float, float]  # the centre, and its shape's xx, xy and yy
 Box = tuple[float, float, float, float]  # the least x and y, then the greatest

@@ -8,8 +8,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import f2bp
-from f2bp.assembly import bodies, relaxed_state
-from f2bp.dynamics import columns
+from f2bp.dynamics.pair import columns
+from f2bp.scenario.assembly import bodies, relaxed_state
 
 ROOT = Path(__file__).parents[2]
 OCTAHEDRA = ROOT / "tests" / "data" / "octa4.toml"

@@ -18,7 +18,7 @@ import pytest
 from running import process, succeed
 from support import ROOT
 
-from f2bp.compiler import keys, store
+from f2bp.compiler import cache_files, cache_keys
 from f2bp.compiler.decorators import kernel
 
 # One numba kernel and one traced formula, each with a callee in another file.
@@ -106,7 +106,7 @@ print(fused(0.1, 10.0), numbers[0])
 
 @pytest.mark.slow
 def test_two_kinds_of_processor_compile_at_once_and_keep_their_own_code():
-    if platform.machine() != "x86_64" or "+fma" not in keys.processor().features.split(","):
+    if platform.machine() != "x86_64" or "+fma" not in cache_keys.processor().features.split(","):
         pytest.skip("needs an x86 processor with fused multiply-add")
     Path("fused.py").write_text(FUSED)
 
@@ -123,7 +123,7 @@ def test_two_kinds_of_processor_compile_at_once_and_keep_their_own_code():
 def new_process():
     """Forget what the store has found out and said."""
     for name in ("_folders", "_writable_folder", "_warn_unsaved", "announce_compilation"):
-        getattr(store, name).cache_clear()
+        getattr(cache_files, name).cache_clear()
 
 
 @pytest.fixture
@@ -176,7 +176,7 @@ def test_a_damaged_entry_is_compiled_again_and_mended(cache):
         entry.write_bytes(damaged)
         assert compiles()
         assert not compiles()
-    store.write(entry.name, b"intact, but nothing that numba can load")
+    cache_files.write(entry.name, b"intact, but nothing that numba can load")
     assert compiles()
     assert not compiles()
 
@@ -248,8 +248,8 @@ def test_writers_with_one_process_id_never_show_a_torn_entry(cache, caplog):
     contents = [bytes([writer]) * 20_000 * (writer + 1) for writer in range(8)]
 
     def write_and_read(content):
-        store.write("entry", content)
-        return store.read("entry")
+        cache_files.write("entry", content)
+        return cache_files.read("entry")
 
     with ThreadPoolExecutor(8) as pool:
         assert set(pool.map(write_and_read, contents * 20)) <= set(contents)
@@ -266,6 +266,6 @@ def test_writers_with_one_process_id_never_show_a_torn_entry(cache, caplog):
     ],
 )
 def test_other_versions_and_settings_have_entries_of_their_own(monkeypatch, owner, name):
-    ours = keys.entry_name("kernel", "source")
+    ours = cache_keys.entry_name("kernel", "source")
     monkeypatch.setattr(owner, name, "other")
-    assert keys.entry_name("kernel", "source") != ours
+    assert cache_keys.entry_name("kernel", "source") != ours

@@ -6,7 +6,7 @@ from running import METHODS, changed, gm, quietly, spheres, vector, write_obj
 from support import hull_mesh
 
 from f2bp import InputError, simulate
-from f2bp.dynamics.events import ContactSearch
+from f2bp.dynamics.pair.events import ContactSearch
 
 FALLING = {
     "primary": {"shape": "octa_big.txt", "spin": [0, 0, 0]},

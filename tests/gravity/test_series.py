@@ -9,10 +9,10 @@ from support import DATA, lumpy_mesh, mesh_body
 import f2bp
 from f2bp.geometry.body import Body, Ellipsoid
 from f2bp.geometry.principal import solve_centre
-from f2bp.gravity.by_name import make_gravity
-from f2bp.gravity.pairs.simplex_sum import legendre_coefficient, q_tensor
+from f2bp.gravity.registry import make_gravity
 from f2bp.gravity.series.formula import series_gravity
 from f2bp.gravity.series.truncation import truncation_error
+from f2bp.gravity.simplex_pairs import legendre_coefficient, q_tensor
 
 
 def centred(body):

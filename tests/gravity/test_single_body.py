@@ -58,7 +58,7 @@ def test_a_part_adds_its_own_pull(outer):
 
 def test_faces_of_unequal_density_pull_as_their_simplices_do():
     from f2bp.geometry.body import Body
-    from f2bp.gravity.single.field import pulls
+    from f2bp.gravity.one_body.field import pulls
 
     (vertices, faces), random = lumpy_mesh(1), np.random.default_rng(0)
     body = Body(

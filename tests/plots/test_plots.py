@@ -7,9 +7,9 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from running import changed, gm, prepared, spheres, succeed, table
 
-from f2bp.analysis.trajectory import Trajectory
+from f2bp.dynamics.pair.log import Trajectory
 from f2bp.errors import InputError
-from f2bp.files.run import results
+from f2bp.jobs.folder import results
 from f2bp.plots.figure import against_time, some_panels, time_unit
 from f2bp.plots.joining import joined_in_space, joined_in_time, orbit_turns
 from f2bp.plots.sweep_map import draw_map

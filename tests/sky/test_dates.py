@@ -28,9 +28,9 @@ from skies import IMPACT, TILTED
 from support import lumpy_mesh
 
 from f2bp import Binary, InputError
-from f2bp.files.text.dates import date_instant
-from f2bp.files.text.times import read_times
-from f2bp.sky.timescales import utc_text
+from f2bp.text.dates import date_instant
+from f2bp.text.times import read_times
+from f2bp.timescales import utc_text
 
 DATED = spheres(a=1000) | {"epoch": "2016-12-31T23:00:00", "integration": {"method": "split8"}}
 

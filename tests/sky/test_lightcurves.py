@@ -12,8 +12,8 @@ from support import SHARED, hull_mesh, lumpy_mesh, mesh_body, needs_shared
 
 from f2bp import Binary, InputError
 from f2bp.geometry.body import Body, Ellipsoid
-from f2bp.sky.motion import Poses
 from f2bp.sky.photometry import Reflectance, fluxes
+from f2bp.trajectory.samples import Poses
 
 UPRIGHT = np.eye(3), np.eye(3)
 LAWS = ("lommel-seeliger", "lambert")

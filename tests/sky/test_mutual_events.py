@@ -11,7 +11,7 @@ from skies import AU, LIGHT, SUN_GM, TILTED, dated_spheres, loaded, overlaps, po
 from support import lumpy_mesh
 
 from f2bp import Binary, InputError, read_run
-from f2bp.files.text.dates import date_instant
+from f2bp.text.dates import date_instant
 
 EPOCH = date_instant(TILTED["epoch"])
 ROUNDING = 0.2  # s; SPICE rounds a date to 1e-7 s, in which the pair moves by millimetres.

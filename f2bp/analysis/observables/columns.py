@@ -18,9 +18,9 @@ from f2bp.analysis.observables.spin_state import (
     masses_during,
     spin_state,
 )
-from f2bp.analysis.trajectory import Trajectory
-from f2bp.dynamics.monitor.stretch import WHEN, Stretch, extremes, overall
-from f2bp.files.run.summary import Summary
+from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.monitor.arc import WHEN, Stretch, extremes, overall
+from f2bp.dynamics.pair.summary import Summary
 
 UNCERTAINTY = "_uncertainty"  # ends the name of the column beside each period and rate
 DRIFTS = ("mean_motion_rate", "separation_rate")

@@ -10,8 +10,8 @@ from f2bp.analysis.observables.estimate import PARTS_MARGIN, Estimate, missing, 
 from f2bp.analysis.observables.method_error import Stepping
 from f2bp.analysis.observables.rates import Orbit, Precession, measure_orbit
 from f2bp.arrays import Floats
-from f2bp.dynamics.monitor import stretch as kept
-from f2bp.dynamics.monitor.stretch import Stretch
+from f2bp.dynamics.pair.monitor import arc as kept
+from f2bp.dynamics.pair.monitor.arc import Stretch
 
 _FEWEST_MEANS = 29  # Ten orbits give that many.
 _FEWEST_YEARS = 2.5

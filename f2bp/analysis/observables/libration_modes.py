@@ -8,9 +8,9 @@ from f2bp.analysis.observables.estimate import Estimate, missing, slope
 from f2bp.analysis.observables.rates import Orbit
 from f2bp.analysis.observables.spectrum import FEWEST_CYCLES, RESOLUTION, Line, Spectrum
 from f2bp.analysis.observables.spin_state import SpinState, stiffness
-from f2bp.dynamics.monitor import stretch as kept
-from f2bp.dynamics.monitor.stretch import Stretch
-from f2bp.files.run.summary import Masses
+from f2bp.dynamics.pair.monitor import arc as kept
+from f2bp.dynamics.pair.monitor.arc import Stretch
+from f2bp.dynamics.pair.summary import Masses
 
 _WIDEST_SPIN = 1.0  # rad between samples; in a wider one, the primary's pull could alias
 _LEAST_AMPLITUDE = 1e-9  # rad

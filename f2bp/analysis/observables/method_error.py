@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from f2bp.dynamics.methods import METHODS
-from f2bp.dynamics.monitor.stretch import (
+from f2bp.dynamics.pair.monitor.arc import (
     FASTEST_RATE,
     INVERSE_A,
     ORBIT_RATE,

@@ -8,8 +8,8 @@ import numpy as np
 from f2bp.analysis.observables.estimate import PARTS_MARGIN, Estimate, missing, slopes
 from f2bp.analysis.observables.method_error import MethodError, Stepping, method_error, perturbation
 from f2bp.arrays import Floats
-from f2bp.dynamics.monitor import stretch as kept
-from f2bp.dynamics.monitor.stretch import Stretch
+from f2bp.dynamics.pair.monitor import arc as kept
+from f2bp.dynamics.pair.monitor.arc import Stretch
 
 DEG_PER_DAY = math.degrees(86400)  # in 1 rad/s
 LONG_STEPS = "the steps are too long to follow it; use a smaller --h or --tol"

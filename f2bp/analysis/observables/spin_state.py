@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.monitor import stretch as kept
-from f2bp.dynamics.monitor.stretch import Stretch
-from f2bp.files.run.summary import Masses
+from f2bp.dynamics.pair.monitor import arc as kept
+from f2bp.dynamics.pair.monitor.arc import Stretch
+from f2bp.dynamics.pair.summary import Masses
 
 # The secondary `tumbles` if the tilt of its short axis from the orbit normal varies by this much,
 TUMBLING_DEG = 45.0

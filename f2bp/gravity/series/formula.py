@@ -16,8 +16,8 @@ from typing import cast
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.compiler.keys import source_digest
-from f2bp.compiler.lanes import Lanes, Memory
+from f2bp.compiler.cache_keys import source_digest
+from f2bp.compiler.simd import Lanes, Memory
 from f2bp.compiler.tracing import compile_formula
 from f2bp.geometry.body import Body
 from f2bp.gravity.model import ATTITUDE, GRADIENT, MOMENT, POSITION, POTENTIAL, Gravity

@@ -1,0 +1,462 @@
+"""One integration, from its first state to its outcome, in chunks of bounded size and time."""
+
+import math
+import time
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from f2bp.arrays import Floats, joined
+from f2bp.dynamics import schedule
+from f2bp.dynamics.methods import METHODS
+from f2bp.dynamics.pair import layout, loop
+from f2bp.dynamics.pair.events import ContactSearch, locate_escape
+from f2bp.dynamics.pair.impulses import apply_impulse, impulses_met, reshape
+from f2bp.dynamics.pair.layout import POINT_SIZE, TIME, WORK
+from f2bp.dynamics.pair.monitor.monitor import Monitor
+from f2bp.dynamics.pair.monitor.pole import Pair
+from f2bp.dynamics.pair.monitor.sampling import sample_address
+from f2bp.dynamics.pair.step_size import (
+    default_step,
+    fastest_rate,
+    nutation_is_averaged,
+    passage_rate,
+    spin_is_felt,
+    typical_step,
+)
+from f2bp.dynamics.pair.stepper import Stepper, state_from_row
+from f2bp.dynamics.pair.unresolved_step import outgrown_step
+from f2bp.dynamics.pair.waypoints import Waypoints, distance_between, steps_between
+from f2bp.dynamics.settings import Settings
+from f2bp.dynamics.system import ROLES, State, System
+from f2bp.errors import InputError
+from f2bp.gravity.model import POTENTIAL
+from f2bp.gravity.registry import check_suits
+from f2bp.limits import HIDDEN_ENERGY, MAX_ROWS
+
+CHUNK_SECONDS = 0.2
+CHUNK_ROWS = 8192
+CALL_ROWS = 1024  # few enough to stay in the processor's cache
+
+Snapshot = dict[str, Any]
+
+
+class Chunk(NamedTuple):
+    """Newly logged rows, and what continues the run after them.
+
+    There is no snapshot once the last step has begun. That step may be a shortened one, which a
+    run with a later end must not take.
+    """
+
+    rows: Floats
+    snapshot: Snapshot | None
+
+
+class Call(NamedTuple):
+    """A run's request for a call of its loop."""
+
+    times: Floats
+    attempts: int
+
+
+class Integration:
+    """Iterate over `chunks()`; `status` then tells how it ended.
+
+    If it is `monitored`, its `monitor` gathers what the observables need.
+    """
+
+    stepper: Stepper  # for the bodies' present figures
+
+    def __init__(
+        self,
+        system: System,
+        state: State,
+        settings: Settings,
+        *,
+        threads: int | None = None,
+        world: object = None,
+        monitored: bool = True,
+    ) -> None:
+        for figure in (impulse.figure for impulse in system.impulses if impulse.figure):
+            check_suits(settings.gravity, figure)
+        step = settings.h or default_step(system, state, settings.method)
+        self.stated, self.waypoints = state, None
+        self.largest_jump = 0.0  # on to a waypoint, as `distance_between` has it
+        if settings.anchored and _heads_for_epoch(state, settings) and settings.direction > 0:
+            way_back = _lead_in(state, settings)
+            way_back = replace(way_back, every=steps_between(system, state, way_back))
+            self.waypoints = Waypoints(system, _lead_rows(system, state, way_back, threads, world))
+            state = self.waypoints.start
+        else:
+            state = carried(system, state, settings, threads, world)
+        self.system, self.settings, self._state = system, settings, state
+        self.monitored, self.began_in_format_1 = monitored, False
+        self._workers = threads, world
+        self.figures: list[System] = []  # that the bodies have had
+        self._take_figure(system.at(settings.t0))
+        pair = Pair.of(self.stepper.system, settings.order)
+        self.monitor = Monitor(pair, system.scale, settings.direction)
+        self.status = "interrupted"
+        self.failure: str | None = None
+        self.contact: dict[str, Any] | None = None
+        self.point, self._previous = np.zeros((2, POINT_SIZE))
+        self._impulses = impulses_met(system, settings)
+        self._ending: str | None = None
+        self._fresh = True
+        self._rows = np.empty((CALL_ROWS, POINT_SIZE))
+        self._progress = np.zeros(1, layout.PROGRESS)
+        self._orders = np.zeros(1, layout.ORDERS)
+        self.progress, orders = self._progress[0], self._orders[0]
+        orders["t0"], orders["tf"], orders["tol"] = settings.t0, settings.tf, settings.tol or 0
+        if self.waypoints:  # The steps are those of the way back, and then of a run from the epoch.
+            orders["t0"] = self.waypoints.epoch
+        orders["h"] = settings.direction * step
+        orders["every"], orders["interval"] = schedule.stride(settings), schedule.interval(settings)
+        orders["escape_distance"] = (settings.escape_distance or math.inf) / system.scale.length
+
+    def _take_figure(self, system: System) -> None:
+        if self.figures:
+            self.stepper.gravity.close()  # Ranks serve one model at a time.
+        self.figures.append(system)
+        self.stepper = Stepper(system, self.settings, *self._workers)
+        state = self.stated if self.waypoints else self._state
+        for role in ROLES:
+            body, spin = getattr(self.figures[0], role), getattr(state, f"{role}_spin")
+            if nutation_is_averaged(body, spin):
+                self.stepper.slow_nutation(role, math.hypot(*body.inertia * spin))
+        self._search = ContactSearch(self.stepper)
+        if self.monitored:
+            self.stepper.constants["sample"] = sample_address()
+
+    def _figure_after(self, met: int) -> System:
+        before = self.system.count_before(self.settings.t0)
+        return self.system.after(before + int(self.settings.direction) * met)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stepper.gravity.close()
+
+    @property
+    def t(self) -> float:
+        return float(self.point[TIME])
+
+    @property
+    def state(self) -> State:
+        return self.stepper.state(self.point)
+
+    @property
+    def closest_approach(self) -> float:
+        """Between the centres of mass, in metres."""
+        return math.sqrt(self.progress["closest_squared"]) * self.system.scale.length
+
+    @property
+    def energy_error(self) -> float | None:
+        """The largest so far, over the orbit's energy; None if the total's round-off hides it."""
+        p = self.progress
+        floor = HIDDEN_ENERGY * abs(p["initial_energy"])
+        if not p["orbit_energy"]:
+            return 0.0
+        return (
+            float(p["energy_error"] / (p["orbit_energy"] + floor))
+            if floor < p["orbit_energy"]
+            else None
+        )
+
+    @cached_property
+    def epoch_miss(self) -> float:
+        """How far a run that heads for the epoch without waypoints misses the stated state."""
+        if self.waypoints or not _heads_for_epoch(self.stated, self.settings):
+            return 0.0
+        assert self.stated.t is not None
+        way = replace(self.settings.unlogged(), tf=self.stated.t, escape_distance=None)
+        if self._workers[1]:  # Ranks serve one model at a time; the series shows chaos as well.
+            way = replace(way, gravity="series", order=way.order or 4, accuracy=None)
+        try:
+            start = carried(self.system, self.stated, way) if self._workers[1] else self._state
+            with Integration(self.system, start, way, monitored=False) as run:
+                run.run()
+        except InputError:
+            return math.inf
+        return distance_between(run.state, self.stated)
+
+    def run(self) -> Floats:
+        """All of it at once, for logs that fit in memory."""
+        self.start()
+        return np.concatenate([chunk.rows for chunk in self.chunks(snapshots=False)])
+
+    def start(self) -> None:
+        """Take up the first state. Raises InputError if not even one step can be taken."""
+        self.point[:] = self._previous[:] = self.stepper.point(self._state, self.settings.t0)
+        p = self.progress
+        p["evaluations"] = p["on_grid"] = 1
+        if self.waypoints and self.settings.h:
+            steps = (self.t - self.waypoints.epoch) / self.settings.h
+            p["on_grid"] = math.isclose(steps, round(steps), rel_tol=1e-15, abs_tol=1e-12)
+            p["grid"] = p["logged_grid"] = round(steps) if p["on_grid"] else math.floor(steps)
+        p["next_h"] = self._orders[0]["h"]
+        p["logged_time"] = p["closest_time"] = self.t
+        p["closest_squared"] = np.sum(self.stepper.pose(self.point)[0] ** 2)
+        p["initial_energy"] = self.stepper.kinetic_energy(self.point) + self.point[POTENTIAL]
+        if not np.isfinite(p["initial_energy"]):
+            raise InputError("the initial energy overflows; check the sizes, masses and speeds")
+        if self.settings.h:
+            step = min(self.settings.h, self.settings.duration)
+            longest = max(map(abs, METHODS[self.settings.method].weights)) * step
+            spins = self._state.primary_spin, self._state.secondary_spin
+            if longest * max(np.linalg.norm(spins, axis=1)) > 0.5:  # Else it surely has a root.
+                trial = self.stepper.side_step(self.point, self.t + self.settings.direction * step)
+                if np.isnan(trial).any():
+                    raise InputError(self._unsolved())
+        self._begin_stretch()
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.point[:], self._previous[:] = snapshot["point"], snapshot["previous"]
+        for name in layout.PROGRESS.names or ():
+            self.progress[name] = snapshot["progress"][name]
+        self.largest_jump = snapshot.get("largest_jump", 0.0)
+        self._fresh, done = False, int(self.progress["impulses_done"])
+        if reshapes := [k + 1 for k, hit in enumerate(self._impulses[:done]) if hit.figure]:
+            self.figures += map(self._figure_after, reshapes[:-1])
+            self._take_figure(self._figure_after(done))
+            self.monitor.pair = Pair.of(self.stepper.system, self.settings.order)
+        self.began_in_format_1 = "monitor" not in snapshot
+        self.monitored = not self.began_in_format_1
+        if self.monitored:
+            self.monitor.restore(snapshot["monitor"])
+
+    def load_kernels(self) -> None:
+        """Compile the loop or read it from the cache, so that no timing includes that."""
+        constants, orders, _, *others = self.loop_arrays()
+        idle = constants, orders, np.zeros(1, layout.PROGRESS), *others, np.empty(0), 0, 0
+        loop.advance(*idle)
+
+    def loop_arrays(self) -> tuple[Any, ...]:
+        records = self.stepper.constants, self._orders, self._progress, self.monitor.current
+        return *records, self.point, self._previous, self.stepper.work, self._rows
+
+    @property
+    def fits_lanes(self) -> bool:
+        splitting = bool(METHODS[self.settings.method].drifts)
+        return splitting and self.settings.gravity == "series" and not self.system.drifts
+
+    def chunks(self, snapshots: bool = True) -> Iterator[Chunk]:
+        """A run that will never be resumed is quicker without `snapshots`."""
+        course, answer = self.course(snapshots), None
+        while True:
+            try:
+                asked = course.send(answer)
+            except StopIteration:
+                return
+            if isinstance(asked, Call):
+                arguments = *self.loop_arrays(), *asked, 0
+                answer = loop.advance(*arguments)
+            else:
+                answer = None
+                yield asked
+
+    def course(self, snapshots: bool, in_lanes: bool = False) -> Generator[Call | Chunk, Any, None]:
+        """The run, for a caller that makes each `Call` and sends back what the loop returns."""
+        orders = self._orders[0]
+        orders["in_lanes"] = in_lanes
+        rows = [self.stepper.rows(self.point[None])] if self._fresh else []
+        last_step, attempts, count, began = not snapshots, 1, 0, time.perf_counter()
+        self.progress["logged_rows"] += len(rows)
+        most_rows = 2 * CALL_ROWS if in_lanes else CHUNK_ROWS
+        while self.status == "interrupted":
+            waypoint, passing = math.inf, False
+            if self._ending is None:
+                impulse = self._impulses[self.progress["impulses_done"] :][:1]
+                stop = impulse[0].t if impulse else self.settings.tf
+                if self.waypoints:
+                    waypoint = self.waypoints.time_after(self.t)
+                    passing = waypoint < stop
+                orders["stop"] = waypoint if passing else stop
+                orders["hold"] = not (impulse or passing or last_step)
+            called = time.perf_counter()
+            code, filled = yield self._call(CALL_ROWS if in_lanes else attempts)
+            self.stepper.gravity.raise_pending()
+            if self.t == waypoint:
+                self._take_up_waypoint(filled)
+            self.progress["logged_rows"] += filled
+            rows.append(self.stepper.rows(self._rows[:filled]))
+            now = time.perf_counter()
+            if code == loop.PAUSED:
+                hurry = CHUNK_SECONDS / 2 / (now - called + 1e-9)
+                attempts = max(1, min(int(attempts * min(hurry, 30)), 10**7))
+            self._handle(loop.PAUSED if passing and code == loop.REACHED else code)
+            count += filled
+            if self.status != "interrupted":
+                rows += map(self.stepper.rows, self._last_row())
+                self.monitor.finish(self.point, self.t)
+            elif code != loop.HELD and now - began < CHUNK_SECONDS and count < most_rows:
+                continue
+            resumable = not (last_step or self._ending) and self.status == "interrupted"
+            last_step = last_step or code == loop.HELD
+            yield Chunk(joined(rows), self._snapshot() if resumable else None)
+            rows, count, began = [], 0, time.perf_counter()
+
+    def _take_up_waypoint(self, filled: int) -> None:
+        """Also in the last of the `filled` rows, if that is of this time."""
+        assert self.waypoints is not None
+        state, t = self.waypoints.state_at(self.t), self.t
+        self.largest_jump = max(self.largest_jump, distance_between(self.state, state))
+        if t == self.waypoints.epoch:
+            state, self.progress["next_h"] = self.stated, self._orders[0]["h"]
+        # What outside forces have added is still counted from the start of the run.
+        self.point[:WORK] = self.stepper.point(state, t)[:WORK]
+        self.progress["clearance"] = 0.0
+        if filled and self.progress["logged_time"] == t:
+            self._rows[filled - 1, :WORK] = self.point[:WORK]
+
+    def _call(self, attempts: int) -> Call:
+        done = int(self.progress["times_done"])
+        times = schedule.next_times(self.settings, done, min(CALL_ROWS, max(attempts, 16)))
+        self._orders[0]["more_times"] = done + len(times) < schedule.time_count(self.settings)
+        return Call(times, attempts)
+
+    def _handle(self, code: int) -> None:
+        if code in (loop.NEAR, loop.FAR):
+            self._check_step(near=code == loop.NEAR)
+        elif code == loop.REACHED:
+            self._arrive()
+        elif code == loop.UNSOLVED:
+            self._fail(self._unsolved())
+        elif code == loop.NON_FINITE:
+            self._fail(
+                f"the state is no longer finite after t = {self.t:g} s; "
+                "check the forces for absurd values, or try a smaller step"
+            )
+        elif code == loop.COLLAPSED:
+            self._fail(
+                f"the adaptive step shrank to {abs(self.progress['next_h']):.3g} s at "
+                f"t = {self.t:g} s, so the solution has broken down; try a tighter --tol, or lgvi8"
+            )
+        elif self.progress["logged_rows"] > MAX_ROWS:
+            self._fail(f"the logs passed {MAX_ROWS:,} rows; log less, with --every or --dt-out")
+
+    def _check_step(self, near: bool) -> None:
+        """Cut the step just taken short, if the bodies touch or part within it."""
+        end, far = None, self._orders[0]["escape_distance"]
+        if near:
+            gap = self.progress["clearance"] = self._search.gap(self.point)
+            self.progress["narrow"] |= self._search.is_narrow(self.point, gap)
+            end = self._search.first_contact(self._previous, self.point, gap)
+        if end is not None:
+            self._ending, self.contact = "contact", self._search.describe(end)
+        elif np.linalg.norm(self.stepper.pose(self.point)[0]) >= far:
+            self._ending = "escape"
+            end = locate_escape(self.stepper, self._previous, self.point, far)
+        if end is not None:
+            self.point[:] = end
+            self._orders[0]["stop"] = self.t
+
+    def _arrive(self) -> None:
+        done = self.progress["impulses_done"]
+        if self._ending or done == len(self._impulses):
+            self.status = self._ending or "complete"
+            if reason := outgrown_step(self, self._previous):
+                self.contact = None
+                self._fail(reason)
+        else:
+            self.monitor.finish(self.point, self.t)
+            impulse, direction = self._impulses[done], self.settings.direction
+            self.progress["impulses_done"] += 1
+            if direction > 0:
+                apply_impulse(self.stepper, self.point, impulse, direction)
+            if impulse.figure:
+                old = self.stepper
+                self._take_figure(self._figure_after(done + 1))
+                reshape(old, self.stepper, self.point, impulse, direction)
+                self.monitor.pair = Pair.of(self.stepper.system, self.settings.order)
+                self.progress["clearance"] = 0.0
+            if direction < 0:
+                apply_impulse(self.stepper, self.point, impulse, direction)
+            self._begin_stretch(new_axes=bool(impulse.figure) and impulse.body == "secondary")
+
+    def _begin_stretch(self, new_axes: bool = False) -> None:
+        if not self.monitored:
+            return
+        state, method = self.state, self.settings.method
+        felt = [
+            spin_is_felt(getattr(self.stepper.system, role), getattr(state, f"{role}_spin"), method)
+            for role in ROLES
+        ]
+        self.monitor.begin(state, self.t, felt, new_axes)
+        own = max(passage_rate(self.system, state), felt[1] * math.hypot(*state.secondary_spin))
+        step, evaluations = typical_step(self.system, state, self.settings)
+        self.monitor.pace(step * fastest_rate(self.system, state, method), step * own, evaluations)
+        self.monitor.sample(self.point[None])
+
+    def _last_row(self) -> list[Floats]:
+        if self.progress["logged_time"] == self.t:
+            return []
+        self.progress["logged_rows"] += 1
+        return [self.point[None]]
+
+    def _fail(self, reason: str) -> None:
+        self.status, self.failure = "failed", reason
+
+    def _unsolved(self) -> str:
+        assert self.settings.h is not None
+        step = default_step(self.system, self.state, self.settings.method)
+        splitting = METHODS[self.settings.method].drifts
+        limit = "the spins" if splitting else "the LGVI's implicit equation"
+        tide = ", or for so strong a tide," * bool(
+            self.system.primary_tide or self.system.secondary_tide
+        )
+        return (
+            f"the step h = {self.settings.h:g} s is too large for {limit}"
+            f"{tide} at t = {self.t:g} s; use --h {min(step, self.settings.h / 10):g}"
+        )
+
+    def _snapshot(self) -> Snapshot:
+        snapshot: Snapshot = {
+            "point": self.point.tolist(),
+            "previous": self._previous.tolist(),
+            "progress": dict(zip(layout.PROGRESS.names or (), self.progress.item(), strict=True)),
+        }
+        if self.monitored:
+            snapshot["monitor"] = self.monitor.snapshot()
+        if self.waypoints:
+            snapshot["largest_jump"] = self.largest_jump
+        return snapshot
+
+
+def carried(
+    system: System,
+    state: State,
+    settings: Settings,
+    threads: int | None = None,
+    world: object = None,
+) -> State:
+    """A state that holds at another time, taken to the start of the run by the run's own method."""
+    if state.t is None or state.t == settings.t0:
+        return state
+    return state_from_row(_lead_rows(system, state, _lead_in(state, settings), threads, world)[-1])
+
+
+def _heads_for_epoch(state: State, settings: Settings) -> bool:
+    return state.t is not None and (state.t - settings.t0) * settings.direction > 0
+
+
+def _lead_in(state: State, settings: Settings) -> Settings:
+    assert state.t is not None
+    return replace(settings.unlogged(), t0=state.t, tf=settings.t0, escape_distance=None)
+
+
+def _lead_rows(
+    system: System, state: State, lead_in: Settings, threads: int | None, world: object
+) -> Floats:
+    with Integration(system, state, lead_in, threads=threads, world=world, monitored=False) as run:
+        rows = run.run()
+    if run.status != "complete":
+        raise InputError(
+            f"the state holds at the epoch, and on the way to t0 = {lead_in.tf:g} s the run ends "
+            f"at {run.t:g} s: {run.failure or run.status}; start nearer the epoch"
+        )
+    return rows

@@ -1,0 +1,61 @@
+"""Cheap bounds on what happens between the two ends of a step."""
+
+import math
+
+from f2bp.arrays import Floats
+from f2bp.compiler.decorators import bare_kernel, inlined, routine
+from f2bp.dynamics.pair.layout import SPIN1, SPIN2, TIME, VELOCITY, Record
+from f2bp.geometry.vectors import add, apply, cross, dot, load, load_matrix, norm, subtract
+from f2bp.gravity.model import ATTITUDE, POSITION
+
+# Speeds are known at the ends of a step only. This covers what they may gain in between.
+SPEED_MARGIN = 1.25
+
+
+@inlined
+def spheres_stay_apart(c: Record, start: Floats, end: Floats) -> bool:
+    """Whether the bounding spheres cannot have met between two points."""
+    h = abs(end[TIME] - start[TIME]) * c.per_second
+    V0, V1 = load(start, VELOCITY), load(end, VELOCITY)
+    X0, X1 = load(start, POSITION), load(end, POSITION)
+    half_path = SPEED_MARGIN * h / 2 * math.sqrt(max(dot(V0, V0), dot(V1, V1)))
+    # Gravity pulls inward, so r'' <= V^2 / r: over a short path, r can dip only at second order.
+    dip = half_path * min(1.0, 2 * half_path / c.watch_distance)
+    return min(dot(X0, X0), dot(X1, X1)) > (c.watch_distance + dip) ** 2
+
+
+@routine
+def surface_travel(c: Record, start: Floats, end: Floats) -> float:
+    """How far any point of the secondary can have moved, as seen from the primary."""
+    h = abs(end[TIME] - start[TIME]) * c.per_second
+    speed = 0.0
+    for point in (start, end):
+        X, V, spin2 = load(point, POSITION), load(point, VELOCITY), load(point, SPIN2)
+        spin1 = apply(load_matrix(point, ATTITUDE), load(point, SPIN1))
+        relative = norm(add(V, cross(X, spin2))) + norm(subtract(spin1, spin2)) * c.radius1
+        # Those are differences, which may vanish at both ends while their terms turn.
+        terms = norm(V) + norm(spin2) * (norm(X) + c.radius1) + norm(spin1) * c.radius1
+        angle = h * (norm(V) / norm(X) + norm(spin2) + norm(spin1))
+        speed = max(speed, SPEED_MARGIN * relative + min(angle**2 / 8, 1.0) * terms)
+    return h * speed
+
+
+@bare_kernel
+def travel_near(constants: Record, start: Floats, end: Floats) -> float:
+    """`surface_travel`, or -1 if the bounding spheres stay apart."""
+    c = constants[0]
+    return -1.0 if spheres_stay_apart(c, start, end) else surface_travel(c, start, end)
+
+
+@inlined
+def least_distance(c: Record, start: Floats, end: Floats) -> tuple[float, float]:
+    """The least r^2 of a step after its start, and when: cubic interpolation at a periapsis."""
+    X0, X1 = load(start, POSITION), load(end, POSITION)
+    seconds = end[TIME] - start[TIME]
+    slope0 = 2 * seconds * c.per_second * dot(X0, load(start, VELOCITY))
+    slope1 = 2 * seconds * c.per_second * dot(X1, load(end, VELOCITY))
+    if not slope0 < 0 < slope1:
+        return dot(X1, X1), end[TIME]
+    s, rise = slope0 / (slope0 - slope1), dot(X1, X1) - dot(X0, X0)
+    bend = (1 - s) * (slope0 - rise) + s * (rise - slope1)
+    return max(dot(X0, X0) + s * rise + s * (1 - s) * bend, 0.0), start[TIME] + s * seconds

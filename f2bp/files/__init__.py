@@ -1,1 +1,0 @@
-"""Shape files, scenarios and the run folder."""

@@ -1,0 +1,1 @@
+"""Least squares and posterior sampling, for any model."""

@@ -1,0 +1,1 @@
+"""The forces that act beside the bodies' mutual gravity."""

@@ -1,0 +1,1 @@
+"""Solar radiation pressure, with the YORP and BYORP effects."""

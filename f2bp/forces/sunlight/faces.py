@@ -1,0 +1,97 @@
+"""Sums over the lit part of a surface, for many directions of the Sun.
+
+Each is weighted by the area that a patch shows the Sun. They are of 1, of its normal n, of its
+place r, and of r x n.
+"""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from f2bp import parallel
+from f2bp.arrays import Floats, Ints
+from f2bp.compiler.decorators import bare_kernel
+from f2bp.dynamics.pair.layout import Record
+from f2bp.geometry.body import Body, Ellipsoid
+from f2bp.geometry.contact.box_tree import triangle_at
+from f2bp.geometry.rays import AREA, CENTROID, HORIZON, NORMAL, RADIUS, is_blocked
+from f2bp.geometry.vectors import add, cross, dot, load, scale, store, subtract
+from f2bp.geometry.visibility import new_stack, surface_of
+from f2bp.sky.scattering import OWN_PATCH, patch
+
+_RINGS = 32  # of the patches that stand for an ellipsoid
+_OUTLINE = [0, 4, 5, 6]  # the sums of 1 and of r
+_PRODUCTS_AT_ONCE, _SUNS_A_CALL = 2**17, 16
+
+
+def ellipsoid_sums(shape: Ellipsoid, suns: Floats) -> Floats:
+    z, weights = np.polynomial.legendre.leggauss(_RINGS)
+    angles = (np.arange(2 * _RINGS) + 0.5) * math.pi / _RINGS
+    ring = np.sqrt(1 - z * z)[:, None]
+    parts = np.broadcast_arrays(ring * np.cos(angles), ring * np.sin(angles), z[:, None])
+    sphere = np.stack(parts, axis=2).reshape(-1, 3)
+    normals = (sphere / shape.semi_axes) @ shape.axes.T
+    lengths = np.linalg.norm(normals, axis=1)
+    areas = weights.repeat(len(angles)) * math.pi / _RINGS * shape.semi_axes.prod() * lengths
+    places = shape.centre + (sphere * shape.semi_axes) @ shape.axes.T
+    return _facing(places, normals / lengths[:, None], areas, suns)
+
+
+def mesh_sums(body: Body, suns: Floats, opposite: Ints, shadows: bool) -> Floats:
+    """`opposite` has the place of each direction's reverse."""
+    _, faces, tree = surface_of(body)
+    places, normals = (faces[:, at : at + 3] for at in (CENTROID, NORMAL))
+    sums = _facing(places, normals, faces[:, AREA], suns)
+    if not (shadows and faces[:, HORIZON].any()):
+        return sums
+    shaded, size = np.zeros_like(sums), OWN_PATCH * body.bounding_radius
+
+    def fill(first: int) -> None:
+        rows = slice(first, first + _SUNS_A_CALL)
+        _add_shaded(tree, faces, size, suns[rows], new_stack(), shaded[rows])
+
+    pool = ThreadPoolExecutor(parallel.available_cores())
+    try:
+        list(pool.map(fill, range(0, len(suns), _SUNS_A_CALL)))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    # A body has one outline from both sides, so the light that it stops gives no mean torque
+    # (Rubincam and Paddack 2010). Without this, the patches' errors would give one.
+    shaded[:, _OUTLINE] = (shaded[:, _OUTLINE] + shaded[opposite][:, _OUTLINE]) / 2
+    return sums - shaded
+
+
+def _facing(places: Floats, normals: Floats, areas: Floats, suns: Floats) -> Floats:
+    """Over all that faces the Sun."""
+    terms = areas[:, None] * np.column_stack(
+        [areas * 0 + 1, normals, places, np.cross(places, normals)]
+    )
+    sums, count = np.zeros((len(suns), terms.shape[1])), max(_PRODUCTS_AT_ONCE // len(areas), 8)
+    for first in range(0, len(suns), count):
+        rows = slice(first, first + count)
+        sums[rows] = np.maximum(suns[rows] @ normals.T, 0) @ terms
+    return sums
+
+
+@bare_kernel
+def _add_shaded(
+    tree: Record, faces: Floats, size: float, suns: Floats, stack: Ints, sums: Floats
+) -> None:
+    """Over what faces the Sun but lies in the body's own shadow, in patches of this radius."""
+    for face in range(len(faces)):
+        row = faces[face]
+        normal, cuts = load(row, NORMAL), max(math.ceil(row[RADIUS] / size), 1)
+        a, b, c = triangle_at(tree[0], face)
+        ab, ac = scale(1 / cuts, subtract(b, a)), scale(1 / cuts, subtract(c, a))
+        for k in range(len(suns)):
+            sun, own = load(suns[k], 0), sums[k]
+            lit = dot(normal, sun)
+            for number in range(cuts * cuts if 0 < lit < row[HORIZON] else 0):
+                point = patch(a, ab, ac, cuts, number)[0]
+                if is_blocked(tree, point, sun, stack):
+                    shown = row[AREA] * lit / cuts**2
+                    own[0] += shown
+                    store(own, 1, add(load(own, 1), scale(shown, normal)))
+                    store(own, 4, add(load(own, 4), scale(shown, point)))
+                    store(own, 7, add(load(own, 7), scale(shown, cross(point, normal))))

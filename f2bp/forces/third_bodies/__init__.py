@@ -1,0 +1,1 @@
+"""The gravity of distant point masses, such as the Sun."""

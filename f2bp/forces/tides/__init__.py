@@ -1,0 +1,1 @@
+"""Tidal dissipation in either body."""

@@ -1,1 +1,0 @@
-"""The paper's literal sum over pairs of simplices."""

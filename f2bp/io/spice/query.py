@@ -1,0 +1,87 @@
+"""One question to a set of kernels, put in a process of its own.
+
+Frames need the kernels loaded, which would mix them with any that the caller has loaded.
+"""
+
+import functools
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from f2bp.arrays import Floats
+from f2bp.errors import InputError
+from f2bp.io.spice.kernel_files import spice_name
+from f2bp.io.spice.reading import Kernel, read_kernels
+from f2bp.text.fingerprint import note_read
+
+_SCRIPT = Path(__file__).with_name("look_up.py")
+
+
+class Query(NamedTuple):
+    instant: float
+    bodies: tuple[int, int]  # the state of the first from the second
+    frames: tuple[str, ...]
+
+
+def ask(paths: list[Path], query: Query, place: str) -> list[Floats]:
+    """The state in km and km/s, then each frame's 6 by 6 transform. All are to J2000."""
+    try:
+        text = _answer(tuple(read_kernels(paths)), query)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    note_read(text.encode())
+    return [np.array(values) for values in json.loads(text)]
+
+
+@functools.lru_cache(maxsize=8)
+def _answer(kernels: tuple[Kernel, ...], query: Query) -> str:
+    with ExitStack() as stack:
+        folder, names = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="f2bp-"))), []
+        for number, kernel in enumerate(kernels):
+            if kernel.text is None:
+                names.append(stack.enter_context(spice_name(kernel.path)))
+            else:
+                names.append(f"{number}.txt")
+                (folder / names[-1]).write_text(kernel.text, "ascii", "replace")
+        done = subprocess.run(
+            # It imports from the path that it is given, and until then from Python's own.
+            [sys.executable, "-P", _SCRIPT],
+            cwd=folder,
+            env={key: value for key, value in os.environ.items() if key != "PYTHONPATH"},
+            input=json.dumps(query._asdict() | {"kernels": names, "path": _import_path()}),
+            capture_output=True,
+            text=True,
+            errors="replace",
+        )
+    if done.returncode:
+        last_words = done.stderr.strip().rpartition("\n")[2] or f"status {done.returncode}"
+        raise InputError(f"SPICE crashed ({last_words}); check for a damaged kernel")
+    if isinstance(failure := json.loads(done.stdout), dict):
+        raise InputError(_explained(kernels, **failure))
+    return done.stdout
+
+
+def _explained(kernels: tuple[Kernel, ...], loading: int | None, reason: str) -> str:
+    reason = " ".join(reason.split())[:300]
+    if loading is None:
+        return (
+            f"SPICE says: {reason} Check that the kernels cover the epoch, and that [spice] has "
+            "their primary_id, secondary_id and frames"
+        )
+    # Those are of the text as it was passed on.
+    reason = re.sub(r" (on|at|in) line \d+", "", reason).replace(f" '{loading}.txt'", "")
+    return f"{kernels[loading].path}: SPICE says: {reason} Mend that kernel, or copy it again"
+
+
+def _import_path() -> list[str]:
+    """The caller's, without the working folder, unless SpiceyPy itself is installed there."""
+    folders = (Path(entry).absolute() for entry in sys.path if os.access(entry, os.R_OK))
+    return [str(each) for each in folders if not each.samefile(".") or (each / "spiceypy").is_dir()]

@@ -1,0 +1,1 @@
+"""The work behind the commands prep, integrate, post and sweep."""

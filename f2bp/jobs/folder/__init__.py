@@ -1,0 +1,1 @@
+"""The folders in which jobs keep their inputs and their results."""

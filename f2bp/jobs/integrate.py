@@ -1,0 +1,137 @@
+"""integrate: from a run folder's five files to one integration's logs."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from f2bp import parallel
+from f2bp.dynamics.pair.impulses import impulses_met
+from f2bp.dynamics.pair.integration import Integration
+from f2bp.dynamics.pair.summary import Summary
+from f2bp.dynamics.settings import Settings
+from f2bp.errors import InputError, RunError
+from f2bp.jobs import summary as summarising
+from f2bp.jobs.folder import naming, results
+from f2bp.jobs.folder.lock import exclusive
+from f2bp.jobs.folder.logs import LogWriter, ends_whole, last_whole_commit
+from f2bp.jobs.reporting import Commentary
+from f2bp.jobs.settings import overridden, resolve
+from f2bp.jobs.time_estimate import to_log
+from f2bp.scenario.inputs import INITIAL_STATE, INTEGRATION, Inputs, read_inputs
+from f2bp.scenario.prepare import check_apart
+
+Progress = Callable[[Summary], None]
+
+log = logging.getLogger(__name__)
+
+
+def integrate(
+    run: Path,
+    flags: Mapping[str, Any],
+    *,
+    name: str | None = None,
+    resume: bool = False,
+    force: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> tuple[Path, Summary]:
+    """`flags` override integration.toml. Returns the integration's folder and its summary."""
+    if resume and force:
+        raise InputError("--resume and --force exclude each other; choose one")
+    inputs, place = read_inputs(run), str(run / INTEGRATION)
+    pose = inputs.state.position, inputs.state.relative_attitude
+    check_apart(inputs.system, *pose, f"{run / INITIAL_STATE}: position")
+    folder = run / results.check_name(name) if name is not None else None
+    commentary = Commentary(inputs, log.warning, to_log)
+    if resume and folder is None:
+        folder = naming.folder_to_resume(run, inputs, flags)
+    settings = None
+    if not (resume and folder and results.is_integration(folder)):
+        options = overridden(inputs.options, flags, inputs.epoch)
+        settings = resolve(inputs.system, inputs.state, options, place)
+        folder = folder or run / naming.folder_name(settings, inputs, flags)
+    assert folder is not None
+
+    with exclusive(folder) as confirm:
+        checkpoint, t_wall = None, 0.0
+        if settings is None:
+            stored = results.read_summary(folder)
+            settings = naming.continued_settings(folder, stored, inputs, flags)
+            at_its_end = stored.status != "complete" or settings.tf == stored.tf
+            if stored.finished and at_its_end and ends_whole(folder, stored):
+                log.info("%s has already ended, so there is nothing to resume", folder)
+                return folder, stored
+            checkpoint, t_wall = last_whole_commit(folder), stored.t_wall
+        elif not force:
+            naming.check_replaceable(folder, inputs, settings)
+        world = ranks_for(settings)
+        _check_workers(settings, threads, world)
+        with Integration(
+            inputs.system, inputs.state, settings, threads=threads, world=world
+        ) as integration:
+            writer = LogWriter(folder, inputs.system.forced, checkpoint, confirm)
+            try:
+                return folder, _write(
+                    integration, inputs, folder, checkpoint, t_wall, progress, commentary, writer
+                )
+            except OSError as error:
+                raise RunError(
+                    f"{folder}: cannot write ({error.strerror}). Nothing is lost: "
+                    "make room, then run the same command with --resume"
+                ) from None
+
+
+def ranks_for(settings: Settings) -> Any:
+    """The communicator that shares this gravity, if any. MPI is not started for the series."""
+    return None if settings.gravity == "series" else parallel.world()
+
+
+def _check_workers(settings: Settings, threads: int | None, world: Any) -> None:
+    if threads and (settings.gravity != "exact" or world):
+        raise InputError("--jobs has no effect: it sets the threads of --gravity exact without MPI")
+    if settings.gravity == "series" and parallel.has_company():
+        log.info("The series is too cheap to share among ranks, so one rank computes it alone")
+
+
+def _write(
+    integration: Integration,
+    inputs: Inputs,
+    folder: Path,
+    checkpoint: dict[str, Any] | None,
+    t_wall: float,
+    progress: Progress | None,
+    commentary: Commentary,
+    writer: LogWriter,
+) -> Summary:
+    if checkpoint:
+        integration.restore(checkpoint)
+        log.info("Resuming %s from t = %g s", folder, integration.t)
+    else:
+        integration.start()
+    _announce(integration)
+    integration.load_kernels()
+    commentary.begin(integration)
+    summary = summarising.summarise(integration, inputs, t_wall)
+    try:
+        with results.writing:
+            writer.open(summary, integration.settings.times)
+        began = time.perf_counter() - t_wall
+        for chunk in integration.chunks():
+            summary = summarising.summarise(integration, inputs, time.perf_counter() - began)
+            if integration.status != "interrupted" and integration.monitored:
+                writer.keep_monitor(integration.monitor.snapshot())
+            writer.commit(chunk.rows, chunk.snapshot, summary)
+            commentary.update()
+            if progress:
+                progress(summary)
+    finally:
+        writer.close()
+    return summary
+
+
+def _announce(integration: Integration) -> None:
+    system, settings = integration.system, integration.settings
+    if missed := len(system.impulses) - len(impulses_met(system, settings)):
+        log.info("%d of the impulses fall outside this run's span", missed)

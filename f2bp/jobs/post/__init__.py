@@ -1,0 +1,1 @@
+"""The post command: metrics, tables, plots and animations of stored integrations."""

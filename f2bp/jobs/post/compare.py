@@ -1,0 +1,72 @@
+"""Two integrations at the same times, without interpolation."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from f2bp.analysis.differences import common_rows
+from f2bp.arrays import Floats
+from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.summary import Summary
+from f2bp.dynamics.system import Scale
+from f2bp.errors import InputError
+from f2bp.jobs.summary import stored_settings
+from f2bp.scenario.inputs import Inputs
+
+_ENOUGH_TIMES = 100
+_MOST_BRIDGES = 400
+
+log = logging.getLogger(__name__)
+
+
+class Logged(NamedTuple):
+    folder: Path
+    summary: Summary
+    path: Trajectory
+
+
+def at_common_times(first: Logged, second: Logged, inputs: Inputs) -> tuple[Trajectory, Trajectory]:
+    """The rows that both logged, if there are enough.
+
+    If not, one of the two is taken from its own rows to the other's times, by its own method.
+    """
+    ours, theirs = common_rows(first.path.t, second.path.t)
+    early = max(first.path.t.min(), second.path.t.min())
+    late = min(first.path.t.max(), second.path.t.max())
+    if early >= late:
+        raise InputError(f"{first.folder} and {second.folder} cover no time in common")
+    # The one with the cheaper rows moves.
+    moving, fixed = sorted((first, second), key=lambda run: run.summary.N_u / len(run.path))
+    targets = fixed.path[(fixed.path.t >= early) & (fixed.path.t <= late)]
+    movable = inputs.gave(moving.summary.inputs)
+    if len(ours) >= min(_ENOUGH_TIMES, len(targets)) or (not movable and len(ours) > 2):
+        return first.path[ours], second.path[theirs]
+    if not movable:
+        raise InputError(
+            f"{first.folder} and {second.folder} logged different times, and the inputs have "
+            "changed since; integrate both with the same --dt-out"
+        )
+    targets = targets[np.unique(np.linspace(0, len(targets) - 1, _MOST_BRIDGES).astype(int))]
+    if moving.summary.anchored:  # A long bridge would miss its waypoints.
+        from f2bp.trajectory.replay import Replay
+
+        moved = Replay(inputs, moving.summary, moving.path, log.warning).at(targets.t)
+    else:
+        rows = np.array([_bridge(moving, t, inputs) for t in targets.t])
+        moved = Trajectory(rows, moving.path.masses)
+    return (moved, targets) if moving is first else (targets, moved)
+
+
+def _bridge(run: Logged, t: float, inputs: Inputs) -> Floats:
+    from f2bp.dynamics.pair.integration import Integration
+    from f2bp.dynamics.pair.stepper import state_from_row
+
+    settings = stored_settings(run.summary)
+    row = run.path.rows[np.flatnonzero((t - run.path.t) * settings.direction >= 0)[-1]]
+    settings = replace(settings.unlogged(), t0=float(row[0]), tf=float(t), escape_distance=None)
+    system = replace(inputs.system, scale=Scale())  # The same bodies each time, so set up once.
+    with Integration(system, state_from_row(row), settings, monitored=False) as integration:
+        return integration.run()[-1]

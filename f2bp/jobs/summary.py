@@ -1,0 +1,123 @@
+"""An integration's summary."""
+
+import hashlib
+import math
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+import f2bp
+from f2bp.arrays import Floats
+from f2bp.dynamics.pair.integration import Integration
+from f2bp.dynamics.pair.summary import Masses, Reshaped, Summary
+from f2bp.dynamics.settings import Settings
+from f2bp.dynamics.system import ROLES, System
+from f2bp.jobs.run_warnings import last_truncation_error, run_warnings
+from f2bp.scenario.inputs import Inputs
+from f2bp.scenario.options import Options
+from f2bp.text.values import FORMAT
+
+
+def summarise(integration: Integration, inputs: Inputs, t_wall: float) -> Summary:
+    warnings = tuple(run_warnings(integration, inputs).values())
+    return with_inputs(outcome(integration, warnings, t_wall), inputs)
+
+
+def with_inputs(summary: Summary, inputs: Inputs) -> Summary:
+    """An `outcome` made whole. The digest takes milliseconds for a large mesh."""
+    identity = {"inputs": inputs.digest, "file_options": stated_options(inputs.options)}
+    return summary.model_copy(update=identity)
+
+
+def with_warning(summary: Summary, warning: str) -> Summary:
+    return summary.model_copy(
+        update={"warnings": tuple(dict.fromkeys((*summary.warnings, warning)))}
+    )
+
+
+def outcome(integration: Integration, warnings: tuple[str, ...], t_wall: float) -> Summary:
+    """A summary that does not yet say which inputs it is of."""
+    system, settings, progress = integration.system, integration.settings, integration.progress
+    truncation = None
+    if settings.order is not None:
+        truncation = max(
+            last_truncation_error(
+                figure.primary, figure.secondary, settings.order, integration.closest_approach
+            )
+            for figure in integration.figures
+        )
+    return Summary.model_construct(
+        format=FORMAT,
+        version=f2bp.__version__,
+        status=integration.status,
+        message=integration.failure,
+        warnings=warnings,
+        t_end=integration.t,
+        steps=int(progress["steps"]),
+        N_u=int(progress["evaluations"]),
+        rows=int(progress["logged_rows"]),
+        t_wall=t_wall,
+        closest_approach=integration.closest_approach,
+        t_closest_approach=float(progress["closest_time"]),
+        truncation_error=truncation,
+        energy_error=integration.energy_error,
+        contact=integration.contact,
+        **stated_settings(settings),
+        anchored=integration.waypoints is not None,
+        forced=system.forced,
+        masses=masses(system, settings),
+        inputs="",
+        file_options={},
+    )
+
+
+def masses(system: System, settings: Settings) -> Masses:
+    return Masses.model_construct(
+        G=system.G,
+        primary_mass=system.primary.mass,
+        secondary_mass=system.secondary.mass,
+        **_inertias(system),
+        impulse_times=tuple(sorted({impulse.t for impulse in system.impulses})),
+        secondary_is_point=system.secondary.point_mass,
+        reshaped=tuple(
+            Reshaped.model_construct(
+                since=_since(t, settings), **_inertias(system.at(math.nextafter(t, math.inf)))
+            )
+            for t in sorted({impulse.t for impulse in system.impulses if impulse.figure})
+        ),
+    )
+
+
+def _inertias(system: System) -> dict[str, Any]:
+    return {f"{role}_inertia": tuple(getattr(system, role).inertia.tolist()) for role in ROLES}
+
+
+def _since(t: float, settings: Settings) -> float:
+    """A row at an impulse's time, but for round-off, has the figure that the run arrived with."""
+    met_backwards = settings.tf < t < settings.t0
+    return t + (-1 if met_backwards else 1) * (1e-15 * abs(t) + 1e-12 * (settings.h or 1.0))
+
+
+def stated_settings(settings: Settings) -> dict[str, Any]:
+    """Those that a user can choose."""
+    names = (field.name for field in fields(Settings) if field.name != "anchored")
+    return _with_digest({name: getattr(settings, name) for name in names})
+
+
+def stored_settings(summary: Summary, times: Floats | None = None) -> Settings:
+    """The reverse of `stated_settings`, which keeps only a digest of the times."""
+    values = {field.name: getattr(summary, field.name) for field in fields(Settings)}
+    return Settings(**values | {"times": times})
+
+
+def stated_options(options: Options) -> dict[str, Any]:
+    return _with_digest(options.stated())
+
+
+def _with_digest(values: dict[str, Any]) -> dict[str, Any]:
+    """A list of times can be long, and is only ever compared."""
+    if values.get("times") is None:
+        return values
+    times = np.unique(values["times"]).astype("<f8")
+    return values | {"times": f"{len(times)} times, {hashlib.sha256(times.data).hexdigest()[:12]}"}

@@ -1,0 +1,144 @@
+"""A table of measurements, whose columns go by several names."""
+
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from itertools import compress
+from pathlib import Path
+
+import numpy as np
+
+from f2bp.arrays import Floats
+from f2bp.errors import InputError
+from f2bp.text.cells import split_heading
+from f2bp.text.date_columns import (
+    clock_column,
+    date_column,
+    dates_in,
+    is_date_heading,
+    scale_column,
+)
+from f2bp.text.dates import date_instant
+from f2bp.text.sheets import Row, read_named
+from f2bp.text.values import real
+
+Units = Mapping[str, float]  # each one's size in that of a bare number
+SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_ERROR_ENDINGS = ("err", "error", "sigma", "unc", "uncertainty")
+_WEIGHING = re.compile(r"(?i)weight|wt$|corr|cov")
+
+log = logging.getLogger(__name__)
+
+
+def error_names(names: Sequence[str]) -> list[str]:
+    after = [f"{name}{ending}" for name in names for ending in _ERROR_ENDINGS]
+    return after + [f"{start}{name}" for name in names for start in ("e", "sigma", "err")]
+
+
+def _plain(heading: str) -> str:
+    return re.sub(r"[\s_.-]", "", split_heading(heading)[0]).lower()
+
+
+class Measurements:
+    """Names are compared in lower case, without underscores."""
+
+    def __init__(self, path: Path, known: Sequence[str], example: str) -> None:
+        self.path = path
+        self.sheet = read_named(
+            path, lambda cell: _plain(cell) in known or is_date_heading(cell), example
+        )
+        self._names, self._example = list(map(_plain, self.sheet.names)), example
+        self._used: set[int] = set()
+        self.lines = np.array([row.line for row in self.sheet.rows])
+
+    def find(self, names: Sequence[str]) -> int | None:
+        index = next((self._names.index(name) for name in names if name in self._names), None)
+        if index is not None and self._names.count(self._names[index]) > 1:
+            raise self.refusal(f"two columns are headed {self.sheet.names[index]}; keep one")
+        return index if index is not None and any(self.sheet.column(index)) else None
+
+    def refusal(self, problem: str) -> InputError:
+        assert self.sheet.header
+        return self.sheet.refusal(self.sheet.header, problem)
+
+    def missing(self, what: str) -> InputError:
+        return self.refusal(f"no column gives {what}; the header may be {self._example}")
+
+    def filled(self, index: int | None = None) -> np.ndarray:
+        """Which rows have a cell in this column; by default, all."""
+        cells = self.lines.tolist() if index is None else self.sheet.column(index)
+        self._used |= set() if index is None else {index}
+        return np.array(list(map(bool, cells)))
+
+    def _rows(self, chosen: np.ndarray | None) -> list[Row]:
+        return self.sheet.rows if chosen is None else list(compress(self.sheet.rows, chosen))
+
+    def instants(self, index: int | None = None, rows: np.ndarray | None = None) -> Floats:
+        if (index := date_column(self.sheet) if index is None else index) is None:
+            raise self.missing("the dates")
+        own = index, clock_column(self.sheet, index), scale_column(self.sheet)
+        self._used |= {k for k in own if k is not None}
+        return np.array(
+            [date_instant(text) for text in dates_in(self.sheet, index, self._rows(rows))]
+        )
+
+    def texts(self, index: int) -> list[str]:
+        self._used.add(index)
+        return self.sheet.column(index)
+
+    def numbers(
+        self,
+        index: int,
+        units: Units | None = None,
+        positive: bool = False,
+        rows: np.ndarray | None = None,
+    ) -> Floats:
+        heading = self.sheet.names[index]
+        unit, known = split_heading(heading)[1].lower(), {"": 1.0, "-": 1.0, **(units or {})}
+        if unit not in known:
+            remedy = f"use {' or '.join(units)}" if units else "remove it"
+            raise self.refusal(f"{heading}: its unit is not understood; {remedy}")
+        self._used.add(index)
+        values = []
+        for row in self._rows(rows):
+            try:
+                values.append(real(self.sheet.number(row, index)))
+                if positive and values[-1] <= 0:
+                    raise ValueError(f"expected a number above zero, not {values[-1]:g}")
+            except InputError:
+                raise
+            except ValueError as error:
+                raise self.sheet.refusal(
+                    row, f"{heading}: {error}; mend it, or remove the row"
+                ) from None
+        return np.array(values) * known[unit]
+
+    def errors(self, names: Sequence[str], of: int, units: Units | None = None) -> Floats | None:
+        """Those of the column `of`, and in its unit unless they state their own."""
+        if (index := self.find(names)) is None:
+            return None
+        own, theirs = (split_heading(self.sheet.names[k])[1].lower() for k in (index, of))
+        return self.numbers(index, units, True) * (1.0 if own else (units or {}).get(theirs, 1.0))
+
+    def unused_numbers(self) -> list[str]:
+        """The headings of the columns that have not been read, and are no remarks."""
+        columns = enumerate(self.sheet.names)
+        return [
+            name
+            for k, name in columns
+            if name
+            and k not in self._used
+            and any(self.sheet.column(k))
+            and not self.sheet.is_remark(k)
+        ]
+
+    def finish(self) -> None:
+        """Refuse values that no column names, and say what was passed over."""
+        self.sheet.use_only(sorted(self._used))
+        for name in filter(_WEIGHING.match, self.unused_numbers()):
+            log.warning("%s: %s is not used; only the errors weigh a row", self.path, name)
+        passed = [note for note in self.sheet.notes if note.startswith("passed over the column")]
+        self.sheet.notes = {note: None for note in self.sheet.notes if note not in passed}
+        if passed:
+            self.sheet.notes["passed over " + ", ".join(note[23:] for note in passed)] = None
+        self.sheet.tell()

@@ -1,0 +1,1 @@
+"""Starting and joining an MPI job under mpiexec or srun."""

@@ -1,1 +1,0 @@
-"""The jobs behind the commands: prep, integrate, post and sweep."""

@@ -1,1 +1,0 @@
-"""What users are told of a job: warnings, and the time it will take."""

@@ -1,1 +1,0 @@
-"""fit: from observations to a scenario's values and their errors."""

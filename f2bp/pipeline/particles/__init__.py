@@ -1,1 +1,0 @@
-"""The job behind `f2bp particles`."""

@@ -1,1 +1,0 @@
-"""A finished run as a telescope or a mission has it."""

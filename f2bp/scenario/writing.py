@@ -1,0 +1,39 @@
+"""Writing a scenario into another folder than its own."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from f2bp.scenario.mesh_arrays import MeshArray
+from f2bp.scenario.raw import Draft
+from f2bp.text.csv_files import replacing
+
+_FILE_KEYS = ("shape", "faces", "harmonics", "kernel")
+
+
+def write_scenario(path: Path, draft: Draft, remark: str) -> None:
+    """Its paths are changed to start from there."""
+
+    def moved(value: Any, key: str = "") -> Any:
+        if isinstance(value, dict):
+            return {name: moved(item, name) for name, item in value.items() if item is not None}
+        if isinstance(value, MeshArray | np.ndarray | np.generic):
+            value = np.asarray(getattr(value, "values", value)).tolist()
+        if isinstance(value, list | tuple):
+            return [moved(item, key) for item in value]
+        if (
+            key in _FILE_KEYS
+            and isinstance(value, str)
+            and not Path(value).expanduser().is_absolute()
+        ):
+            file = draft.folder / value  # If it is not there, it is a bundled one.
+            return (
+                os.path.relpath(file.resolve(), path.parent.resolve()) if file.is_file() else value
+            )
+        return value
+
+    with replacing(path) as file:
+        file.write(f"# {remark}\n{tomli_w.dumps(moved(draft.data))}".encode())

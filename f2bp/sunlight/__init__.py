@@ -1,1 +1,0 @@
-"""What sunlight does to one body, tabulated over the Sun's direction."""

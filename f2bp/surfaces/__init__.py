@@ -1,0 +1,1 @@
+"""Maps of gravity and slope on the bodies' surfaces."""

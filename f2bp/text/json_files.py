@@ -1,0 +1,55 @@
+"""JSON files, and those that carry a checksum of their own."""
+
+import json
+import zlib
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from f2bp.errors import InputError
+from f2bp.text.csv_files import replacing
+from f2bp.text.values import FORMAT
+
+
+def write_json(path: Path, content: Any, durable: bool = False) -> None:
+    options = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY
+    with replacing(path, durable) as file:
+        file.write(orjson.dumps(content, option=options))
+
+
+def read_json(path: Path, remedy: str, as_spelled: bool = False) -> Any:
+    """`as_spelled` keeps each float's own characters, which differ between versions of orjson."""
+    try:
+        text = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+        return json.loads(text, parse_float=orjson.Fragment) if as_spelled else orjson.loads(text)
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"{path}: cannot be read ({error}); {remedy}") from None
+
+
+def compact(content: Any) -> bytes:
+    return orjson.dumps(content, option=orjson.OPT_SORT_KEYS)
+
+
+def write_sealed(path: Path, content: dict[str, Any], durable: bool = False) -> None:
+    content = {"format": FORMAT} | content
+    write_json(path, content | {"checksum": zlib.crc32(compact(content))}, durable)
+
+
+def read_sealed(path: Path, remedy: str) -> dict[str, Any] | None:
+    if not path.exists():
+        return None
+    content, spelled = read_json(path, remedy), read_json(path, remedy, as_spelled=True)
+    if not isinstance(content, dict) or spelled.pop("checksum", None) != zlib.crc32(
+        compact(spelled)
+    ):
+        raise InputError(f"{path}: damaged or edited; {remedy}")
+    del content["checksum"]
+    return content
+
+
+def is_torn(path: Path) -> bool:
+    """As a power cut leaves a file: cut short, or with blocks of zeros. An edit does neither."""
+    text = path.read_bytes() if path.is_file() else b"{}"
+    unclosed = not text.endswith(b"\n}\n") and text.count(b"{") > text.count(b"}")
+    return not text or 0 in text or unclosed

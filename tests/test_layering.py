@@ -1,0 +1,55 @@
+"""Imports point only downwards, as the table in docs/development.md shows."""
+
+import ast
+
+from support import ROOT
+
+LAYERS = [
+    "arrays", "constants", "errors", "limits", "notices", "timescales",
+    "compiler", "parallel", "geometry", "text", "gravity", "forces", "dynamics", "trajectory",
+    "analysis", "io", "sky", "scenario", "plots", "observations", "surfaces", "jobs",
+    "particles", "fit", "api", "cli",
+]  # fmt: skip
+
+
+def imported_layers(path):
+    """Inside functions and for type checking too."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            continue
+        for name in names:
+            package, _, rest = name.partition(".")
+            if package == "f2bp" and (layer := rest.partition(".")[0]) in LAYERS:
+                yield layer, name
+
+
+def upward_imports():
+    for path in sorted((ROOT / "f2bp").rglob("*.py")):
+        own = path.relative_to(ROOT / "f2bp").parts[0].removesuffix(".py")
+        for layer, name in imported_layers(path) if own != "__init__" else ():
+            if LAYERS.index(layer) > LAYERS.index(own):
+                yield own, layer, f"{path.relative_to(ROOT)} imports {name}"
+
+
+def test_no_import_points_up():
+    assert [text for *layers, text in upward_imports() if tuple(layers) not in NOT_YET] == []
+
+
+NOT_YET = {
+    ("forces", "dynamics"),
+    ("forces", "sky"),
+    ("geometry", "dynamics"),
+    ("gravity", "dynamics"),
+    ("io", "jobs"),
+    ("io", "scenario"),
+    ("io", "sky"),
+    ("observations", "fit"),
+    ("plots", "jobs"),
+    ("plots", "observations"),
+    ("trajectory", "jobs"),
+    ("trajectory", "scenario"),
+}
