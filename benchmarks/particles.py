@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import f2bp
-from f2bp.geometry.surface_points import face_middles
+from f2bp.geometry.surface_points import face_centroids
 
 from .cases import DART_MESHES, with_dart_meshes
 from .harness import F2BP, Bench, timed
@@ -53,7 +53,7 @@ def _beside_esa(name: str, body: f2bp.Body) -> None:
     )
     peer = esa.GravityEvaluable(mesh)
     middles, normals = (
-        each[random.integers(len(solid.surface), size=_OURS)] for each in face_middles(solid)
+        each[random.integers(len(solid.surface), size=_OURS)] for each in face_centroids(solid)
     )
     heights = solid.equivalent_radius * 10 ** random.uniform(-5, -1, (_OURS, 1))
     ways = middles / np.linalg.norm(middles, axis=1, keepdims=True)

@@ -16,10 +16,10 @@ from scipy.spatial.transform import Rotation
 
 import f2bp
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.simd.ensemble import flown
+from f2bp.dynamics.pair.simd.ensemble import propagate_ensemble
 from f2bp.dynamics.settings import Settings
 from f2bp.scenario.prepare import prepare
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 
 from .cases import KW4_MESHES, didymos4
 from .harness import F2BP, Bench, timed
@@ -113,9 +113,11 @@ def _against_heyoka() -> None:
         f"didymos2 to 1e-8, h = {options['h']}: {ours * 1e3:.1f} ms; heyoka {alone * 1e3:.1f} ms, "
         f"{alone / ours:.2f} times as long (target 1)"
     )
-    inputs = prepare(Draft.load(HERE / "didymos2.toml")).inputs
+    inputs = prepare(RawScenario.load(HERE / "didymos2.toml")).inputs
     settings = Settings("split8", 30 * 86400.0, h=options["h"], order=2, every=UNLOGGED)
-    bare = seconds(partial(flown, [(inputs.system, inputs.state, settings)] * 8))[0] / 8
+    bare = (
+        seconds(partial(propagate_ensemble, [(inputs.system, inputs.state, settings)] * 8))[0] / 8
+    )
     print(
         f"one of eight in lanes, with no analysis: {bare * 1e3:.2f} ms; one of heyoka's batch "
         f"{batch * 1e3:.2f} ms, {batch / bare:.2f} times as long"

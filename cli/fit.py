@@ -75,7 +75,7 @@ def fit(scenario: str, against: Path | None, output: Path, force: bool, **choice
     from f2bp.fit.model import DERIVED
     from f2bp.jobs.published import beside_published
     from f2bp.scenario.options import Options, given_options
-    from f2bp.scenario.raw import Draft
+    from f2bp.scenario.raw import RawScenario
 
     flags = given_options(
         {key: choices.pop(key) for key in list(choices) if key in Options.model_fields}
@@ -89,7 +89,7 @@ def fit(scenario: str, against: Path | None, output: Path, force: bool, **choice
         beside_published(against, dict.fromkeys(keys, dict.fromkeys(columns)))
     signals.on_interrupt_say("Run the same command, without --force, to go on.")
     with progress_bar() as show:
-        result = Job(Draft.load(scenario), flags=flags, **choices).run(output, force, show)
+        result = Job(RawScenario.load(scenario), flags=flags, **choices).run(output, force, show)
     _report(result)
     if against:
         _compare(result, against, output)

@@ -10,7 +10,7 @@ import click
 
 from f2bp.parallel.mpi import ranks
 from f2bp.parallel.mpi.launch import Launch
-from f2bp.parallel.mpi.rendezvous import Meeting
+from f2bp.parallel.mpi.rendezvous import Rendezvous
 
 from . import signals
 from .report import library_messages
@@ -22,7 +22,7 @@ def execute_as_rank(cli: click.Group, words: Sequence[str], execute: Callable[[]
     if launch.size == 1:
         return execute()
     with library_messages():
-        meeting = Meeting(launch, subcommand, list(map(_as_meant, words)), _places(parameters))
+        meeting = Rendezvous(launch, subcommand, list(map(_as_meant, words)), _places(parameters))
     if meeting.late and launch.driven:
         return execute()
     meeting.watch(_give_up)
@@ -58,7 +58,7 @@ def _is_undone(subcommand: str, parameters: dict[str, Any]) -> bool:
     return metrics_are_stale(parameters["run"])
 
 
-def _lead(meeting: Meeting, execute: Callable[[], int]) -> int:
+def _lead(meeting: Rendezvous, execute: Callable[[], int]) -> int:
     ranks.lead(meeting)
     status = 1
     try:
@@ -68,7 +68,7 @@ def _lead(meeting: Meeting, execute: Callable[[], int]) -> int:
     return status
 
 
-def _follow(meeting: Meeting) -> int:
+def _follow(meeting: Rendezvous) -> int:
     signals.on_interrupt_keep_quiet()
     rank = meeting.launch.rank
     if meeting.late:

@@ -51,10 +51,10 @@ def particles(
     Under mpiexec, the particles spread over the ranks.
     """
     from f2bp.particles.job import Job
-    from f2bp.scenario.raw import Draft
+    from f2bp.scenario.raw import RawScenario
 
     given = {key: value for key, value in flags.items() if value is not None}
-    job = Job(Draft.load(scenario), states, given, spice, jobs)
+    job = Job(RawScenario.load(scenario), states, given, spice, jobs)
     signals.on_interrupt_say("Run the same command, without --force, to go on.")
     with progress_bar() as show:
         summary = job.run(output, force, plots, animate, show).summary

@@ -94,9 +94,15 @@ def prep(
     from f2bp.scenario.assembly.bodies import BodyBuilder
     from f2bp.scenario.plausibility import input_warnings
     from f2bp.scenario.prepare import prepare, prepare_default_orbit
-    from f2bp.scenario.raw import Draft
+    from f2bp.scenario.raw import RawScenario
 
-    draft = Draft.load(scenario) if scenario else read_gubas(gubas) if gubas else Draft({}, "prep")
+    draft = (
+        RawScenario.load(scenario)
+        if scenario
+        else read_gubas(gubas)
+        if gubas
+        else RawScenario({}, "prep")
+    )
     for role, shape in zip(("primary", "secondary"), shapes, strict=False):
         draft.set_shape(role, shape)
     for flag, (key, _, _) in _PER_BODY.items():

@@ -38,17 +38,17 @@ def run(
 ) -> None:
     """prep, integrate and post in a row. SCENARIO is a file, or a bundled name."""
     from f2bp.jobs.folder.saving import Unsaved
-    from f2bp.jobs.settings import overridden
+    from f2bp.jobs.settings import with_flags
     from f2bp.scenario.options import given_options
     from f2bp.scenario.prepare import prepare
-    from f2bp.scenario.raw import Draft
+    from f2bp.scenario.raw import RawScenario
 
     sky = take_sky(options)
     pictures = {name: options.pop(name) for name in ("plots", "animate", "surface", "surface_at")}
-    flags, unsaved = given_options(options), Unsaved.of(Draft.load(scenario), prepare)
+    flags, unsaved = given_options(options), Unsaved.of(RawScenario.load(scenario), prepare)
     prepared = unsaved.prepared
     # Refuse a bad flag before anything is replaced.
-    overridden(prepared.inputs.options, flags, prepared.inputs.epoch)
+    with_flags(prepared.inputs.options, flags, prepared.inputs.epoch)
     if sky.is_wanted:
         sky.check(prepared.inputs)
     if pictures["surface"] or pictures["surface_at"] is not None:

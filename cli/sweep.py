@@ -70,9 +70,9 @@ def sweep(
     from f2bp.jobs.sweep.cases import grid_cases, listed_cases, random_cases
     from f2bp.jobs.sweep.member import Members
     from f2bp.scenario.options import given_options
-    from f2bp.scenario.raw import Draft
+    from f2bp.scenario.raw import RawScenario
 
-    draft = Draft.load(scenario)
+    draft = RawScenario.load(scenario)
     if cases:
         chosen = listed_cases(cases, draft)
     else:

@@ -1,11 +1,14 @@
 """Array type names."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Record = Any  # an element of a structured array
 
 
 def joined(blocks: list[Floats]) -> Floats:

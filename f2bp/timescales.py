@@ -9,8 +9,9 @@ import numpy as np
 from erfa import ufunc
 
 from f2bp.arrays import Floats
+from f2bp.constants import DAY
 
-J2000, DAY, MJD_ZERO = 2451545.0, 86400.0, 2400000.5
+J2000, MJD_ZERO = 2451545.0, 2400000.5
 
 
 def instant(scale: str, day: Any, fraction: Any) -> Any:

@@ -6,11 +6,11 @@ from f2bp.analysis.invariants import deviations
 from f2bp.analysis.libration import libration_angles
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair.columns import vector
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.geometry.rotations import rotate, to_euler313
 
 
-def derived_columns(part: Trajectory, start: Trajectory) -> dict[str, Floats]:
+def derived_columns(part: PairLog, start: PairLog) -> dict[str, Floats]:
     """Deviations are from the first row of `start`. 2 is the primary and 1 the secondary."""
     table = {"t": part.t, "r": np.linalg.norm(part.vector("X"), axis=1)}
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from f2bp.arrays import Floats, Ints
 from f2bp.dynamics.pair.columns import vector
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.geometry.rotations import to_euler313
 
 _UPRIGHT_DEG = 1.0
@@ -21,9 +21,7 @@ def common_rows(first: Floats, second: Floats) -> tuple[Ints, Ints]:
     return np.flatnonzero(same), order[nearest[same]]
 
 
-def difference_columns(
-    first: Trajectory, second: Trajectory, start: Trajectory
-) -> dict[str, Floats]:
+def difference_columns(first: PairLog, second: PairLog, start: PairLog) -> dict[str, Floats]:
     """First minus second, row by row; 2 is the primary and 1 the secondary.
 
     Positions are over the size of the initial orbit, a; velocities over sqrt(mu / a); and spins

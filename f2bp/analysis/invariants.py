@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.geometry.rotations import dot, orthogonality_error, unit
 
 
@@ -23,18 +23,18 @@ class Conserved(NamedTuple):
     angular_momentum: Floats
 
 
-def conserved(path: Trajectory, row: int) -> Conserved:
+def conserved(path: PairLog, row: int) -> Conserved:
     return Conserved(path.energy[row], path.angular_momentum[row])
 
 
-def drifts(part: Trajectory, first: Conserved) -> tuple[Floats, Floats, Floats]:
+def drifts(part: PairLog, first: Conserved) -> tuple[Floats, Floats, Floats]:
     """Of the energy, the angular momentum and the orthogonality."""
     angular = part.angular_momentum - first.angular_momentum - part.vector("angular_impulse")
     energy = part.energy - first.energy - part.column("work")
     return energy, np.sqrt(dot(angular, angular)), orthogonality_error(part.matrix("R"))
 
 
-def deviations(part: Trajectory, start: Trajectory) -> Deviations:
+def deviations(part: PairLog, start: PairLog) -> Deviations:
     """Of `part` from the first row of `start`."""
     first = start[:1]
     energy, angular, orthogonality = drifts(part, conserved(first, 0))
@@ -42,12 +42,12 @@ def deviations(part: Trajectory, start: Trajectory) -> Deviations:
     return Deviations(energy, linear, angular, orthogonality)
 
 
-def plane_distance(path: Trajectory) -> Floats:
+def plane_distance(path: PairLog) -> Floats:
     """Of the secondary, seen from the primary, from the first row's orbit plane; signed."""
     return path.position @ unit(np.cross(path.position[0], path.velocity[0]))
 
 
-def orbit_sizes(path: Trajectory) -> tuple[float, float]:
+def orbit_sizes(path: PairLog) -> tuple[float, float]:
     """The orbit's energy and angular momentum, as yardsticks that never vanish.
 
     The first is the largest kinetic energy plus |U|, as in summary.json. The second is the largest
@@ -60,7 +60,7 @@ def orbit_sizes(path: Trajectory) -> tuple[float, float]:
     return float(energy), float(path.reduced_mass * moment)
 
 
-def total_sizes(path: Trajectory) -> tuple[float, float]:
+def total_sizes(path: PairLog) -> tuple[float, float]:
     """`orbit_sizes` with both spins' shares added: these set the round-off in the totals."""
     energy, momentum = orbit_sizes(path)
     for inertia, spin in zip(path.inertias, path.spins, strict=True):

@@ -3,14 +3,14 @@
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.geometry.principal import synchronous_axes
 from f2bp.geometry.rotations import cross, dot, unit
 
 Pose = tuple[Floats, Floats, Floats]  # X, V and R, row by row
 
 
-def libration_angles(part: Trajectory, start: Trajectory) -> Floats:
+def libration_angles(part: PairLog, start: PairLog) -> Floats:
     """Roll, pitch and yaw (rad): the attitude in the orbit frame is Rz(yaw) Ry(pitch) Rx(roll).
 
     A principal axis has two ends. Those nearest alignment in the first row of `start` count.
@@ -34,7 +34,7 @@ def angles_in_orbit_frame(poses: Pose, first: Pose, inertia: Floats) -> Floats:
     return np.array([roll, pitch, yaw]).T
 
 
-def _pose(path: Trajectory) -> Pose:
+def _pose(path: PairLog) -> Pose:
     return path.vector("X"), path.vector("V"), path.matrix("R")
 
 

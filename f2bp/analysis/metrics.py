@@ -7,15 +7,15 @@ import numpy as np
 from f2bp.analysis.invariants import Conserved, conserved, drifts
 from f2bp.analysis.observables.columns import Observables
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.dynamics.pair.summary import Masses, Summary
-from f2bp.geometry.orbits import size_and_shape
+from f2bp.geometry.orbits import semi_major_axis_and_eccentricity
 
 MOST_ROWS_KEPT = 400_000
 _ROWS_IN_CACHE = 2000
 
 
-class Survey:
+class LogStatistics:
     """Takes in a log of any length, a block at a time, in bounded memory.
 
     The mean errors cover every row. The plots get evenly thinned rows, if there are too many.
@@ -36,23 +36,23 @@ class Survey:
         self._count, self._last = self._count + len(rows), rows[-1:]
         for first in range(0, len(rows), _ROWS_IN_CACHE):
             by_column = np.asfortranarray(rows[first : first + _ROWS_IN_CACHE])
-            part = Trajectory(by_column, self._masses)
+            part = PairLog(by_column, self._masses)
             self._first = self._first or conserved(part, 0)
             self._sums += np.abs(drifts(part, self._first)).sum(axis=1)
         while self._plotted and self._count > MOST_ROWS_KEPT * self._stride:
             self._kept, self._stride = [np.concatenate(self._kept)[::2].copy()], 2 * self._stride
 
     @property
-    def start(self) -> Trajectory:
-        return Trajectory(self._kept[0][:1], self._masses)
+    def start(self) -> PairLog:
+        return PairLog(self._kept[0][:1], self._masses)
 
     @property
-    def end(self) -> Trajectory:
-        return Trajectory(self._last, self._masses)
+    def end(self) -> PairLog:
+        return PairLog(self._last, self._masses)
 
-    def path(self) -> Trajectory:
+    def path(self) -> PairLog:
         last = [self._last] if (self._count - 1) % self._stride else []
-        return Trajectory(np.concatenate(self._kept + last), self._masses)
+        return PairLog(np.concatenate(self._kept + last), self._masses)
 
     def metrics(self, summary: Summary, observables: Observables) -> dict[str, Any]:
         """The columns of the paper's Tables 3 and 4 come first. An adaptive run's h is its mean."""
@@ -63,7 +63,9 @@ class Survey:
         row |= dict(zip(("mean_dE", "mean_dL", "mean_orth"), means, strict=True))
         for key in ("status", "t_end", "steps", "gravity", "order", "truncation_error"):
             row[key] = getattr(summary, key)
-        a, e = size_and_shape(self.end.mu, self.end.vector("X")[0], self.end.vector("V")[0])
+        a, e = semi_major_axis_and_eccentricity(
+            self.end.mu, self.end.vector("X")[0], self.end.vector("V")[0]
+        )
         row |= {
             "closest_approach": summary.closest_approach,
             "impact_speed": summary.contact.get("speed") if summary.contact else None,

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.integration import carried
-from f2bp.dynamics.pair.simd.ensemble import Problem, flown
+from f2bp.dynamics.pair.integration import propagated_state
+from f2bp.dynamics.pair.simd.ensemble import Problem, propagate_ensemble
 from f2bp.dynamics.pair.stepper import state_from_row
-from f2bp.dynamics.pair.variations import NAMES, change_between, natural_sizes, nudged
+from f2bp.dynamics.pair.variations import NAMES, change_between, natural_sizes, perturbed_state
 from f2bp.errors import RunError
 
 # All relative to the natural sizes.
@@ -32,11 +32,13 @@ log = logging.getLogger(__name__)
 
 def transition_matrix(problem: Problem, warn: Callable[[str], None] = log.warning) -> Floats:
     """The change at the end for a change at the start, by differences of the fourth order."""
-    system, state, settings = problem[0], carried(*problem), problem[2]
+    system, state, settings = problem[0], propagated_state(*problem), problem[2]
     sizes = natural_sizes(system, state)
 
     def ends(changes: Floats) -> Floats:
-        runs = flown([(system, nudged(state, c * sizes), settings.unlogged()) for c in changes])
+        runs = propagate_ensemble(
+            [(system, perturbed_state(state, c * sizes), settings.unlogged()) for c in changes]
+        )
         if ended := next((status for _, status in runs if status != "complete"), None):
             raise RunError(f"there is no transition matrix, as a run ends as {ended}; shorten tf")
         return np.array([rows[-1] for rows, _ in runs])
@@ -73,7 +75,10 @@ def transition_matrix(problem: Problem, warn: Callable[[str], None] = log.warnin
 
 def chaos_columns(problems: Sequence[Problem]) -> list[dict[str, Any]]:
     """`megno`, `lyapunov_time` and `notes` for each, from a twin that starts just beside it."""
-    twins, problems = [], [(problem[0], carried(*problem), problem[2]) for problem in problems]
+    twins, problems = (
+        [],
+        [(problem[0], propagated_state(*problem), problem[2]) for problem in problems],
+    )
     for system, state, settings in problems:
         # Closer at the start, since a chaotic twin soon leaves for good.
         elapsed = settings.duration * np.linspace(0, 1, _SAMPLES) ** 3
@@ -82,9 +87,9 @@ def chaos_columns(problems: Sequence[Problem]) -> list[dict[str, Any]]:
         times = settings.t0 + settings.direction * np.unique(elapsed[:-1])
         sampled = replace(settings, every=None, dt_out=None, times=times)
         direction = np.cos(np.arange(len(NAMES)) ** 2)  # any that leaves no plane of symmetry
-        start = nudged(state, _SEED * direction * natural_sizes(system, state))
+        start = perturbed_state(state, _SEED * direction * natural_sizes(system, state))
         twins += [(system, state, sampled), (system, start, sampled)]
-    logs = [rows for rows, _ in flown(twins)]
+    logs = [rows for rows, _ in propagate_ensemble(twins)]
     found, late = [], {}
     for k, (system, state, settings) in enumerate(problems):
         base = logs[2 * k]

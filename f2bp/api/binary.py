@@ -18,12 +18,12 @@ from f2bp.api.run import Run, integrate
 from f2bp.api.sweeps import chosen_cases, run_sweep, whole_number
 from f2bp.api.warning import warn
 from f2bp.dynamics.pair import variations
-from f2bp.dynamics.system import Role
 from f2bp.errors import InputError
-from f2bp.jobs.settings import overridden, resolve, why_unused
+from f2bp.geometry.roles import Role
+from f2bp.jobs.settings import resolve_settings, why_unused, with_flags
 from f2bp.scenario.options import given_options
 from f2bp.scenario.prepare import prepare
-from f2bp.scenario.raw import Draft, ScenarioSource
+from f2bp.scenario.raw import RawScenario, ScenarioSource
 
 
 class Binary:
@@ -37,11 +37,11 @@ class Binary:
     __iter__ = None
 
     def __init__(self, scenario: ScenarioSource) -> None:
-        self._draft = anchored(Draft.load(scenario))
+        self._draft = anchored(RawScenario.load(scenario))
         self._prepared = prepare(self._draft)
 
     @classmethod
-    def _of(cls, draft: Draft) -> "Binary":
+    def _of(cls, draft: RawScenario) -> "Binary":
         pair = object.__new__(cls)
         pair._draft, pair._prepared = draft, prepare(draft)
         return pair
@@ -122,7 +122,7 @@ class Binary:
         inputs, given, source = self._prepared.inputs, given_options(options), self._draft.source
         if start is None:
             return integrate(
-                inputs, overridden(inputs.options, given, inputs.epoch), source, lazy=True
+                inputs, with_flags(inputs.options, given, inputs.epoch), source, lazy=True
             )
         inputs, chosen = continued(inputs, start, given)
         return integrate(inputs, chosen, source, lazy=True)
@@ -130,8 +130,8 @@ class Binary:
     def transition_matrix(self, **options: Any) -> pd.DataFrame:
         """The change of the state at `tf`, by rows, for a change at the start, by columns."""
         inputs = self._prepared.inputs
-        chosen = overridden(inputs.options, given_options(options), inputs.epoch)
-        settings = resolve(inputs.system, inputs.state, chosen, self._draft.source)
+        chosen = with_flags(inputs.options, given_options(options), inputs.epoch)
+        settings = resolve_settings(inputs.system, inputs.state, chosen, self._draft.source)
         matrix = transition_matrix((inputs.system, inputs.state, settings), warn)
         return pd.DataFrame(matrix, index=variations.NAMES, columns=variations.NAMES)
 

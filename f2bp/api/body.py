@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from f2bp.api.changes import owned
 from f2bp.api.warning import warn
 from f2bp.arrays import Floats
+from f2bp.constants import SI_G
 from f2bp.errors import InputError
 from f2bp.geometry import body as geometry
 from f2bp.gravity.series.coefficients import body_coefficients
@@ -19,7 +20,6 @@ from f2bp.scenario.assembly.bodies import PLACING_KEYS, BodyBuilder, PreparedBod
 from f2bp.scenario.prepare import body_properties
 from f2bp.scenario.schema import BodyTable
 from f2bp.scenario.unchanged import FORCE_KEYS
-from f2bp.text.quantities import SI_G
 from f2bp.text.toml import fold_keys
 from f2bp.text.values import Length, Table, Whole, validate
 
@@ -102,7 +102,7 @@ class Body:
     def gravity(self, points: ArrayLike) -> Floats:
         """The acceleration in m/s^2 at points (n, 3), all in its principal axes."""
         from f2bp.api.gravity import stacked
-        from f2bp.gravity.one_body.field import divergence_warning, pulls
+        from f2bp.gravity.one_body.field import accelerations, divergence_warning
 
         places, body = stacked(points, (3,), "points"), self._body
         if not np.isfinite(places).all():
@@ -110,7 +110,7 @@ class Body:
         nearest = np.linalg.norm(places, axis=1).min(initial=np.inf)
         if warning := divergence_warning(body, "the body", nearest):
             warn(warning)
-        return pulls(body, self._G, places).reshape(np.shape(points))
+        return accelerations(body, self._G, places).reshape(np.shape(points))
 
     def plot(self) -> "Figure":
         """Four views, with the principal axes."""

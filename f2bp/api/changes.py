@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from f2bp.dynamics.system import ROLES, Role
 from f2bp.errors import InputError
+from f2bp.geometry.roles import ROLES, Role
 from f2bp.scenario.mesh_arrays import MeshArray
 from f2bp.scenario.options import given_options
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 from f2bp.text.toml import fold_key, fold_keys
 from f2bp.text.values import Table, unknown_key
 
@@ -58,7 +58,7 @@ def value_at(scenario: Table, key: str, source: str) -> Any:
     return owned(value, unwrap=True)
 
 
-def with_changes(draft: Draft, changes: Mapping[str, Any]) -> Draft:
+def with_changes(draft: RawScenario, changes: Mapping[str, Any]) -> RawScenario:
     """A copy, in which None has removed its key or its list's entry."""
     values = {
         ".".join(key_parts(key)): fold_keys(owned(value), key) for key, value in changes.items()
@@ -92,6 +92,6 @@ def names_files_anew(changes: Mapping[str, Any]) -> list[Role]:
     ]
 
 
-def anchored(draft: Draft) -> Draft:
+def anchored(draft: RawScenario) -> RawScenario:
     """A draft that no later change of the working folder or of the caller's arrays alters."""
     return replace(draft, data=owned(draft.data), folder=draft.folder.absolute())

@@ -14,7 +14,7 @@ from f2bp.dynamics.pair.stepper import state_from_row
 from f2bp.dynamics.pair.summary import Summary
 from f2bp.errors import InputError
 from f2bp.geometry.rotations import orthogonality_error
-from f2bp.jobs.settings import overridden
+from f2bp.jobs.settings import with_flags
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.options import OUTPUT_KEYS, Options
 from f2bp.scenario.prepare import check_apart
@@ -87,7 +87,7 @@ def _from_time(inputs: Inputs, t: float, given: Mapping[str, Any]) -> Options:
         raise InputError(
             f"start: the row's t = {t:g} s is not before the end, {stated.tf:g} s; give tf"
         )
-    options = overridden(stated, {**given, "t0": t}, inputs.epoch)
+    options = with_flags(stated, {**given, "t0": t}, inputs.epoch)
     if options.times and options.tf is not None and not set(given) & set(OUTPUT_KEYS):
         early, late = sorted((t, options.tf))
         inside = tuple(time for time in options.times if early <= time <= late)

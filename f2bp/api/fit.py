@@ -11,7 +11,7 @@ import pandas as pd
 from f2bp.api.tables import as_files, temporary_folder
 from f2bp.api.warning import tell_time, warn
 from f2bp.errors import InputError
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 
 if TYPE_CHECKING:
     from f2bp.api.binary import Binary
@@ -85,7 +85,12 @@ class Fit:
 
 
 def run_fit(
-    draft: Draft, free: Any, data: Mapping[str, Any], targets: Any, output: Any, **choices: Any
+    draft: RawScenario,
+    free: Any,
+    data: Mapping[str, Any],
+    targets: Any,
+    output: Any,
+    **choices: Any,
 ) -> Fit:
     from f2bp.fit.job import Job
 

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from f2bp.api.warning import warn
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair import columns
-from f2bp.dynamics.pair.pose_arrays import evaluate_poses, mend_attitudes
+from f2bp.dynamics.pair.pose_arrays import evaluate_poses, orthonormalise_attitudes
 from f2bp.errors import InputError
 from f2bp.gravity.model import ATTITUDE, POTENTIAL, Gravity
 from f2bp.gravity.registry import make_gravity
-from f2bp.jobs.settings import gravity_options, overridden
+from f2bp.jobs.settings import gravity_options, with_flags
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.options import given_options
 from f2bp.scenario.prepare import check_apart
@@ -28,7 +28,7 @@ def chosen_gravity(
     inputs: Inputs, given: Mapping[str, Any], X: Floats, R: Floats, place: str
 ) -> Gravity:
     """The model that `given` makes of the options, once these poses are known to suit it."""
-    options = overridden(inputs.options, given_options(given), inputs.epoch)
+    options = with_flags(inputs.options, given_options(given), inputs.epoch)
     system, chosen = inputs.system, gravity_options(options)
     if chosen["order"] == "auto":
         raise InputError(f"{place}: order auto needs a trajectory; give a number")
@@ -68,7 +68,7 @@ def _poses(positions: ArrayLike, attitudes: ArrayLike) -> Floats:
         )
     poses = np.empty((len(R) if len(X) == 1 else len(X), POTENTIAL))
     poses[:, :ATTITUDE], poses[:, ATTITUDE:] = X, R.reshape(-1, 9)
-    if (row := mend_attitudes(poses)) >= 0:
+    if (row := orthonormalise_attitudes(poses)) >= 0:
         raise InputError(
             f"gravity: attitude {row}: this is no rotation matrix; "
             "give its rows to at least four digits"

@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from f2bp.api.gravity import chosen_gravity
 from f2bp.api.run import integrate
 from f2bp.dynamics.pair import columns
-from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
-from f2bp.jobs.settings import overridden
+from f2bp.geometry.roles import ROLES
+from f2bp.jobs.settings import with_flags
 from f2bp.scenario.options import given_options
 from f2bp.scenario.prepare import body_properties, prepare
-from f2bp.scenario.raw import Draft, ScenarioSource
+from f2bp.scenario.raw import RawScenario, ScenarioSource
 from f2bp.text.keys import check_units_suit
 from f2bp.text.values import Position, Rotation, Table, validate
 
@@ -31,10 +31,10 @@ def simulate(scenario: ScenarioSource, *, derived: bool = False, **options: Any)
     The frame's `attrs` hold "summary" and "metrics", as in summary.json and metrics.csv.
     Raises InputError for bad input and RunError if the run fails; its warnings are RuntimeWarnings.
     """
-    draft = Draft.load(scenario)
+    draft = RawScenario.load(scenario)
     inputs = prepare(draft).inputs
     run = integrate(
-        inputs, overridden(inputs.options, given_options(options), inputs.epoch), draft.source
+        inputs, with_flags(inputs.options, given_options(options), inputs.epoch), draft.source
     )
     frame = (
         pd.DataFrame(dict(run.states.items()) | dict(run.derived.items()))
@@ -47,7 +47,7 @@ def simulate(scenario: ScenarioSource, *, derived: bool = False, **options: Any)
 
 def mass_properties(scenario: ScenarioSource) -> pd.DataFrame:
     """One row a body: area, volume, equivalent radius, mass, density and principal moments."""
-    inputs = prepare(Draft.load(scenario)).inputs
+    inputs = prepare(RawScenario.load(scenario)).inputs
     rows = {role: body_properties(getattr(inputs, role)) for role in ROLES}
     return pd.DataFrame.from_dict(rows, orient="index")
 
@@ -74,7 +74,7 @@ def mutual_gravity(
     stated = {"position": position, "attitude": attitude}
     pose = validate(_Pose, stated, "mutual_gravity")
     X, R = np.array(pose.position), np.array(pose.attitude)
-    inputs = prepare(Draft.load(scenario)).inputs
+    inputs = prepare(RawScenario.load(scenario)).inputs
     try:
         check_units_suit(inputs.physics.G, _Pose, stated)
     except ValueError as error:

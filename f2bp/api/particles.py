@@ -11,7 +11,7 @@ import pandas as pd
 from f2bp.api.tables import as_files, temporary_folder
 from f2bp.api.warning import tell_time, warn
 from f2bp.errors import InputError
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 
 if TYPE_CHECKING:
     from f2bp.particles.results import Result
@@ -50,7 +50,7 @@ class Particles:
 
 
 def run_particles(
-    draft: Draft, states: Any, jobs: int | None, output: Any, options: Mapping[str, Any]
+    draft: RawScenario, states: Any, jobs: int | None, output: Any, options: Mapping[str, Any]
 ) -> Particles:
     from f2bp.particles.job import Job
 

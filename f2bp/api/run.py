@@ -12,26 +12,27 @@ import numpy as np
 import pandas as pd
 
 from f2bp.analysis.derived import derived_columns
-from f2bp.analysis.metrics import Survey
-from f2bp.analysis.observables.columns import Gathered, Observables
+from f2bp.analysis.metrics import LogStatistics
+from f2bp.analysis.observables.columns import MonitorRecord, Observables
 from f2bp.analysis.observables.drift import Control
 from f2bp.api.continuing import mark_impulses
 from f2bp.api.warning import tell_time, warn
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair import columns
 from f2bp.dynamics.pair.integration import Integration
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.dynamics.pair.step_size import expected_evaluations
 from f2bp.dynamics.pair.summary import Summary
 from f2bp.dynamics.settings import Settings
-from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError, RunError
+from f2bp.geometry.roles import ROLES
 from f2bp.jobs.control_run import control_run
 from f2bp.jobs.folder import results
-from f2bp.jobs.folder.monitor_record import OLD_TIDES, began_under_old_tides, read_gathered
-from f2bp.jobs.reporting import Commentary
-from f2bp.jobs.settings import resolve
+from f2bp.jobs.folder.monitor_record import OLD_TIDES, began_under_old_tides, read_monitor_record
+from f2bp.jobs.reporting import RunReporter
+from f2bp.jobs.settings import resolve_settings
 from f2bp.jobs.summary import outcome, with_inputs, with_warning
+from f2bp.plots import PLOT_KINDS
 from f2bp.scenario.inputs import Inputs, read_inputs
 from f2bp.scenario.options import Options
 
@@ -53,7 +54,7 @@ class Run:
         self,
         rows: Floats,
         summary: Summary,
-        gather: Callable[[], Gathered],
+        gather: Callable[[], MonitorRecord],
         name: str,
         inputs: Callable[[], Inputs],
     ) -> None:
@@ -79,7 +80,7 @@ class Run:
     @cached_property
     def derived(self) -> pd.DataFrame:
         """The columns of derived.csv, row for row with `states`."""
-        path = Trajectory(self._rows, self._summary.masses)
+        path = PairLog(self._rows, self._summary.masses)
         with np.errstate(all="ignore"):
             return pd.DataFrame(derived_columns(path, path))
 
@@ -132,9 +133,9 @@ class Run:
         inputs, summary = self._inputs(), self._summary
         if summary.inputs and not inputs.gave(summary.inputs):
             raise InputError(f"{self._name}: the inputs have changed since; integrate it again")
-        return Replay(inputs, summary, Trajectory(self._rows, summary.masses), warn)
+        return Replay(inputs, summary, PairLog(self._rows, summary.masses), warn)
 
-    def _looked_at(self, observed: Any) -> tuple[Trajectory, Any]:
+    def _looked_at(self, observed: Any) -> tuple[PairLog, Any]:
         from f2bp.observations.view import Observed
 
         view = self._view
@@ -179,8 +180,8 @@ class Run:
             view = self._view
             table = view.events() if kind == "events" else getattr(view, kind)(view.replay.logged)
             return drawn(partial(plot_sky, kind, {kind: table}, self._name))
-        if kind not in results.PLOT_KINDS:
-            kinds = ", ".join((*results.PLOT_KINDS, *results.SKY_TABLES, *_SURFACES))
+        if kind not in PLOT_KINDS:
+            kinds = ", ".join((*PLOT_KINDS, *results.SKY_TABLES, *_SURFACES))
             raise InputError(f"plot: there is no plot {kind!r}; choose one of {kinds}")
         survey, seen, metrics = self._measured()
         partial_note = "" if self._summary.finished else f" (partial: {self._summary.status})"
@@ -193,8 +194,8 @@ class Run:
     def _control(self) -> Control:
         return control_run(self._inputs, self._summary)
 
-    def _measured(self) -> tuple[Survey, Observables, dict[str, Any]]:
-        survey = Survey(self._summary.masses)
+    def _measured(self) -> tuple[LogStatistics, Observables, dict[str, Any]]:
+        survey = LogStatistics(self._summary.masses)
         with np.errstate(all="ignore"):
             survey.add(self._rows)
             seen = Observables(self._gather(), self._summary, survey.end, lambda: self._control)
@@ -205,8 +206,8 @@ def integrate(inputs: Inputs, options: Options, source: str, lazy: bool = False)
     """Setting the monitor up is half the cost of a brief run. If `lazy`, such a run goes without,
     and is repeated with it if its observables are asked for.
     """
-    commentary = Commentary(inputs, warn, tell_time)
-    settings = resolve(inputs.system, inputs.state, options, source, tell_time)
+    commentary = RunReporter(inputs, warn, tell_time)
+    settings = resolve_settings(inputs.system, inputs.state, options, source, tell_time)
     deferred = lazy and _is_brief(inputs, settings)
     with Integration(inputs.system, inputs.state, settings, monitored=not deferred) as integration:
         integration.start()
@@ -223,7 +224,7 @@ def integrate(inputs: Inputs, options: Options, source: str, lazy: bool = False)
     if deferred:
         gather = partial(_gather_again, inputs, settings)
     else:
-        gather = partial(Gathered, integration.monitor.stretches())
+        gather = partial(MonitorRecord, integration.monitor.stretches())
     return Run(rows, summary, gather, Path(source).name, partial(_itself, inputs))
 
 
@@ -245,10 +246,10 @@ def _is_brief(inputs: Inputs, settings: Settings) -> bool:
     )
 
 
-def _gather_again(inputs: Inputs, settings: Settings) -> Gathered:
+def _gather_again(inputs: Inputs, settings: Settings) -> MonitorRecord:
     with Integration(inputs.system, inputs.state, settings) as integration:
         integration.run()
-    return Gathered(integration.monitor.stretches())
+    return MonitorRecord(integration.monitor.stretches())
 
 
 def read_run(folder: str | os.PathLike[str]) -> dict[str, Run]:
@@ -276,11 +277,11 @@ def _read_integration(folder: Path) -> Run | None:
         summary = with_warning(summary, OLD_TIDES)
     rows = np.concatenate(list(results.read_rows(folder, summary)))
     with np.errstate(all="ignore"):
-        gathered = read_gathered(folder, summary, Trajectory(rows, summary.masses))
+        gathered = read_monitor_record(folder, summary, PairLog(rows, summary.masses))
     return Run(
         rows,
         summary,
-        partial(Gathered, *gathered),
+        partial(MonitorRecord, *gathered),
         folder.name,
         partial(read_inputs, folder.parent),
     )

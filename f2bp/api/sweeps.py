@@ -20,7 +20,7 @@ from f2bp.jobs.sweep.cases import Cases, check_count, checked_keys, key_value, r
 from f2bp.jobs.sweep.journal import OLD_ROW, OTHER_FOLDER
 from f2bp.jobs.sweep.member import Members
 from f2bp.scenario.prepare import Prepared
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 
 if TYPE_CHECKING:
     from f2bp.plots.mpl import Figure
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _REMARKS = ("warnings", "notes", "message")
 
 
-def chosen_cases(cases: Any, samples: int | None, seed: int | None, draft: Draft) -> Cases:
+def chosen_cases(cases: Any, samples: int | None, seed: int | None, draft: RawScenario) -> Cases:
     if seed is not None and samples is None:
         raise InputError("sweep: seed has no effect without samples")
     if not isinstance(cases, Mapping | pd.DataFrame) or not len(cases.keys()):
@@ -54,7 +54,7 @@ def chosen_cases(cases: Any, samples: int | None, seed: int | None, draft: Draft
     return Cases(keys, list(itertools.product(*axes)), is_grid=True)
 
 
-def _numbers(draft: Draft, key: str, values: Any) -> list[float]:
+def _numbers(draft: RawScenario, key: str, values: Any) -> list[float]:
     """Each is read as a cell of a file of cases is, so it may have a unit."""
     array, place = np.asarray(values, dtype=object), f"sweep: {key}"
     if array.ndim != 1 or not len(array):
@@ -69,7 +69,7 @@ def whole_number(value: Any, name: str, least: int) -> int:
 
 
 def run_sweep(
-    draft: Draft,
+    draft: RawScenario,
     prepared: Prepared,
     cases: Cases,
     flags: Mapping[str, Any],

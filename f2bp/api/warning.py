@@ -3,7 +3,7 @@
 import inspect
 import warnings
 
-from f2bp.jobs.time_estimate import to_log
+from f2bp.jobs.time_estimate import log_estimate
 
 # A notebook shows no log messages, so a wait of more than this many seconds is also a warning.
 _VERY_LONG = 60.0
@@ -18,6 +18,6 @@ def warn(message: str) -> None:
 
 
 def tell_time(message: str, seconds: float) -> None:
-    to_log(message, seconds)
+    log_estimate(message, seconds)
     if seconds > _VERY_LONG:
         warn(message)

@@ -92,4 +92,4 @@ def _twin_at(_typing: Any, address: Any, like: Any) -> Any:
     return like(types.int64, like), emit
 
 
-twin_at: Any = _twin_at  # twin_at(address, array): another of its kind and shape, in a bare kernel
+array_at: Any = _twin_at  # twin_at(address, array): another of its kind and shape, in a bare kernel

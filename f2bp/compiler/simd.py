@@ -149,50 +149,50 @@ class Rows:
             self._memory.store_row(index, value)
 
 
-class Couple:
+class TwoLanes:
     """The secondary's and the primary's `Lanes` of any width, acting as two lanes do."""
 
     def __init__(self, first: Any, second: Any) -> None:
         self.first, self.second = first, second
 
-    def _with(self, other: "Couple | float", operation: Callable[[Any, Any], Any]) -> "Couple":
-        other = other if isinstance(other, Couple) else Couple(other, other)
+    def _with(self, other: "TwoLanes | float", operation: Callable[[Any, Any], Any]) -> "TwoLanes":
+        other = other if isinstance(other, TwoLanes) else TwoLanes(other, other)
         first = operation(self.first, other.first)
         alike = self.first is self.second and other.first is other.second
-        return Couple(first, first if alike else operation(self.second, other.second))
+        return TwoLanes(first, first if alike else operation(self.second, other.second))
 
-    def __add__(self, other: "Couple | float") -> "Couple":
+    def __add__(self, other: "TwoLanes | float") -> "TwoLanes":
         return self._with(other, operator.add)
 
-    def __sub__(self, other: "Couple | float") -> "Couple":
+    def __sub__(self, other: "TwoLanes | float") -> "TwoLanes":
         return self._with(other, lambda a, b: a if b == 0 else a - b)
 
-    def __mul__(self, other: "Couple | float") -> "Couple":
+    def __mul__(self, other: "TwoLanes | float") -> "TwoLanes":
         return self._with(other, lambda a, b: 0.0 if a == 0 or b == 0 else a * b)
 
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def __truediv__(self, other: "Couple | float") -> "Couple":
+    def __truediv__(self, other: "TwoLanes | float") -> "TwoLanes":
         return self._with(other, operator.truediv)
 
-    def __rsub__(self, other: float) -> "Couple":
+    def __rsub__(self, other: float) -> "TwoLanes":
         return self._with(other, lambda a, b: b - a)
 
-    def __rtruediv__(self, other: float) -> "Couple":
+    def __rtruediv__(self, other: float) -> "TwoLanes":
         return self._with(other, lambda a, b: b / a)
 
-    def __neg__(self) -> "Couple":
+    def __neg__(self) -> "TwoLanes":
         return self._with(0.0, lambda a, _: -a)
 
-    def sqrt(self) -> "Couple":
+    def sqrt(self) -> "TwoLanes":
         return self._with(0.0, lambda a, _: a.sqrt())
 
-    def swapped(self) -> "Couple":
-        return Couple(self.second, self.first)
+    def swapped(self) -> "TwoLanes":
+        return TwoLanes(self.second, self.first)
 
-    def lane(self, index: int) -> "Couple":
-        return Couple(*[(self.first, self.second)[index]] * 2)
+    def lane(self, index: int) -> "TwoLanes":
+        return TwoLanes(*[(self.first, self.second)[index]] * 2)
 
-    def beside(self, other: "Couple | float") -> "Couple":
-        return Couple(self.first, other.second if isinstance(other, Couple) else other)
+    def beside(self, other: "TwoLanes | float") -> "TwoLanes":
+        return TwoLanes(self.first, other.second if isinstance(other, TwoLanes) else other)

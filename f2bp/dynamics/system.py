@@ -9,9 +9,8 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.geometry.body import Body
+from f2bp.geometry.roles import Role
 
-Role = Literal["primary", "secondary"]
-ROLES: tuple[Role, Role] = ("primary", "secondary")
 # The light's pressure times the Sun's distance squared, in N: the IAU's 1361 W/m^2 at 1 au, over c
 SUNLIGHT_FORCE = 1361 / 299_792_458 * 149_597_870_700**2
 

@@ -46,7 +46,7 @@ class Accuracy:
             legs = model.legs(inputs, np.concatenate(times)) if times else []
             if model.targets:
                 problem = inputs.system, inputs.state, inputs.options
-                legs.append(settings.resolve(*problem, model.draft.source))
+                legs.append(settings.resolve_settings(*problem, model.draft.source))
             chosen["order"] = max(leg.order or 0 for leg in legs)
         return chosen
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.system import ROLES
 from f2bp.fit.model import ANOMALY_KEYS, DERIVED, PLANE_KEYS, Model, Stepping
 from f2bp.fit.phases import is_of_spin, phase_slopes
 from f2bp.fit.solver import search
 from f2bp.fit.solver.least_squares import Objective, Solution
+from f2bp.geometry.roles import ROLES
 
 ORIGIN = "period alias"
 _FURTHEST = 20  # times a key's size

@@ -16,7 +16,8 @@ from f2bp.fit.model import ANOMALY_KEYS, DERIVED, PLANE_KEYS, Model
 from f2bp.fit.solver import search
 from f2bp.fit.solver.covariance import Errors
 from f2bp.fit.solver.least_squares import Objective, Solution, expected_minimum, solve
-from f2bp.fit.solver.parameters import Parameter, wrapped
+from f2bp.fit.solver.parameters import Parameter
+from f2bp.geometry.rotations import wrapped
 from f2bp.observations.datasets import Brightness, Positions, Timings
 
 POOR = 3.0  # chi-squared a degree of freedom, beyond which other starts are tried

@@ -10,11 +10,11 @@ import numpy as np
 
 from f2bp.analysis.observables.columns import UNCERTAINTY, reasons
 from f2bp.arrays import Bools, Floats
-from f2bp.dynamics.system import ROLES
 from f2bp.fit.free_keys import Target
 from f2bp.fit.model import DERIVED, Model, Stepping, derived
 from f2bp.fit.solver.covariance import Errors
 from f2bp.fit.solver.least_squares import Solution
+from f2bp.geometry.roles import ROLES
 from f2bp.scenario.assembly.mass_scaling import body_weighed_by
 from f2bp.scenario.inputs import Inputs
 

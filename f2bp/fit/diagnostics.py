@@ -14,8 +14,9 @@ from f2bp.fit.best_fit import BestFit, in_range
 from f2bp.fit.model import ANOMALY_KEYS, PLANE_KEYS, Trial
 from f2bp.fit.solver.covariance import Errors
 from f2bp.fit.solver.least_squares import Solution
-from f2bp.fit.solver.parameters import NEARLY_CIRCULAR, wrapped
+from f2bp.fit.solver.parameters import NEARLY_CIRCULAR
 from f2bp.fit.symmetries import MIRROR_IMAGE, relation
+from f2bp.geometry.rotations import wrapped
 from f2bp.observations import view
 from f2bp.observations.datasets import Brightness, Positions, Timings
 

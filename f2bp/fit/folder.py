@@ -16,7 +16,7 @@ from f2bp.fit.result import Columns, Result, scenario_file
 from f2bp.jobs.folder.job_folder import OTHER_FOLDER, claimed
 from f2bp.jobs.folder.results import PLOTS, writing
 from f2bp.scenario.writing import write_scenario
-from f2bp.text.csv_files import format_record, format_rows, replacing, write_columns
+from f2bp.text.csv_files import atomic_write, format_record, format_rows, write_columns
 from f2bp.text.json_files import write_json
 from f2bp.text.values import FORMAT
 
@@ -63,7 +63,7 @@ class Folder:
             self._confirm()
             content = io.BytesIO()
             np.savez(content, format=FORMAT, walkers=walkers, seed=seed, **state)
-            with writing, replacing(self._path / CHAIN, durable=True) as file:
+            with writing, atomic_write(self._path / CHAIN, durable=True) as file:
                 file.write(content.getvalue())
             self._due = time.monotonic() + max(1.0, 50 * (time.monotonic() - began))
 
@@ -84,7 +84,7 @@ class Folder:
                 write_columns(path / "predictions.csv", predictions)
             if result.chain is not None:
                 samples = result.samples()
-                with replacing(path / "samples.csv") as file:
+                with atomic_write(path / "samples.csv") as file:
                     file.write(
                         format_record(samples) + format_rows(np.column_stack([*samples.values()]))
                     )

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
 from f2bp.fit.solver.parameters import Parameter
+from f2bp.geometry.roles import ROLES
 from f2bp.jobs.sweep.cases import checked_keys, key_value, split_range
 from f2bp.scenario.assembly.mass_scaling import body_weighed_by
 from f2bp.scenario.prepare import prepare
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 from f2bp.scenario.schema import Scenario
 from f2bp.sky.photometry import DEFAULT_ALBEDO, DEFAULT_LAMBERT_WEIGHT
 from f2bp.text.dates import is_date
@@ -34,7 +34,9 @@ class Target(NamedTuple):
     sigma: float
 
 
-def free_parameters(texts: Sequence[str], draft: Draft, scenario: Scenario) -> list[Parameter]:
+def free_parameters(
+    texts: Sequence[str], draft: RawScenario, scenario: Scenario
+) -> list[Parameter]:
     if not texts:
         raise InputError(f"nothing is free; give --free {_FORM}")
     names = [text.partition("=")[0].strip() for text in texts]
@@ -43,8 +45,8 @@ def free_parameters(texts: Sequence[str], draft: Draft, scenario: Scenario) -> l
 
 
 def with_free_masses_held(
-    draft: Draft, parameters: list[Parameter]
-) -> tuple[Draft, list[Parameter]]:
+    draft: RawScenario, parameters: list[Parameter]
+) -> tuple[RawScenario, list[Parameter]]:
     """Make a free mass or density the model's own value, where `orbit.fit` would scale it.
 
     The other body then takes the remainder of the total mass.
@@ -76,7 +78,7 @@ def _rescaled(parameter: Parameter, factor: float) -> Parameter:
     return parameter._replace(start=start, size=parameter.size * factor)
 
 
-def _parameter(text: str, name: str, key: str, draft: Draft, scenario: Scenario) -> Parameter:
+def _parameter(text: str, name: str, key: str, draft: RawScenario, scenario: Scenario) -> Parameter:
     place = f"--free {text}"
     if key.startswith(("integration.", "scale.", "spice.")) or kind_at(Scenario, key).type is int:
         raise InputError(f"{place}: this is no physical quantity that can vary smoothly; remove it")
@@ -115,7 +117,7 @@ def _parameter(text: str, name: str, key: str, draft: Draft, scenario: Scenario)
 
 
 def _limits(
-    text: str, key: str, draft: Draft, place: str
+    text: str, key: str, draft: RawScenario, place: str
 ) -> tuple[tuple[float, float], tuple[float, float] | None]:
     bounds, prior = (-math.inf, math.inf), None
     parts = [part.strip() for part in text.split(",")] if text.strip() else []

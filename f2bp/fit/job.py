@@ -23,8 +23,8 @@ from f2bp.fit.solver.covariance import Errors
 from f2bp.fit.solver.posterior import Sampler
 from f2bp.fit.workers import crew
 from f2bp.jobs import settings
-from f2bp.jobs.ensemble import doubts_of
-from f2bp.jobs.time_estimate import Estimate, Pace, Tell, to_log
+from f2bp.jobs.ensemble import input_warning_text
+from f2bp.jobs.time_estimate import EstimateCallback, Pace, TimeEstimate, log_estimate
 from f2bp.observations.astrometry import read_astrometry
 from f2bp.observations.datasets import Brightness, Dataset, Positions, Timings
 from f2bp.observations.events import read_events
@@ -32,7 +32,7 @@ from f2bp.observations.lightcurves import read_lightcurves
 from f2bp.parallel.workers import check_jobs
 from f2bp.scenario.options import OUTPUT_KEYS
 from f2bp.scenario.prepare import prepare
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 from f2bp.text.fingerprint import files_read, fingerprint
 
 DEFAULT_WALKERS = 64
@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Job:
-    draft: Draft
+    draft: RawScenario
     free: Sequence[str]
     astrometry: Sequence[Path] = ()
     events: Sequence[Path] = ()
@@ -55,7 +55,7 @@ class Job:
     walkers: int | None = None
     predict: Any = None
     jobs: int | None = None
-    tell: Tell = to_log
+    tell: EstimateCallback = log_estimate
 
     def run(
         self,
@@ -125,7 +125,7 @@ class Job:
         """The integrator's name. A flag that would have no effect with it is refused."""
         scenario = self.draft.check()
         options = settings.with_quickest_method(scenario.integration, self.flags)
-        return settings.overridden(options, self.flags, scenario.epoch_instant).method
+        return settings.with_flags(options, self.flags, scenario.epoch_instant).method
 
     def _model(self) -> Model:
         draft = self.draft.changed(
@@ -155,7 +155,7 @@ class Job:
         assert best.inputs
         warnings = diagnostics.warnings(fit, solution, errors, best)
         warnings += filter(
-            None, [best.metrics["warnings"] if best.metrics else doubts_of(best.inputs)]
+            None, [best.metrics["warnings"] if best.metrics else input_warning_text(best.inputs)]
         )
         return Result(fit, solution, errors, warnings)
 
@@ -181,7 +181,7 @@ class Job:
                     "which is in solutions.csv; start the chain again with --force"
                 )
             log.info("Resuming the chain, which has %d samples", sampler.chain.shape[0] * walkers)
-        total, estimate = sampler.legs_for(self.samples), Estimate("the posterior", self.tell)
+        total, estimate = sampler.legs_for(self.samples), TimeEstimate("the posterior", self.tell)
         pace = Pace(max(sampler.legs, 0))
         while sampler.legs < total:
             sampler.advance()

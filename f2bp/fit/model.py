@@ -10,20 +10,21 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair.integration import Integration
-from f2bp.dynamics.pair.log import Trajectory
-from f2bp.dynamics.pair.simd.ensemble import flown
+from f2bp.dynamics.pair.log import PairLog
+from f2bp.dynamics.pair.simd.ensemble import propagate_ensemble
 from f2bp.dynamics.settings import Settings
 from f2bp.errors import InputError
 from f2bp.fit.free_keys import Target
-from f2bp.fit.solver.parameters import Parameter, wrapped
+from f2bp.fit.solver.parameters import Parameter
 from f2bp.geometry.orbits import elements_from_state, mean_anomaly
+from f2bp.geometry.rotations import wrapped
 from f2bp.jobs import settings as open_options
 from f2bp.jobs import summary
-from f2bp.jobs.ensemble import Flight, fly
+from f2bp.jobs.ensemble import EnsembleMember, propagate_members
 from f2bp.observations.datasets import Dataset
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.prepare import Prepared, masses_and_densities, prepare
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 
 # Of the whole pair, of each body, and the osculating orbit of the scenario's state
 DERIVED = (
@@ -48,7 +49,7 @@ class Trial(NamedTuple):
 class Model:
     """It is copied to each worker. A trial's outputs are its residuals, then what is `DERIVED`."""
 
-    draft: Draft
+    draft: RawScenario
     parameters: Sequence[Parameter]
     datasets: Sequence[Dataset]
     targets: Sequence[Target]
@@ -87,7 +88,7 @@ class Model:
         """Among the parameters, of the angle by which this body has turned about its pole."""
         return self.place_of(*(f"{role}.{key}" for key in _MERIDIAN_KEYS))
 
-    def drafted(self, values: Floats, stepping: Stepping) -> Draft:
+    def drafted(self, values: Floats, stepping: Stepping) -> RawScenario:
         changes = dict(zip((each.key for each in self.parameters), values.tolist(), strict=True))
         return self.draft.changed(
             changes | {f"integration.{key}": v for key, v in stepping.items()}
@@ -130,7 +131,7 @@ class Model:
         problems = [(i.system, i.state, leg) for i, _, legs in plans for leg in legs]
         # Legs that go the same way are alike in length.
         order = sorted(range(len(problems)), key=lambda k: problems[k][2].direction)
-        runs = dict(zip(order, flown([problems[k] for k in order]), strict=True))
+        runs = dict(zip(order, propagate_ensemble([problems[k] for k in order]), strict=True))
         ended = (runs[k] for k in range(len(problems)))
         for trial, (inputs, times, legs) in zip(trials, plans, strict=True):
             own = [next(ended) for _ in legs]
@@ -143,7 +144,7 @@ class Model:
                 [rows[:: int(leg.direction)] for (rows, _), leg in zip(own, legs, strict=True)]
             )
             masses = summary.masses(inputs.system, legs[-1])
-            paths = (Trajectory(rows[np.searchsorted(rows[:, 0], t)], masses) for t in times)
+            paths = (PairLog(rows[np.searchsorted(rows[:, 0], t)], masses) for t in times)
             values = [
                 each.model(inputs, path, threads)
                 for each, path in zip(self.datasets, paths, strict=True)
@@ -159,24 +160,26 @@ class Model:
                 options = inputs.options.model_copy(update=own | {"tf": float(side[-1])})
                 legs.append(
                     replace(
-                        open_options.resolve(inputs.system, inputs.state, options, source),
+                        open_options.resolve_settings(inputs.system, inputs.state, options, source),
                         times=side,
                     )
                 )
         return legs
 
     def _measured(self, trials: Sequence[Trial], _: int) -> Iterator[Trial]:
-        flights = [Flight({}) for _ in trials]
+        flights = [EnsembleMember({}) for _ in trials]
         with ExitStack() as opened:
             for flight, inputs in zip(
                 flights, (each.inputs for each in trials if each.inputs), strict=True
             ):
                 flight.inputs, problem = inputs, (inputs.system, inputs.state)
-                settings = open_options.resolve(*problem, inputs.options, self.draft.source)
+                settings = open_options.resolve_settings(
+                    *problem, inputs.options, self.draft.source
+                )
                 flight.start(
                     opened.enter_context(Integration(*problem, settings.unlogged(), threads=1))
                 )
-            fly(flights)
+            propagate_members(flights)
         for trial, row in zip(trials, (flight.row for flight in flights), strict=True):
             if row["status"] == "failed":
                 yield Trial(failure=row["message"])

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.fit.model import Model, Stepping
 from f2bp.geometry.rotations import cross, dot, unit
 from f2bp.observations.datasets import Dataset
@@ -28,7 +28,7 @@ class _Clocks(Dataset):
     def times(self, inputs: Inputs) -> Floats:
         return self._times
 
-    def model(self, inputs: Inputs, path: Trajectory, threads: int) -> Floats:
+    def model(self, inputs: Inputs, path: PairLog, threads: int) -> Floats:
         hands = [(unit(path.position), unit(cross(path.position, path.velocity)))]
         for attitude, spin in zip(path.attitudes, path.spins, strict=True):
             axis = np.abs(spin[0]).argmax()

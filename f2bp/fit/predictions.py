@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.errors import InputError
 from f2bp.fit.accuracy import AIM, MOST_REFINEMENTS, WARNING, Accuracy
 from f2bp.fit.model import Model, Stepping
-from f2bp.fit.solver.parameters import wrapped
-from f2bp.geometry.orbits import size_and_shape
-from f2bp.geometry.rotations import length
+from f2bp.geometry.orbits import semi_major_axis_and_eccentricity
+from f2bp.geometry.rotations import length, wrapped
 from f2bp.observations.astrometry import Astrometry, read_places
 from f2bp.observations.datasets import Brightness, Dataset, Positions, Timings
 from f2bp.observations.events import EventTimes
@@ -32,7 +31,7 @@ NEARER = 0.2
 
 
 class _Magnitudes(Brightness):
-    def model(self, inputs: Inputs, path: Trajectory, threads: int) -> Floats:
+    def model(self, inputs: Inputs, path: PairLog, threads: int) -> Floats:
         return magnitudes(self.flux(inputs, path, threads))
 
 
@@ -125,7 +124,7 @@ class Forecast:
     def _apparent_orbit(self, inputs: Inputs) -> Floats:
         """Its radius at each date, in arcseconds."""
         state = inputs.state
-        a, _ = size_and_shape(inputs.system.mu, state.position, state.velocity)
+        a, _ = semi_major_axis_and_eccentricity(inputs.system.mu, state.position, state.velocity)
         radius = a if 0 < a < math.inf else length(state.position)
         return np.asarray(3600 * np.degrees(radius / np.linalg.norm(self._sky.pair, axis=1)))
 

@@ -19,7 +19,7 @@ from f2bp.fit.solver.least_squares import Solution
 from f2bp.fit.solver.posterior import TRUSTED_TIMES, autocorrelation_times
 from f2bp.fit.symmetries import relation
 from f2bp.jobs.settings import why_unused
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 from f2bp.text.values import FORMAT
 from f2bp.timescales import utc_texts
 
@@ -209,7 +209,7 @@ class Result:
             found |= {"autocorrelation_time": longest, "independent_samples": self.count / longest}
         return found
 
-    def scenario(self, solution: Solution) -> Draft:
+    def scenario(self, solution: Solution) -> RawScenario:
         """With the step that was chosen; and for observations, over their span."""
         model, stepping = self.fit.model, dict(self.fit.accuracy.chosen)
         inputs = model.inputs(solution.values, stepping)

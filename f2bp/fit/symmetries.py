@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.system import ROLES, Role
 from f2bp.fit import aliases
 from f2bp.fit.model import ANOMALY_KEYS, PLANE_KEYS, Model, Stepping
 from f2bp.fit.solver import search
 from f2bp.fit.solver.least_squares import Objective, Solution
-from f2bp.fit.solver.parameters import Parameter, wrapped
+from f2bp.fit.solver.parameters import Parameter
 from f2bp.geometry import frames
-from f2bp.geometry.rotations import cross, from_euler313, to_euler313, unit
+from f2bp.geometry.roles import ROLES, Role
+from f2bp.geometry.rotations import cross, from_euler313, to_euler313, unit, wrapped
 from f2bp.observations.datasets import Dataset
 from f2bp.scenario.inputs import Inputs
 

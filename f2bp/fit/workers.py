@@ -11,7 +11,7 @@ import numpy as np
 
 from f2bp import parallel
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.simd.stage import width
+from f2bp.dynamics.pair.simd.stage import simd_width
 from f2bp.fit.model import Model, Stepping
 from f2bp.parallel.workers import call_job, local_pool
 
@@ -47,7 +47,7 @@ def _shared(
 ) -> Floats:
     if len(trials) <= 1:
         return model((trials, stepping, threads))
-    size = min(width(), math.ceil(len(trials) / workers))
+    size = min(simd_width(), math.ceil(len(trials) / workers))
     return np.vstack(
         run([(trials[k : k + size], stepping, 1) for k in range(0, len(trials), size)])
     )

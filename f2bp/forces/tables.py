@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, StrictBool, model_validator
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.system import ROLES, Impulse, Role, Tide
+from f2bp.dynamics.system import Impulse, Tide
 from f2bp.forces.conic import Conic
 from f2bp.geometry.body import Body
+from f2bp.geometry.roles import ROLES, Role
 from f2bp.text.values import (
     SMALLEST,
     AnyCase,

@@ -10,7 +10,7 @@ from f2bp.geometry.body import Body, Ellipsoid
 _known: weakref.WeakKeyDictionary[Body, Ellipsoid] = weakref.WeakKeyDictionary()
 
 
-def like_ellipsoid(body: Body) -> Ellipsoid:
+def equivalent_ellipsoid(body: Body) -> Ellipsoid:
     """For a mesh: of its volume, and in the proportions of its second moments."""
     if body.ellipsoid:
         return body.ellipsoid

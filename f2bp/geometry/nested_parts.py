@@ -10,7 +10,7 @@ from f2bp.geometry.body import Body
 from f2bp.geometry.principal import solve_centre
 
 
-def weighed(
+def with_nested_parts(
     host: Body, parts: list[Floats], added_densities: list[float], mass: float | None
 ) -> tuple[Body, Floats]:
     """The whole body about its centre of mass, with the host's densities scaled to any `mass`."""

@@ -58,7 +58,9 @@ def elements_from_state(mu: float, position: Floats, velocity: Floats) -> Elemen
     )
 
 
-def size_and_shape(mu: float, position: Floats, velocity: Floats) -> tuple[float, float]:
+def semi_major_axis_and_eccentricity(
+    mu: float, position: Floats, velocity: Floats
+) -> tuple[float, float]:
     """The a and e of one state."""
     r, apse = math.hypot(*position.tolist()), cross(velocity, cross(position, velocity))
     inverse_a = 2 / r - float(velocity @ velocity) / mu
@@ -69,7 +71,9 @@ def size_and_shape(mu: float, position: Floats, velocity: Floats) -> tuple[float
 
 def periapsis_distance(mu: float, position: Floats, velocity: Floats) -> float:
     normal = cross(position, velocity)
-    return float(normal @ normal / (mu * (1 + size_and_shape(mu, position, velocity)[1])))
+    return float(
+        normal @ normal / (mu * (1 + semi_major_axis_and_eccentricity(mu, position, velocity)[1]))
+    )
 
 
 def mean_anomaly(nu: float, e: float) -> float:

@@ -2,9 +2,8 @@
 
 import math
 
-from f2bp.arrays import Floats, Ints
+from f2bp.arrays import Floats, Ints, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
-from f2bp.dynamics.pair.layout import Record
 from f2bp.geometry.contact.box_tree import box_at, node_at, triangle_at
 from f2bp.geometry.vectors import Vector, apply, cross, dot, load, norm, scale, subtract
 

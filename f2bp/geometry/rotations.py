@@ -97,3 +97,8 @@ def plane_frame(normal: Floats) -> Floats:
     k = 1 / np.where(flipped, 1.0, 1 + z)
     first = np.array([1 - k * x * x, -k * x * y, -x]).T
     return np.array([first.T, cross(normal, first).T, normal.T]).T
+
+
+def wrapped(degrees: Floats, middle: Floats | float = 0.0) -> Floats:
+    """Within half a turn of the middle."""
+    return degrees - 360 * np.round((degrees - middle) / 360)

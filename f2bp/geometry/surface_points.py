@@ -18,7 +18,7 @@ def on_ellipsoid(shape: Ellipsoid, directions: Floats) -> tuple[Floats, Floats]:
     return points, unit((points - shape.centre) @ inverse)
 
 
-def face_middles(body: Body) -> tuple[Floats, Floats]:
+def face_centroids(body: Body) -> tuple[Floats, Floats]:
     a, b, c = body.surface.transpose(1, 0, 2)
     return (a + b + c) / 3, unit(cross(b - a, c - a))
 
@@ -37,11 +37,11 @@ def outermost(body: Body, direction: Floats) -> tuple[Floats, Floats] | None:
     if not len(met):
         return None
     distances = dot(a, cross(b, c))[met] / total[met]
-    return distances.max() * direction, face_middles(body)[1][met[distances.argmax()]]
+    return distances.max() * direction, face_centroids(body)[1][met[distances.argmax()]]
 
 
 def least_radius(body: Body) -> float:
     """About how near the surface comes to the origin."""
     if body.ellipsoid:
         return float(body.ellipsoid.semi_axes.min() - np.linalg.norm(body.ellipsoid.centre))
-    return float(np.linalg.norm(face_middles(body)[0], axis=1).min())
+    return float(np.linalg.norm(face_centroids(body)[0], axis=1).min())

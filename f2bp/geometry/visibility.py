@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2bp.arrays import Floats, Ints
+from f2bp.arrays import Floats, Ints, Record
 from f2bp.compiler.decorators import inlined, routine
-from f2bp.dynamics.pair.layout import Record
 from f2bp.geometry.body import Body
 from f2bp.geometry.contact.box_tree import MAX_DEPTH, build_tree
 from f2bp.geometry.rays import FACE_SIZE, find_horizons, is_blocked

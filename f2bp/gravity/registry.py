@@ -33,8 +33,8 @@ def make_gravity(
 
     from f2bp.gravity.parallel_sum import SharedGravity
 
-    check_suits(name, primary)
-    check_suits(name, secondary)
+    check_model_accepts(name, primary)
+    check_model_accepts(name, secondary)
     if name == "pairs":
         from f2bp.gravity.simplex_pairs import PairsGravity
 
@@ -55,7 +55,7 @@ def make_gravity(
     return gravity
 
 
-def check_suits(name: str, body: Body) -> None:
+def check_model_accepts(name: str, body: Body) -> None:
     if name != "series" and (key := series_only_key(body)):
         steady = ' (or axes = "steady")' * (key == "harmonics" and bool(len(body.corners)))
         raise InputError(

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from f2bp.analysis.metrics import Survey
-from f2bp.analysis.observables.columns import Gathered, Observables
+from f2bp.analysis.metrics import LogStatistics
+from f2bp.analysis.observables.columns import MonitorRecord, Observables
 from f2bp.analysis.sensitivity import transition_matrix
 from f2bp.dynamics.methods import METHODS
 from f2bp.dynamics.pair.integration import Integration
-from f2bp.dynamics.pair.log import Trajectory
-from f2bp.dynamics.pair.summary import Summary
+from f2bp.dynamics.pair.log import PairLog
+from f2bp.dynamics.pair.summary import Summary, stored_settings
 from f2bp.dynamics.pair.variations import NAMES
 from f2bp.dynamics.settings import Settings
 from f2bp.errors import InputError, RunError
@@ -23,8 +23,8 @@ from f2bp.gravity.series.truncation import LOOK_AHEAD
 from f2bp.jobs import summary as summarising
 from f2bp.jobs.control_run import control_run
 from f2bp.jobs.folder import results
-from f2bp.jobs.folder.lock import exclusive
-from f2bp.jobs.folder.monitor_record import OLD_TIDES, began_under_old_tides, read_gathered
+from f2bp.jobs.folder.lock import exclusive_lock
+from f2bp.jobs.folder.monitor_record import OLD_TIDES, began_under_old_tides, read_monitor_record
 from f2bp.jobs.integrate import Progress, ranks_for
 from f2bp.limits import MAX_ORDER
 from f2bp.scenario.inputs import Inputs, read_inputs
@@ -54,12 +54,12 @@ class Checked(NamedTuple):
 def check(folder: Path, threads: int | None = None, progress: Progress | None = None) -> Checked:
     """For a finished integration. Writes check.csv; the repeats keep no logs."""
     inputs, summary = _repeatable(folder, "--check")
-    survey = Survey(summary.masses)
-    repeats = list(_repeats(summarising.stored_settings(summary).unlogged()))
-    with exclusive(folder), np.errstate(all="ignore"):
+    survey = LogStatistics(summary.masses)
+    repeats = list(_repeats(stored_settings(summary).unlogged()))
+    with exclusive_lock(folder), np.errstate(all="ignore"):
         for rows in results.read_rows(folder, summary):
             survey.add(rows)
-        gathered = read_gathered(folder, summary, survey.path())
+        gathered = read_monitor_record(folder, summary, survey.path())
         ours = _quantities(inputs, summary, gathered, survey.start, survey.end)
         others = [_repeat(repeat, inputs, folder, threads, progress) for repeat in repeats]
         table = [
@@ -74,8 +74,8 @@ def check(folder: Path, threads: int | None = None, progress: Progress | None = 
 def write_transition_matrix(folder: Path) -> Path:
     """For a finished integration, from its start to its end."""
     inputs, summary = _repeatable(folder, "--stm")
-    settings = summarising.stored_settings(summary)
-    with exclusive(folder):
+    settings = stored_settings(summary)
+    with exclusive_lock(folder):
         matrix = transition_matrix((inputs.system, inputs.state, settings)).tolist()
         rows = [
             {"of": name} | dict(zip(NAMES, row, strict=True))
@@ -136,13 +136,13 @@ def _repeat(
         summary = summarising.summarise(integration, inputs, 0.0)
     if summary.status == "failed":
         raise RunError(f"{folder}: its check with {repeat.flags} failed: {summary.message}")
-    end = Trajectory(integration.stepper.rows(integration.point[None]), summary.masses)
-    gathered = Gathered(integration.monitor.stretches())
-    return _quantities(inputs, summary, gathered, Trajectory(first, summary.masses), end)
+    end = PairLog(integration.stepper.rows(integration.point[None]), summary.masses)
+    gathered = MonitorRecord(integration.monitor.stretches())
+    return _quantities(inputs, summary, gathered, PairLog(first, summary.masses), end)
 
 
 def _quantities(
-    inputs: Inputs, summary: Summary, gathered: Gathered, start: Trajectory, end: Trajectory
+    inputs: Inputs, summary: Summary, gathered: MonitorRecord, start: PairLog, end: PairLog
 ) -> dict[str, Any]:
     seen = Observables(gathered, summary, end, lambda: control_run(lambda: inputs, summary))
     columns = seen.columns("")
@@ -161,7 +161,7 @@ def _quantities(
     return found | {name: columns[name] for name in ("spin_state", "tumbles", "unbound")}
 
 
-def _state_parts(which: str, row: Trajectory) -> dict[str, Any]:
+def _state_parts(which: str, row: PairLog) -> dict[str, Any]:
     """Vectors and attitudes are inertial, but for each spin, which is in its body's axes."""
     found = {f"{which}_position": row.position[0], f"{which}_velocity": row.velocity[0]}
     for role, spin, attitude in zip(

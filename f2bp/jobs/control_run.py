@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 def control_run(read_inputs: Callable[[], Inputs], summary: Summary) -> Control:
     from f2bp.dynamics.pair.integration import Integration
-    from f2bp.jobs.summary import stored_settings
+    from f2bp.dynamics.pair.summary import stored_settings
 
     try:
         inputs = read_inputs()

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from f2bp.analysis.metrics import Survey
-from f2bp.analysis.observables.columns import Gathered, Observables
+from f2bp.analysis.metrics import LogStatistics
+from f2bp.analysis.observables.columns import MonitorRecord, Observables
 from f2bp.arrays import joined
 from f2bp.dynamics.pair.integration import Chunk, Integration
-from f2bp.dynamics.pair.simd.ensemble import together
+from f2bp.dynamics.pair.simd.ensemble import step_together
 from f2bp.jobs import summary as summarising
 from f2bp.jobs.control_run import control_run
 from f2bp.jobs.run_warnings import run_warnings
@@ -21,7 +21,7 @@ from f2bp.scenario.plausibility import input_warnings
 _BLOCK_ROWS = 2000
 
 
-class Flight:
+class EnsembleMember:
     """One run on its way."""
 
     def __init__(self, row: dict[str, Any]) -> None:
@@ -35,12 +35,12 @@ class Flight:
             yield
         except (ValueError, ArithmeticError) as error:  # Bad input, or numbers that broke down.
             self.row |= {"status": "failed", "message": str(error)}
-            if self.inputs and (doubts := doubts_of(self.inputs)):
+            if self.inputs and (doubts := input_warning_text(self.inputs)):
                 self.row["warnings"] = doubts
 
     def start(self, integration: Integration) -> None:
         self.integration = integration
-        self._survey = Survey(
+        self._survey = LogStatistics(
             summarising.masses(integration.system, integration.settings), plotted=False
         )
         with np.errstate(all="ignore"):
@@ -62,7 +62,7 @@ class Flight:
             self._survey.add(joined(self._waiting))
             warnings = tuple(run_warnings(self.integration, inputs).values())
             summary = summarising.outcome(self.integration, warnings, 0.0)
-            gathered = Gathered(self.integration.monitor.stretches())
+            gathered = MonitorRecord(self.integration.monitor.stretches())
             control = partial(control_run, lambda: inputs, summary)
             seen = Observables(gathered, summary, self._survey.end, control)
             metrics = self._survey.metrics(summary, seen)
@@ -70,17 +70,17 @@ class Flight:
         self.row |= {"status": summary.status} | metrics | {"message": summary.message}
 
 
-def fly(flights: Sequence[Flight]) -> None:
+def propagate_members(flights: Sequence[EnsembleMember]) -> None:
     """Those that have started go to their ends, and fill in their rows."""
     flying = [flight for flight in flights if "status" not in flight.row]
     with np.errstate(all="ignore"):
-        for place, event in together([flight.integration for flight in flying]):
+        for place, event in step_together([flight.integration for flight in flying]):
             with flying[place].failing_alone():
                 flying[place].take(event)
-    in_turn(flying, Flight.finish)
+    in_turn(flying, EnsembleMember.finish)
 
 
-def in_turn(flights: Sequence[Flight], *tasks: Callable[[Flight], None]) -> None:
+def in_turn(flights: Sequence[EnsembleMember], *tasks: Callable[[EnsembleMember], None]) -> None:
     """Each task for all that have not failed, while its code is in the processor's cache."""
     for task in tasks:
         for flight in (flight for flight in flights if "status" not in flight.row):
@@ -88,5 +88,5 @@ def in_turn(flights: Sequence[Flight], *tasks: Callable[[Flight], None]) -> None
                 task(flight)
 
 
-def doubts_of(inputs: Inputs) -> str:
+def input_warning_text(inputs: Inputs) -> str:
     return "; ".join(input_warnings(inputs).values())

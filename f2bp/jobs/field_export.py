@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from f2bp.dynamics.system import ROLES
+from f2bp.geometry.roles import ROLES
 from f2bp.gravity.series.coefficients import body_coefficients
 from f2bp.io.fields.icgem import write_icgem
 from f2bp.scenario.inputs import HARMONICS, Inputs

@@ -14,11 +14,11 @@ from f2bp.dynamics.settings import Settings
 from f2bp.errors import InputError, RunError
 from f2bp.jobs import summary as summarising
 from f2bp.jobs.folder import naming, results
-from f2bp.jobs.folder.lock import exclusive
+from f2bp.jobs.folder.lock import exclusive_lock
 from f2bp.jobs.folder.logs import LogWriter, ends_whole, last_whole_commit
-from f2bp.jobs.reporting import Commentary
-from f2bp.jobs.settings import overridden, resolve
-from f2bp.jobs.time_estimate import to_log
+from f2bp.jobs.reporting import RunReporter
+from f2bp.jobs.settings import resolve_settings, with_flags
+from f2bp.jobs.time_estimate import log_estimate
 from f2bp.scenario.inputs import INITIAL_STATE, INTEGRATION, Inputs, read_inputs
 from f2bp.scenario.prepare import check_apart
 
@@ -44,17 +44,17 @@ def integrate(
     pose = inputs.state.position, inputs.state.relative_attitude
     check_apart(inputs.system, *pose, f"{run / INITIAL_STATE}: position")
     folder = run / results.check_name(name) if name is not None else None
-    commentary = Commentary(inputs, log.warning, to_log)
+    commentary = RunReporter(inputs, log.warning, log_estimate)
     if resume and folder is None:
         folder = naming.folder_to_resume(run, inputs, flags)
     settings = None
     if not (resume and folder and results.is_integration(folder)):
-        options = overridden(inputs.options, flags, inputs.epoch)
-        settings = resolve(inputs.system, inputs.state, options, place)
+        options = with_flags(inputs.options, flags, inputs.epoch)
+        settings = resolve_settings(inputs.system, inputs.state, options, place)
         folder = folder or run / naming.folder_name(settings, inputs, flags)
     assert folder is not None
 
-    with exclusive(folder) as confirm:
+    with exclusive_lock(folder) as confirm:
         checkpoint, t_wall = None, 0.0
         if settings is None:
             stored = results.read_summary(folder)
@@ -102,7 +102,7 @@ def _write(
     checkpoint: dict[str, Any] | None,
     t_wall: float,
     progress: Progress | None,
-    commentary: Commentary,
+    commentary: RunReporter,
     writer: LogWriter,
 ) -> Summary:
     if checkpoint:

@@ -7,7 +7,7 @@ from typing import Any
 
 from f2bp.dynamics.pair.integration import Integration
 from f2bp.jobs.run_warnings import run_warnings
-from f2bp.jobs.time_estimate import Estimate, Pace, RunEstimate, Tell, to_log
+from f2bp.jobs.time_estimate import EstimateCallback, Pace, RunEstimate, TimeEstimate, log_estimate
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.plausibility import input_warnings
 
@@ -17,10 +17,10 @@ BRIEF_SECONDS = 1.0
 log = logging.getLogger(__name__)
 
 
-class Commentary:
+class RunReporter:
     """It warns of the inputs as soon as it is made."""
 
-    def __init__(self, inputs: Inputs, warn: Callable[[str], None], tell: Tell) -> None:
+    def __init__(self, inputs: Inputs, warn: Callable[[str], None], tell: EstimateCallback) -> None:
         self._inputs, self._warn, self._tell = inputs, warn, tell
         self._told: set[str] = set()
         self.warnings: tuple[str, ...] = ()  # as last found: once the run has ended, its summary's
@@ -50,12 +50,12 @@ class Commentary:
                 self._warn(warning)
 
 
-class SweepCommentary:
+class SweepReporter:
     """It logs the warnings of one member; the others' are in their rows."""
 
     def __init__(self, members: int, workers: int, seconds_each: float | None) -> None:
         self._members, self._workers, self._finished = members, workers, 0
-        self._estimate, self._pace = Estimate("the sweep", to_log), Pace(0)
+        self._estimate, self._pace = TimeEstimate("the sweep", log_estimate), Pace(0)
         self._warned = False
         # A quicker member's time goes largely into its set-up, which `seconds_each` leaves out.
         if seconds_each and seconds_each > BRIEF_SECONDS:

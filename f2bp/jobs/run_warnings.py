@@ -12,8 +12,9 @@ from f2bp.dynamics.pair.integration import Integration
 from f2bp.dynamics.pair.monitor.arc import ORBIT_RATE, extremes, overall
 from f2bp.dynamics.pair.step_size import FALSE_WOBBLE, passage_rate, spin_is_felt, wobble
 from f2bp.dynamics.pair.unresolved_step import FOLLOWING_ANGLE, SKIPPING_ANGLE, passage_time
-from f2bp.dynamics.system import ROLES, State, System
+from f2bp.dynamics.system import State, System
 from f2bp.geometry.orbits import elements_from_state, periapsis_distance
+from f2bp.geometry.roles import ROLES
 from f2bp.gravity.registry import series_only_key
 from f2bp.gravity.series.truncation import lowest_order, truncation_error
 from f2bp.jobs.folder.monitor_record import OLD_TIDES

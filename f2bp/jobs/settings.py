@@ -16,7 +16,7 @@ from f2bp.dynamics.pair.step_size import default_step
 from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.system import State, System
 from f2bp.errors import InputError
-from f2bp.jobs.time_estimate import RunEstimate, Tell, to_log
+from f2bp.jobs.time_estimate import EstimateCallback, RunEstimate, log_estimate
 from f2bp.limits import MAX_ORDER, MAX_ROWS, MAX_STEPS
 from f2bp.scenario.options import OUTPUT_KEYS, Metres, Options
 from f2bp.text.keys import why_no_units
@@ -46,7 +46,7 @@ def flag_name(key: str) -> str:
     return "--" + key.replace("_", "-")
 
 
-def overridden(options: Options, flags: Mapping[str, Any], epoch: float | None) -> Options:
+def with_flags(options: Options, flags: Mapping[str, Any], epoch: float | None) -> Options:
     """A file may hold keys for methods that are not in use; a flag with no effect is refused."""
     values = options.stated() | {"escape_distance": options.escape_distance}  # Metres stay so.
     if set(flags) & set(OUTPUT_KEYS):
@@ -95,8 +95,12 @@ def gravity_options(options: Options) -> dict[str, Any]:
     return {"order": None, "accuracy": options.accuracy or DEFAULT_ACCURACY}
 
 
-def resolve(
-    system: System, state: State, options: Options, place: str, tell: Tell = to_log
+def resolve_settings(
+    system: System,
+    state: State,
+    options: Options,
+    place: str,
+    tell: EstimateCallback = log_estimate,
 ) -> Settings:
     """Choose what is open, and refuse what cannot be done. `place` names the options' source.
 
@@ -157,7 +161,7 @@ def check_settings(system: System, state: State, settings: Settings, place: str)
 
 
 def _with_lowest_order(
-    system: System, state: State, settings: Settings, place: str, tell: Tell
+    system: System, state: State, settings: Settings, place: str, tell: EstimateCallback
 ) -> Settings:
     """A quick trial run finds the closest approach, which Kepler's periapsis can miss by far."""
     from f2bp.gravity.series.truncation import lowest_order

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 import f2bp
-from f2bp.arrays import Floats
 from f2bp.dynamics.pair.integration import Integration
 from f2bp.dynamics.pair.summary import Masses, Reshaped, Summary
 from f2bp.dynamics.settings import Settings
-from f2bp.dynamics.system import ROLES, System
+from f2bp.dynamics.system import System
+from f2bp.geometry.roles import ROLES
 from f2bp.jobs.run_warnings import last_truncation_error, run_warnings
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.options import Options
@@ -103,12 +103,6 @@ def stated_settings(settings: Settings) -> dict[str, Any]:
     """Those that a user can choose."""
     names = (field.name for field in fields(Settings) if field.name != "anchored")
     return _with_digest({name: getattr(settings, name) for name in names})
-
-
-def stored_settings(summary: Summary, times: Floats | None = None) -> Settings:
-    """The reverse of `stated_settings`, which keeps only a digest of the times."""
-    values = {field.name: getattr(summary, field.name) for field in fields(Settings)}
-    return Settings(**values | {"times": times})
 
 
 def stated_options(options: Options) -> dict[str, Any]:

@@ -11,12 +11,14 @@ LONG_SECONDS = 10.0  # A shorter job is not announced.
 SAMPLE_SECONDS = 0.5
 REVISION = 3.0  # An estimate is given anew if the job turns out this many times longer.
 
-Tell = Callable[[str, float], None]  # Takes the message, and the seconds that it speaks of.
+EstimateCallback = Callable[
+    [str, float], None
+]  # Takes the message, and the seconds that it speaks of.
 
 log = logging.getLogger(__name__)
 
 
-def to_log(message: str, _seconds: float) -> None:
+def log_estimate(message: str, _seconds: float) -> None:
     log.info(message)
 
 
@@ -38,10 +40,10 @@ class Pace:
         return self._seconds / self._work if self._seconds > SAMPLE_SECONDS and self._work else None
 
 
-class Estimate:
+class TimeEstimate:
     """Tells the time that a long job has left: once, and again if that was far too little."""
 
-    def __init__(self, job: str, tell: Tell) -> None:
+    def __init__(self, job: str, tell: EstimateCallback) -> None:
         self._job, self._tell = job, tell
         self._began, self._promised = time.perf_counter(), 0.0
 
@@ -64,10 +66,10 @@ class Estimate:
         self._tell(f"{opening} time for {subject}: {spoken(seconds_left)}", seconds_left)
 
 
-class RunEstimate(Estimate):
+class RunEstimate(TimeEstimate):
     """Make it once the integration has started and loaded its kernels. Update it at each chunk."""
 
-    def __init__(self, integration: Integration, job: str, tell: Tell) -> None:
+    def __init__(self, integration: Integration, job: str, tell: EstimateCallback) -> None:
         super().__init__(job, tell)
         self._integration = integration
         # With a slow model, even the first few steps may take minutes.

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
+from f2bp.constants import AU
 from f2bp.errors import InputError
 from f2bp.geometry import frames
 from f2bp.observations.table import Measurements, error_names
-from f2bp.sky.ephemeris import AU
 from f2bp.text.decoding import read_text
 
 _EAST, _NORTH = ("dra", "east", "deltara"), ("ddec", "north", "deltadec")

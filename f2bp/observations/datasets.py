@@ -9,18 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.constants import LIGHT_SPEED
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.dynamics.pair.step_size import fastest_rate
 from f2bp.errors import InputError
-from f2bp.fit.solver.parameters import wrapped
 from f2bp.geometry import frames
-from f2bp.geometry.orbits import size_and_shape
+from f2bp.geometry.orbits import semi_major_axis_and_eccentricity
+from f2bp.geometry.rotations import wrapped
 from f2bp.observations import lightcurves, view
 from f2bp.observations.astrometry import Astrometry
 from f2bp.observations.events import MOMENTS, EventTimes
 from f2bp.scenario.inputs import Inputs
 from f2bp.sky import EVENT_KINDS, astrometry, events
-from f2bp.sky.sightlines import LIGHT_SPEED, SmoothSightlines, departures, sightlines
+from f2bp.sky.sightlines import SmoothSightlines, emission_times, sightlines
 from f2bp.trajectory import replay
 
 _WINDOW = 0.7  # of an orbit, on each side of an event's observed time
@@ -59,7 +60,7 @@ class Dataset:
         """At the pair."""
         raise NotImplementedError
 
-    def model(self, inputs: Inputs, path: Trajectory, threads: int) -> Floats:
+    def model(self, inputs: Inputs, path: PairLog, threads: int) -> Floats:
         """Of each point, from the states at those times."""
         raise NotImplementedError
 
@@ -91,7 +92,7 @@ class Positions(Dataset):
         if self.table.pair is None:
             what = f"{self.table.path}, without the columns delta_AU, RA_hours and DEC_deg"
             ephemeris = view.ephemeris_of(inputs, what)
-            self._t = departures(ephemeris, arrival)
+            self._t = emission_times(ephemeris, arrival)
             self.pair = sightlines(ephemeris, self._t).astrometric
         else:
             self.pair = self.table.pair
@@ -111,7 +112,7 @@ class Positions(Dataset):
                 return np.linalg.norm(self.pair - theirs, axis=1) / np.linalg.norm(theirs, axis=1)
         return np.zeros(1)
 
-    def model(self, inputs: Inputs, path: Trajectory, threads: int) -> Floats:
+    def model(self, inputs: Inputs, path: PairLog, threads: int) -> Floats:
         position = path.position @ frames.between("equatorial", inputs.physics.frame)
         share = inputs.secondary.mass / inputs.system.total_mass
         first, second = astrometry.offsets(position, self.pair, share)
@@ -143,7 +144,7 @@ class Brightness(Dataset):
             self._ways = view.own_vectors(inputs, self.curves)
         else:
             ephemeris = view.ephemeris_of(inputs, str(self.curves.path))
-            self._t = departures(ephemeris, self._t)
+            self._t = emission_times(ephemeris, self._t)
             self._ways = sightlines(ephemeris, self._t)[2:4]
 
     def times(self, inputs: Inputs) -> Floats:
@@ -152,10 +153,10 @@ class Brightness(Dataset):
     def directions(self, inputs: Inputs) -> Floats:
         return np.vstack(self._ways)
 
-    def flux(self, inputs: Inputs, path: Trajectory, threads: int) -> Floats:
+    def flux(self, inputs: Inputs, path: PairLog, threads: int) -> Floats:
         return np.asarray(view.brightness(inputs, path, *self._ways, threads).sum(axis=1))
 
-    def model(self, inputs: Inputs, path: Trajectory, threads: int) -> Floats:
+    def model(self, inputs: Inputs, path: PairLog, threads: int) -> Floats:
         return (
             lightcurves.on_own_scales(self.curves, self.flux(inputs, path, threads)) / self._means
         )
@@ -181,7 +182,7 @@ class Timings(Dataset):
             table.path, table.lines, table.instants, names, observed, errors, stated
         )
         system, state = inputs.system, inputs.state
-        a, _ = size_and_shape(system.mu, state.position, state.velocity)
+        a, _ = semi_major_axis_and_eccentricity(system.mu, state.position, state.velocity)
         if not 0 < a < math.inf:
             raise InputError(f"{table.path}: events need a bound orbit to start from")
         self._reach = _WINDOW * math.tau * math.sqrt(a**3 / system.mu)
@@ -189,7 +190,7 @@ class Timings(Dataset):
 
     def aim(self, inputs: Inputs) -> None:
         ephemeris = view.ephemeris_of(inputs, str(self.table.path))
-        self._t = departures(ephemeris, self.points.observed)
+        self._t = emission_times(ephemeris, self.points.observed)
         t = np.sort(self._t)
         breaks = np.flatnonzero(np.diff(t) > 2 * self._reach)
         self._windows = np.column_stack(
@@ -209,7 +210,7 @@ class Timings(Dataset):
     def times(self, inputs: Inputs) -> Floats:
         return np.concatenate([replay.inside(grid, None) for grid in self._grids(inputs)])
 
-    def model(self, inputs: Inputs, path: Trajectory, threads: int) -> Floats:
+    def model(self, inputs: Inputs, path: PairLog, threads: int) -> Floats:
         grids, table = self._grids(inputs), self.table
         ends = np.cumsum([len(grid) for grid in grids])
         motions = [

@@ -9,9 +9,9 @@ import numpy as np
 
 from f2bp import timescales
 from f2bp.arrays import Floats, Ints
+from f2bp.constants import AU
 from f2bp.errors import InputError
 from f2bp.observations.table import Measurements, error_names
-from f2bp.sky.ephemeris import AU
 from f2bp.text.decoding import parse_number, read_text, without_comment
 
 _FLUX, _MAGNITUDE = ("flux", "brightness", "intensity"), ("magnitude", "mag")

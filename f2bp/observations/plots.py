@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from f2bp.arrays import Floats
+from f2bp.constants import DAY
 from f2bp.plots.figure import (
     BLUE,
     GREEN,
@@ -23,7 +24,7 @@ from f2bp.plots.figure import (
 from f2bp.plots.mpl import Axes, Line2D, Patch
 from f2bp.sky import EVENT_KINDS as KINDS
 from f2bp.text.dates import date_instant
-from f2bp.timescales import DAY, utc_text
+from f2bp.timescales import utc_text
 
 Table = Mapping[str, Any]
 EVENT_COLOURS = dict(zip(KINDS, (GREEN, RED, PURPLE, ORANGE), strict=True))

@@ -9,22 +9,23 @@ import numpy as np
 
 from f2bp import parallel
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.log import Trajectory
-from f2bp.dynamics.system import ROLES
+from f2bp.constants import AU, DAY, LIGHT_SPEED
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.errors import InputError
 from f2bp.geometry import frames
+from f2bp.geometry.roles import ROLES
 from f2bp.observations import lightcurves
 from f2bp.observations.astrometry import has_offsets, read_astrometry
 from f2bp.observations.lightcurves import LightCurves
 from f2bp.scenario.inputs import Inputs
 from f2bp.sky import astrometry
-from f2bp.sky.ephemeris import AU, Conic, Ephemeris
+from f2bp.sky.ephemeris import Conic, Ephemeris
 from f2bp.sky.events import Event, find_events, joined
 from f2bp.sky.photometry import Reflectance, fluxes, magnitudes
-from f2bp.sky.sightlines import LIGHT_SPEED, Sightlines, SmoothSightlines, departures, sightlines
+from f2bp.sky.sightlines import Sightlines, SmoothSightlines, emission_times, sightlines
 from f2bp.text.dates import date_instant, date_text, is_date
 from f2bp.text.times import read_times
-from f2bp.timescales import DAY, utc_julian_dates, utc_text, utc_texts
+from f2bp.timescales import utc_julian_dates, utc_text, utc_texts
 from f2bp.trajectory.replay import Replay, poses_of
 
 Columns = dict[str, Any]
@@ -99,7 +100,7 @@ def require_surfaces(inputs: Inputs, what: str) -> None:
 
 
 def brightness(
-    inputs: Inputs, path: Trajectory, to_sun: Floats, to_observer: Floats, threads: int = 1
+    inputs: Inputs, path: PairLog, to_sun: Floats, to_observer: Floats, threads: int = 1
 ) -> Floats:
     """Each body's flux at each row."""
     tables = inputs.physics.primary, inputs.physics.secondary
@@ -144,7 +145,7 @@ class View:
         """The times at the pair, which must be inside the run."""
         t, replay = observed.instants - self._epoch, self.replay
         if not (observed.curves and observed.curves.vectors):
-            t = departures(self._ephemeris, t)
+            t = emission_times(self._ephemeris, t)
         inside = t.clip(replay.early, replay.late)
         if (outside := np.abs(t - inside) > 2e-3).any():  # A date in a table has milliseconds.
             first, last = (utc_text(self._epoch + each)[:19] for each in (t.min(), t.max()))
@@ -177,12 +178,12 @@ class View:
         for role in ROLES:
             self.replay.check_surface(role)
 
-    def _warn_if_near(self, path: Trajectory, seen: Sightlines, but: str) -> None:
+    def _warn_if_near(self, path: PairLog, seen: Sightlines, but: str) -> None:
         distance = np.linalg.norm(seen.to_observer, axis=1)
         if (distance < _FAR * np.linalg.norm(path.position, axis=1)).any():
             self.replay.warn(f"the observer comes within {distance.min():.3g} m, but {but}")
 
-    def astrometry(self, path: Trajectory, observed: Observed | None = None) -> Columns:
+    def astrometry(self, path: PairLog, observed: Observed | None = None) -> Columns:
         seen, system = self.sightlines(path.t), self.inputs.system
         self._warn_if_near(path, seen, "the offsets are in a tangent plane, and no true angles")
         position = path.position @ self._ephemeris.to_inertial
@@ -209,7 +210,7 @@ class View:
             table["dRA_observed"], table["dDEC_observed"] = observed.offsets.T
         return table
 
-    def lightcurve(self, path: Trajectory, observed: Observed | None = None) -> Columns:
+    def lightcurve(self, path: PairLog, observed: Observed | None = None) -> Columns:
         curves = observed.curves if observed else None
         self._check_surfaces("a light curve")
         if curves and curves.vectors:

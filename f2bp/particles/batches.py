@@ -14,8 +14,8 @@ from f2bp.arrays import Floats
 from f2bp.gravity.one_body.expansion import LANES
 from f2bp.jobs.folder.results import writing
 from f2bp.parallel.workers import in_processes, on_ranks
-from f2bp.particles.propagator import Swarm
-from f2bp.text.csv_files import replacing
+from f2bp.particles.propagator import ParticlePropagator
+from f2bp.text.csv_files import atomic_write
 
 IN_CLOUD = 5000  # The animation shows the first so many.
 _LARGEST, _FEWEST_BATCHES, _ROWS_IN_MEMORY = 256, 16, 1_000_000
@@ -23,7 +23,7 @@ _LARGEST, _FEWEST_BATCHES, _ROWS_IN_MEMORY = 256, 16, 1_000_000
 
 @dataclass(frozen=True)
 class Batches:
-    swarm: Swarm
+    swarm: ParticlePropagator
     starts: Floats
     track_times: Floats
     frame_times: Floats
@@ -72,7 +72,7 @@ class Batches:
         flown = on_ranks(self, left, world) if world else in_processes(self, left, workers)
         for count, ((first,), content) in enumerate(flown, start=1):
             confirm()
-            with writing, replacing(self._file(first)) as file:
+            with writing, atomic_write(self._file(first)) as file:
                 file.write(content)
             yield count
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
+from f2bp.geometry.roles import ROLES
 from f2bp.geometry.rotations import orbit_frame, plane_frame, unit
 from f2bp.geometry.surface_points import outermost
 from f2bp.particles.pair_track import PairTrack

@@ -7,16 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from f2bp.dynamics.pair.integration import Integration
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.dynamics.settings import Settings
-from f2bp.dynamics.system import ROLES, SUNLIGHT_FORCE
+from f2bp.dynamics.system import SUNLIGHT_FORCE
 from f2bp.errors import InputError, RunError
 from f2bp.geometry.hermite import TERMS
+from f2bp.geometry.roles import ROLES
 from f2bp.jobs.folder.results import writing
 from f2bp.jobs.run_warnings import run_warnings
 from f2bp.jobs.summary import outcome
 from f2bp.particles.pair_track import width_for, write_track
-from f2bp.particles.propagator import Swarm
+from f2bp.particles.propagator import ParticlePropagator
 from f2bp.scenario.inputs import Inputs
 from f2bp.surfaces.perturbations import places_of, surface_gravity, under_full_gravity
 from f2bp.trajectory.replay import SAMPLE_ANGLE, Replay, motion_of
@@ -39,12 +40,14 @@ def run_pair(inputs: Inputs, settings: Settings, warn: Callable[[str], None]) ->
             f"the pair's own run ends as {summary.status} at t = {summary.t_end:g} s, and the "
             "particles with it"
         )
-    replay = Replay(inputs, summary, Trajectory(rows, summary.masses), warn)
+    replay = Replay(inputs, summary, PairLog(rows, summary.masses), warn)
     _check_ground(replay)
     return replay
 
 
-def swarm_of(replay: Replay, file: Path, tolerance: float, escape_distance: float | None) -> Swarm:
+def swarm_of(
+    replay: Replay, file: Path, tolerance: float, escape_distance: float | None
+) -> ParticlePropagator:
     inputs, system = replay.inputs, replay.inputs.system
     thirds, gms = list(system.third_bodies), [system.G * each.mass for each in system.third_bodies]
     if inputs.ephemeris and not inputs.physics.has_sun:  # It still shines.
@@ -74,7 +77,7 @@ def swarm_of(replay: Replay, file: Path, tolerance: float, escape_distance: floa
         c["light"], c["tolerance"] = SUNLIGHT_FORCE * bool(inputs.ephemeris), tolerance
         c["escape_distance"] = escape_distance or default
         c["escape_binding"] = 0.0 if escape_distance else system.mu
-    return Swarm(track, system.G, np.array(gms, dtype=float))
+    return ParticlePropagator(track, system.G, np.array(gms, dtype=float))
 
 
 def _check_ground(replay: Replay) -> None:

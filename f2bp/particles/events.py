@@ -6,9 +6,8 @@ something is halved until it is located.
 
 import math
 
-from f2bp.arrays import Floats, Ints
+from f2bp.arrays import Floats, Ints, Record
 from f2bp.compiler.decorators import inlined, routine
-from f2bp.dynamics.pair.layout import Record
 from f2bp.geometry.rays import crossings
 from f2bp.geometry.vectors import (
     Vector,

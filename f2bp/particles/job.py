@@ -16,13 +16,13 @@ import f2bp
 from f2bp import parallel
 from f2bp.arrays import Floats
 from f2bp.dynamics.settings import Settings
-from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
+from f2bp.geometry.roles import ROLES
 from f2bp.geometry.surface_points import least_radius
 from f2bp.gravity.one_body.field import divergence_warning
 from f2bp.jobs import settings as open_options
 from f2bp.jobs.folder.job_folder import claimed
-from f2bp.jobs.time_estimate import Estimate, Pace, Tell, to_log
+from f2bp.jobs.time_estimate import EstimateCallback, Pace, TimeEstimate, log_estimate
 from f2bp.limits import MAX_ROWS
 from f2bp.parallel.workers import check_jobs
 from f2bp.particles import results
@@ -31,11 +31,11 @@ from f2bp.particles.ejecta import ejecta_starts
 from f2bp.particles.environment import run_pair, swarm_of
 from f2bp.particles.initial_states import read_states
 from f2bp.particles.layout import FATES
-from f2bp.particles.propagator import Swarm
+from f2bp.particles.propagator import ParticlePropagator
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.options import OUTPUT_KEYS
 from f2bp.scenario.prepare import prepare
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 from f2bp.text.fingerprint import files_read, fingerprint
 from f2bp.text.keys import check_units_suit
 from f2bp.text.values import FORMAT, Interval, Length, Real, Table, validate
@@ -63,12 +63,12 @@ class Choices(Table):
 
 @dataclass
 class Job:
-    draft: Draft
+    draft: RawScenario
     states: Path | None = None
     flags: Mapping[str, Any] = field(default_factory=dict)
     spice: bool = False
     jobs: int | None = None
-    tell: Tell = to_log
+    tell: EstimateCallback = log_estimate
     warnings: list[str] = field(default_factory=list, init=False)
 
     def run(
@@ -129,8 +129,8 @@ class Job:
             )
         options = options.model_copy(update=dict.fromkeys(OUTPUT_KEYS))
         options = open_options.with_quickest_method(options, flags)
-        options = open_options.overridden(options, flags, inputs.epoch)
-        settings = open_options.resolve(
+        options = open_options.with_flags(options, flags, inputs.epoch)
+        settings = open_options.resolve_settings(
             inputs.system, inputs.state, options, self.draft.source, self.tell
         )
         if settings.tf <= settings.t0:
@@ -167,7 +167,7 @@ class Job:
         starts[:, 0] = inside
         return starts
 
-    def _ejecta(self, replay: Replay, swarm: Swarm) -> Floats:
+    def _ejecta(self, replay: Replay, swarm: ParticlePropagator) -> Floats:
         table = self.draft.check().ejecta
         assert table
         struck = [hit.t for hit in replay.inputs.system.impulses if hit.body == table.body]
@@ -188,7 +188,7 @@ class Job:
         left, total = batches.left(), len(batches.firsts)
         if len(left) < total:
             log.info("Resuming: %d of %d batches are already done", total - len(left), total)
-        estimate, pace = Estimate("the particles", self.tell), Pace(0)
+        estimate, pace = TimeEstimate("the particles", self.tell), Pace(0)
         for count in batches.finishing(
             left, self.jobs or parallel.available_cores(), world, confirm
         ):

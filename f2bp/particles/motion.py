@@ -1,8 +1,7 @@
 """Where the pair is at a time, and where a particle is within a step."""
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined
-from f2bp.dynamics.pair.layout import Record
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,

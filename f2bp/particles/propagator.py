@@ -36,7 +36,7 @@ _NODES_A_STEP = 4  # A cubic between them is within 1e-7 of the distance from a 
 
 
 @dataclass(frozen=True)
-class Swarm:
+class ParticlePropagator:
     """A start is the first numbers of a particle's row, up to its area over mass."""
 
     track: PairTrack

@@ -17,7 +17,7 @@ from f2bp.jobs.folder.results import PLOTS, SPICE, SUMMARY, writing
 from f2bp.particles.batches import IN_CLOUD, Batches
 from f2bp.particles.initial_states import COLUMNS
 from f2bp.particles.layout import FATES
-from f2bp.text.csv_files import BLOCK_ROWS, format_rows, header, replacing, write_columns
+from f2bp.text.csv_files import BLOCK_ROWS, atomic_write, format_rows, header, write_columns
 from f2bp.text.json_files import write_json
 from f2bp.trajectory.replay import Replay
 
@@ -77,12 +77,12 @@ class Result:
         batches = self.batches
         with writing:
             write_columns(folder / "fates.csv", self.fates)
-            with replacing(folder / "states.csv") as file:
+            with atomic_write(folder / "states.csv") as file:
                 file.write(header(COLUMNS))
                 for first in range(0, len(batches.starts), BLOCK_ROWS):
                     file.write(format_rows(batches.starts[first : first + BLOCK_ROWS]))
             if len(batches.track_times):
-                with replacing(folder / "tracks.csv") as file:
+                with atomic_write(folder / "tracks.csv") as file:
                     file.write(header(TRACK_COLUMNS))
                     file.writelines(map(_track_lines, batches.stored("tracks")))
             if batches.nodes:
@@ -102,7 +102,7 @@ class Result:
             self._film(folder / PLOTS / "cloud")
 
     def _film(self, stem: Path) -> None:
-        from f2bp.plots.filming import film
+        from f2bp.plots.filming import animate_run
 
         times, rows = self.batches.frame_times, np.concatenate(list(self.batches.stored("cloud")))
         if len(times) < 2:
@@ -110,7 +110,7 @@ class Result:
             return
         shown = rows[rows[:, 0] < IN_CLOUD]
         cloud = [shown[shown[:, 1] == t, 2:] for t in times]
-        for note in film(
+        for note in animate_run(
             self.replay.inputs, self.replay.at(times), stem, self.name, cloud=cloud
         ).notes:
             if "strobe" not in note:  # Its remedies are for a run's logs.

@@ -12,9 +12,8 @@ import math
 import numpy as np
 from scipy.integrate import DOP853
 
-from f2bp.arrays import Floats, Ints
+from f2bp.arrays import Floats, Ints, Record
 from f2bp.compiler.decorators import bare_kernel, inlined
-from f2bp.dynamics.pair.layout import Record
 from f2bp.forces.third_bodies.kernel import distant_tide
 from f2bp.geometry.vectors import (
     Vector,
@@ -30,7 +29,7 @@ from f2bp.geometry.vectors import (
 )
 from f2bp.geometry.visibility import new_stack
 from f2bp.gravity.one_body.expansion import BLOCK_ROWS, LANES, POINT, PULL
-from f2bp.gravity.one_body.field import new_room, pull_at, tier_at
+from f2bp.gravity.one_body.field import acceleration_at, new_workspace, tier_at
 from f2bp.gravity.one_body.polyhedron import column
 from f2bp.particles.events import first_event, has_escaped, is_dark, is_inside, sun_in
 from f2bp.particles.layout import (
@@ -72,7 +71,7 @@ def new_work(width: int) -> tuple[object, ...]:
     """By lane: the particle, its step, the stages' rates, the latest stage, and the pair then."""
     lanes = np.empty(LANES, np.int64), np.empty((LANES, STEP_SIZE))
     stages = np.zeros((_STAGES, 6, LANES)), np.zeros((6, LANES)), np.empty((LANES, width))
-    gravity = np.ones((BLOCK_ROWS, LANES)), np.empty(LANES, np.int64), new_room()
+    gravity = np.ones((BLOCK_ROWS, LANES)), np.empty(LANES, np.int64), new_workspace()
     return *lanes, *stages, *gravity, new_stack()
 
 
@@ -192,7 +191,7 @@ def _take_stage(world: Record, swarm: Floats, work: Record, number: int) -> None
                 point = in_body(c, pairs[lane], body, column(stage, 0, lane))
                 _put(block, POINT, lane, point)
                 tiers[lane] = tier_at(field, norm(point))
-        pull_at(field, block, tiers, room)
+        acceleration_at(field, block, tiers, room)
         for lane in range(LANES):
             if lanes[lane] != _IDLE:
                 pull = apply(attitude(pairs[lane], body), column(block, PULL, lane))

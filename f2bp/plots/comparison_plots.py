@@ -10,7 +10,7 @@ from f2bp.analysis.invariants import deviations
 from f2bp.arrays import Bools, Floats
 from f2bp.dynamics.methods import METHODS
 from f2bp.dynamics.pair.columns import vector
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.plots.figure import COLOURS, against_time, legend_above, literal, some_panels
 from f2bp.plots.joining import joined_in_time
 from f2bp.plots.mpl import Axis, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -45,7 +45,7 @@ def plot_differences(
     sheet.save(file, title)
 
 
-def plot_error_histories(paths: Mapping[str, Trajectory], file: Path) -> None:
+def plot_error_histories(paths: Mapping[str, PairLog], file: Path) -> None:
     """The paper's Figure 5, with its absolute errors: one column an integration."""
     found = [deviations(path, path) for path in paths.values()]
     joined = [joined_in_time(path) for path in paths.values()]

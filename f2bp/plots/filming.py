@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.plots.animation import Animation, Staging, animate
 from f2bp.plots.joining import orbit_turns
 from f2bp.scenario.inputs import Inputs
@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from f2bp.observations.view import View
 
 
-def film(
+def animate_run(
     inputs: Inputs,
-    path: Trajectory,
+    path: PairLog,
     stem: Path,
     title: str,
     view: "View | None" = None,

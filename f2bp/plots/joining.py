@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from f2bp.arrays import Bools, Floats
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.geometry.rotations import unit
 
 # The largest turns between joined rows. A chord of 12 degrees cuts 0.5% inside its arc, which is
@@ -16,7 +16,7 @@ from f2bp.geometry.rotations import unit
 PATH_TURN, CURVE_TURN = math.radians(12), math.radians(30)
 
 
-def orbit_turns(path: Trajectory) -> Floats:
+def orbit_turns(path: PairLog) -> Floats:
     """The angle (rad) that the line of centres sweeps, whole turns included."""
     steps, r, v = np.diff(path.t), path.position, path.velocity
     normal = np.cross(r, v)[:-1] * np.sign(steps)[:, None]
@@ -31,12 +31,12 @@ def orbit_turns(path: Trajectory) -> Floats:
     return angle + math.tau * np.maximum(np.round((expected - angle) / math.tau), 0)
 
 
-def joined_in_space(path: Trajectory) -> Bools:
+def joined_in_space(path: PairLog) -> Bools:
     """Where a straight line follows the orbit."""
     return _orbit_bound(path) <= PATH_TURN
 
 
-def joined_in_time(path: Trajectory) -> Bools:
+def joined_in_time(path: PairLog) -> Bools:
     """Where a straight line follows whatever the orbit and the two spins drive."""
     turns = _orbit_bound(path)
     for spin, inertia in zip(path.spins, path.inertias, strict=True):
@@ -47,16 +47,16 @@ def joined_in_time(path: Trajectory) -> Bools:
     return turns <= CURVE_TURN
 
 
-def joined_in_body(path: Trajectory, spin: Floats) -> Bools:
+def joined_in_body(path: PairLog, spin: Floats) -> Bools:
     """For components in a body's axes, which turn with its `spin` however round the body is."""
     return _turns(path, np.linalg.norm(spin, axis=1)) <= CURVE_TURN
 
 
-def _orbit_bound(path: Trajectory) -> Floats:
+def _orbit_bound(path: PairLog) -> Floats:
     r = path.position
     rate = np.linalg.norm(np.cross(r, path.velocity), axis=1) / np.vecdot(r, r)
     return np.maximum(orbit_turns(path), _turns(path, rate))
 
 
-def _turns(path: Trajectory, rate: Floats) -> Floats:
+def _turns(path: PairLog, rate: Floats) -> Floats:
     return np.maximum(rate[:-1], rate[1:]) * np.abs(np.diff(path.t))

@@ -10,7 +10,7 @@ from f2bp.analysis.libration import libration_angles
 from f2bp.analysis.observables.columns import Observables
 from f2bp.analysis.observables.estimate import with_uncertainty
 from f2bp.analysis.observables.rates import DEG_PER_DAY, Precession
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.dynamics.pair.monitor import arc as kept
 from f2bp.plots.figure import (
     BLUE,
@@ -31,9 +31,9 @@ from f2bp.plots.ticks import MINUS, departure
 _FLAT_DEG = 1e-7
 
 
-def plot_observables(path: Trajectory, seen: Observables, title: str, file: Destination) -> None:
+def plot_observables(path: PairLog, seen: Observables, title: str, file: Destination) -> None:
     orbits = [orbit for _, (_, orbit) in sorted(seen.orbits.items())]
-    drawings: list[Callable[[Axes, Trajectory], None]] = []
+    drawings: list[Callable[[Axes, PairLog], None]] = []
     notes = []
     if any(orbit.period.known for orbit in orbits):
         drawings.append(functools.partial(_draw_periods, seen))
@@ -66,7 +66,7 @@ def plot_observables(path: Trajectory, seen: Observables, title: str, file: Dest
             axes.autoscale_view()
 
 
-def _draw_periods(seen: Observables, axes: Axes, path: Trajectory) -> None:
+def _draw_periods(seen: Observables, axes: Axes, path: PairLog) -> None:
     seconds = time_unit(path.t)[0]
     known = [pair for _, pair in sorted(seen.orbits.items()) if pair[1].period.known]
     size, unit = duration_unit(known[-1][1].period.value)
@@ -85,7 +85,7 @@ def _draw_periods(seen: Observables, axes: Axes, path: Trajectory) -> None:
     legend_above(axes, running + fitted, ["running", last])
 
 
-def _running_period(stretch: kept.Stretch) -> np.ndarray:
+def _running_period(stretch: kept.Arc) -> np.ndarray:
     """Times, and the period about each."""
     means = kept.means(stretch)
     if len(means) > 1:
@@ -95,7 +95,7 @@ def _running_period(stretch: kept.Stretch) -> np.ndarray:
     return np.array([(t[4:] + t[:-4]) / 2, np.abs(t[4:] - t[:-4])])
 
 
-def _draw_libration(largest: dict[str, float], period: float, axes: Axes, path: Trajectory) -> None:
+def _draw_libration(largest: dict[str, float], period: float, axes: Axes, path: PairLog) -> None:
     angles = dict(
         zip(("roll", "pitch", "yaw"), np.degrees(libration_angles(path, path)).T, strict=True)
     )
@@ -107,7 +107,7 @@ def _draw_libration(largest: dict[str, float], period: float, axes: Axes, path: 
     against_time(axes, path.t, curves, label, names, wrapping=True, joined=joined)
 
 
-def _draw_precession(drifts: list[Precession], name: str, axes: Axes, path: Trajectory) -> None:
+def _draw_precession(drifts: list[Precession], name: str, axes: Axes, path: PairLog) -> None:
     """Each stretch's turn since its start. The last one's rate is named, as in metrics.csv."""
     seconds = time_unit(path.t)[0]
     for drift in drifts:

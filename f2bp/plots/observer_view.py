@@ -5,16 +5,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.geometry import frames
 from f2bp.geometry.body import Body
 from f2bp.geometry.rotations import unit
+from f2bp.geometry.scattering import sunlit
 from f2bp.geometry.visibility import new_stack, surface_of
 from f2bp.plots.animation import Staging
 from f2bp.plots.rendering import Model, body_model, tint
 from f2bp.scenario.inputs import Inputs
 from f2bp.sky.photometry import scenes
-from f2bp.sky.scattering import sunlit
 from f2bp.sky.sightlines import Sightlines
 from f2bp.timescales import utc_text
 from f2bp.trajectory.samples import Poses
@@ -27,7 +27,7 @@ class ObserverStaging(Staging):
     has_trails = False
 
     def __init__(
-        self, figures: Sequence[Sequence[Body]], path: Trajectory, seen: Sightlines, inputs: Inputs
+        self, figures: Sequence[Sequence[Body]], path: PairLog, seen: Sightlines, inputs: Inputs
     ) -> None:
         self._patches: dict[Body, Floats] = {}
         super().__init__(figures, path.figure_numbers)

@@ -10,9 +10,9 @@ import numpy as np
 from f2bp.analysis.invariants import deviations, orbit_sizes, plane_distance, total_sizes
 from f2bp.analysis.observables.columns import Observables
 from f2bp.arrays import Bools, Floats
-from f2bp.dynamics.pair.log import Trajectory
-from f2bp.jobs.folder.results import PLOT_KINDS
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.limits import HIDDEN_ENERGY
+from f2bp.plots import PLOT_KINDS
 from f2bp.plots.figure import BODIES, Destination, draw_rows, legend_above, length_unit
 from f2bp.plots.joining import joined_in_body, joined_in_space, joined_in_time
 from f2bp.plots.mpl import Axes, Line2D
@@ -27,7 +27,7 @@ _THIN = 0.15  # What is this much smaller than the rest of its panel would look 
 
 
 def plot_integration(
-    path: Trajectory, metrics: Metrics, seen: Observables, title: str, folder: Path
+    path: PairLog, metrics: Metrics, seen: Observables, title: str, folder: Path
 ) -> list[Path]:
     """`metrics` is its row of metrics.csv, from which comes any figure that a plot prints."""
     files = [folder / f"{metrics['name']}_{kind}.png" for kind in PLOT_KINDS]
@@ -37,7 +37,7 @@ def plot_integration(
 
 
 def plot_kind(
-    kind: str, path: Trajectory, metrics: Metrics, seen: Observables, title: str, file: Destination
+    kind: str, path: PairLog, metrics: Metrics, seen: Observables, title: str, file: Destination
 ) -> None:
     if kind == "observables":
         plot_observables(path, seen, title, file)
@@ -54,7 +54,7 @@ def plot_kind(
     sheet.save(file, f"{title}: {subject}")
 
 
-def _errors(sheet: Sheet, path: Trajectory, metrics: Metrics) -> None:
+def _errors(sheet: Sheet, path: PairLog, metrics: Metrics) -> None:
     """Over the orbit's share: beside a big primary's spin, any error would look small."""
     found, noise = deviations(path, path), round_off(metrics["N_u"])
     (energy, momentum), (all_energy, all_momentum) = orbit_sizes(path), total_sizes(path)
@@ -82,7 +82,7 @@ def _noise(metrics: Metrics) -> float:
     return max(round_off(metrics["N_u"]), 1e-11)
 
 
-def _trajectory(sheet: Sheet, path: Trajectory, metrics: Metrics) -> None:
+def _trajectory(sheet: Sheet, path: PairLog, metrics: Metrics) -> None:
     distance = np.linalg.norm(path.position, axis=1)
     noise = _noise(metrics) * distance.max()
     flat = [k for k in range(3) if np.abs(path.position[:, k]).max() <= noise]
@@ -130,7 +130,7 @@ def _draw_projection(positions: Floats, joined: Bools, plane: tuple[int, int], a
     legend_above(axes, handles, [*(role for role, _ in BODIES), "start"])
 
 
-def _elements(sheet: Sheet, path: Trajectory, metrics: Metrics) -> None:
+def _elements(sheet: Sheet, path: PairLog, metrics: Metrics) -> None:
     a, e, i, *_ = path.elements
     noise, typical = _noise(metrics), float(np.median(np.abs(a)))
     size, unit = length_unit(max(typical, abs(a[0])))
@@ -157,7 +157,7 @@ def _elements(sheet: Sheet, path: Trajectory, metrics: Metrics) -> None:
     _orientation(sheet, path, noise)
 
 
-def _orientation(sheet: Sheet, path: Trajectory, noise: float) -> None:
+def _orientation(sheet: Sheet, path: PairLog, noise: float) -> None:
     """Each angle is the direction of a vector, so round-off in it grows as the vector shrinks."""
     _, e, i, raan, argp, _ = path.elements
     tilt, least = np.sin(i), 100 * noise
@@ -191,7 +191,7 @@ def _least_broken(degrees: Floats) -> Floats:
     return positive if 2 * jumps[1] < jumps[0] else signed
 
 
-def _spins(sheet: Sheet, path: Trajectory, metrics: Metrics) -> None:
+def _spins(sheet: Sheet, path: PairLog, metrics: Metrics) -> None:
     orbit_rate = np.sqrt(path.mu / np.linalg.norm(path.position, axis=1).min() ** 3)
     for spin, (role, _) in zip(path.spins, BODIES, strict=True):
         rate = np.linalg.norm(spin, axis=1)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from f2bp.dynamics.system import Role
+from f2bp.geometry.roles import Role
 from f2bp.limits import MAX_PARTICLES
 from f2bp.text.values import (
     AnyCase,

@@ -13,16 +13,17 @@ import tomli_w
 from pydantic import model_validator
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.system import ROLES, STATE_PARTS, Role, State, System
+from f2bp.dynamics.system import STATE_PARTS, State, System
 from f2bp.errors import InputError
 from f2bp.forces.tables import LIGHT_KEYS, BodyPhysics
 from f2bp.geometry.body import Body, Ellipsoid, GivenField, spread_of
+from f2bp.geometry.roles import ROLES, Role
 from f2bp.scenario.assembly.placement import strays_from_largest_moment
 from f2bp.scenario.options import Options, OptionsFile
-from f2bp.scenario.physics import Attached, Physics
+from f2bp.scenario.physics import Attachments, Physics
 from f2bp.scenario.schema import Scenario
 from f2bp.scenario.simplices import read_mesh, read_simplices, write_simplices
-from f2bp.text.csv_files import replacing
+from f2bp.text.csv_files import atomic_write
 from f2bp.text.keys import check_units_suit
 from f2bp.text.toml import read_toml
 from f2bp.text.values import (
@@ -141,7 +142,7 @@ class Inputs:
     secondary: Body
     state: State
     options: Options
-    attached: Attached
+    attached: Attachments
     recorded_period_spins: tuple[Role, ...] = ()  # A run folder has no scenario to tell these.
     # With its attitudes as typed: the nearest rotation's last digits depend on the processor.
     typed_state: State | None = None
@@ -248,7 +249,7 @@ def write_inputs(folder: Path, inputs: Inputs) -> None:
         write_simplices(folder / physical["impulses"][number]["shape"], mesh)
     kernels = physical.get("heliocentric", {}).get("kernel", ())
     for name, path in zip(kernels, inputs.attached.kernels, strict=True):
-        with path.open("rb") as source, replacing(folder / name) as file:
+        with path.open("rb") as source, atomic_write(folder / name) as file:
             shutil.copyfileobj(source, file)
     state = {name: getattr(inputs.state, name).tolist() for name in STATE_PARTS}
     if strays := inputs.stray_period_spins:
@@ -263,7 +264,7 @@ def write_options(folder: Path, options: Options) -> None:
 
 
 def _write_toml(path: Path, content: dict[str, Any]) -> None:
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         text = f"# {_COMMENTS[path.name]}\n" + tomli_w.dumps({"format": FORMAT} | content)
         file.write(text.encode())
 
@@ -290,7 +291,7 @@ def read_inputs(folder: Path) -> Inputs:
         key: np.array([list(map(real, row)) for row in typed[key]])
         for key in ("relative_attitude", "primary_attitude")
     }
-    attached = Attached(
+    attached = Attachments(
         tuple(
             folder / name for name in (physical.heliocentric and physical.heliocentric.kernel) or ()
         ),

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import ValidationInfo, model_validator
 
-from f2bp.dynamics.system import ROLES, Impulse, Role, Scale, State, Sunlight, System, ThirdBody
+from f2bp.constants import SI_G
+from f2bp.dynamics.system import Impulse, Scale, State, Sunlight, System, ThirdBody
 from f2bp.forces.tables import (
     RECOIL_KEYS,
     BodyPhysics,
@@ -21,11 +22,12 @@ from f2bp.forces.tables import (
 from f2bp.geometry.body import Body
 from f2bp.geometry.frames import Frame
 from f2bp.geometry.reshaping import Reshaping
+from f2bp.geometry.roles import ROLES, Role
 from f2bp.limits import MAX_THIRD_BODIES
 from f2bp.scenario.sky_tables import HeliocentricTable, SpiceTable
 from f2bp.text.dates import date_instant, date_text
 from f2bp.text.keys import check_units_suit
-from f2bp.text.quantities import SI_G, is_si
+from f2bp.text.quantities import is_si
 from f2bp.text.values import AnyCase, Date, GravitationalConstant, Table
 
 if TYPE_CHECKING:
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
 _SUN_MASS = 1.988e30
 
 
-class Attached(NamedTuple):
+class Attachments(NamedTuple):
     """What the tables name, and only files can hold."""
 
     kernels: tuple[Path, ...] = ()  # of [heliocentric]
@@ -124,12 +126,12 @@ class Physics(Table):
     def epoch_instant(self) -> float | None:
         return None if self.epoch is None else date_instant(self.epoch)
 
-    def ephemeris(self, mass: float, attached: Attached) -> "Ephemeris | None":
+    def ephemeris(self, mass: float, attached: Attachments) -> "Ephemeris | None":
         if self.heliocentric is None or (epoch := self.epoch_instant) is None:
             return None
         return self.heliocentric.ephemeris(epoch, self.frame, self.G * mass, attached.kernels)
 
-    def system(self, primary: Body, secondary: Body, attached: Attached, state: State) -> System:
+    def system(self, primary: Body, secondary: Body, attached: Attachments, state: State) -> System:
         mass = primary.mass + secondary.mass
         thirds = [ThirdBody(t.mass, *t.elements, t.t_periapsis) for t in self.third_bodies]
         light = None

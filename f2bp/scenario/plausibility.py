@@ -9,15 +9,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.system import ROLES, System, ThirdBody
+from f2bp.constants import DAY, HOUR, SI_G, YEAR
+from f2bp.dynamics.system import System, ThirdBody
 from f2bp.geometry.body import Body
 from f2bp.geometry.orbits import elements_from_state, periapsis_distance
+from f2bp.geometry.roles import ROLES
 from f2bp.geometry.rotations import cross, length
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.schema import Scenario
-from f2bp.text.quantities import SI_G, is_si
+from f2bp.text.quantities import is_si
 
-HOUR, DAY, YEAR = 3600.0, 86400.0, 365.25 * 86400
 RADIAN = math.degrees(1)
 
 DENSITIES = 30.0, 25_000.0  # kg/m^3; osmium, 22,600, is the densest solid

@@ -9,16 +9,17 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair.columns import vector
-from f2bp.dynamics.system import ROLES, Role, System
+from f2bp.dynamics.system import System
 from f2bp.errors import InputError
 from f2bp.geometry.body import Body
 from f2bp.geometry.orbits import elements_from_state
+from f2bp.geometry.roles import ROLES, Role
 from f2bp.scenario.assembly.attachments import attachments
 from f2bp.scenario.assembly.bodies import BodyBuilder, PreparedBody
 from f2bp.scenario.assembly.mass_scaling import Bodies, kepler_factor, total_mass, with_total_scaled
 from f2bp.scenario.assembly.placement import initial_state, pole_note
 from f2bp.scenario.inputs import Inputs, dated
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 from f2bp.scenario.schema import SHAPE_KEYS, SYNCHRONOUS, Scenario
 from f2bp.scenario.unchanged import same_body, same_relaxing
 
@@ -39,7 +40,7 @@ class Prepared:
 
 
 def prepare(
-    draft: Draft,
+    draft: RawScenario,
     builder: BodyBuilder | None = None,
     previous: Prepared | None = None,
     reread: Collection[Role] = (),
@@ -135,7 +136,7 @@ def _scaled_to_period(scenario: Scenario, bodies: Bodies, source: str, notes: li
     return scaled
 
 
-def prepare_default_orbit(draft: Draft) -> Prepared:
+def prepare_default_orbit(draft: RawScenario) -> Prepared:
     """For a draft with two bodies and nothing else."""
     builder = BodyBuilder()
     draft = draft.changed({f"{role}.spin": SYNCHRONOUS for role in ROLES} | {"orbit.a": 1.0})

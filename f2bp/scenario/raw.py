@@ -37,7 +37,7 @@ def locate(name: str | os.PathLike[str], kind: str, folder: Path = Path()) -> Pa
 
 
 @dataclass
-class Draft:
+class RawScenario:
     data: dict[str, Any]
     source: str  # what messages call it
     folder: Path = field(default_factory=Path)  # what its paths start from
@@ -45,7 +45,7 @@ class Draft:
     _set: set[tuple[str, str]] = field(default_factory=set)  # by flags, as (body, key)
 
     @classmethod
-    def load(cls, scenario: ScenarioSource) -> "Draft":
+    def load(cls, scenario: ScenarioSource) -> "RawScenario":
         """From a path, a bundled scenario's name, or the same tables as nested dictionaries."""
         if isinstance(scenario, Mapping):
             draft = cls(fold_keys(scenario, "scenario"), "scenario")
@@ -67,7 +67,7 @@ class Draft:
             raise InputError(f"{self.source}: {name}: expected a table; write [{name}]")
         return table
 
-    def changed(self, values: Mapping[str, Any]) -> "Draft":
+    def changed(self, values: Mapping[str, Any]) -> "RawScenario":
         """A copy with new values at dotted keys, in which numbers index lists from 0."""
         data = copy.deepcopy(self.data)
         for key, value in values.items():
@@ -79,7 +79,7 @@ class Draft:
                 holder = holder[self._slot(holder, part, key)]
             holder[self._slot(holder, last, key)] = value
         hold_arrays(data)
-        return Draft(data, self.source, self.folder, self.notes)
+        return RawScenario(data, self.source, self.folder, self.notes)
 
     def _slot(self, holder: Any, part: str, key: str) -> str | int:
         if isinstance(holder, dict):

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, PlainValidator, StrictBool, WrapValidator, model_validator
 
-from f2bp.dynamics.system import ROLES, Role
 from f2bp.forces.conic import Conic
 from f2bp.forces.tables import BodyPhysics
 from f2bp.geometry.frames import Frame
+from f2bp.geometry.roles import ROLES, Role
 from f2bp.io.shapes import LENGTH_UNITS, unit_name
 from f2bp.scenario.ejecta import EjectaTable
 from f2bp.scenario.mesh_arrays import MeshArray, mesh_array

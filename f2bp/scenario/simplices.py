@@ -7,7 +7,7 @@ import numpy as np
 from f2bp.errors import InputError
 from f2bp.geometry.body import Body
 from f2bp.limits import MAX_FACES
-from f2bp.text.csv_files import BLOCK_ROWS, format_rows, header, read_blocks, replacing
+from f2bp.text.csv_files import BLOCK_ROWS, atomic_write, format_rows, header, read_blocks
 from f2bp.text.decoding import read_text
 
 _COLUMNS = [*(f"{axis}{corner}" for corner in "123" for axis in "xyz"), "density", "part"]
@@ -15,7 +15,7 @@ _COLUMNS = [*(f"{axis}{corner}" for corner in "123" for axis in "xyz"), "density
 
 def write_simplices(path: Path, body: Body) -> None:
     table = np.column_stack([body.corners.reshape(-1, 9), body.densities, body.parts])
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(header(_COLUMNS))
         for start in range(0, len(table), BLOCK_ROWS):
             file.write(format_rows(table[start : start + BLOCK_ROWS]).replace(b".0\n", b"\n"))

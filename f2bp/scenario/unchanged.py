@@ -6,8 +6,8 @@ Only keys known not to matter are listed, so a new key errs towards doing the wo
 from collections.abc import Collection
 from typing import Any
 
-from f2bp.dynamics.system import ROLES, Role
 from f2bp.forces.tables import LIGHT_KEYS, RECOIL_KEYS
+from f2bp.geometry.roles import ROLES, Role
 from f2bp.scenario.mesh_arrays import MeshArray
 from f2bp.scenario.physics import Physics
 from f2bp.text.values import Table

@@ -8,13 +8,13 @@ import numpy as np
 import tomli_w
 
 from f2bp.scenario.mesh_arrays import MeshArray
-from f2bp.scenario.raw import Draft
-from f2bp.text.csv_files import replacing
+from f2bp.scenario.raw import RawScenario
+from f2bp.text.csv_files import atomic_write
 
 _FILE_KEYS = ("shape", "faces", "harmonics", "kernel")
 
 
-def write_scenario(path: Path, draft: Draft, remark: str) -> None:
+def write_scenario(path: Path, draft: RawScenario, remark: str) -> None:
     """Its paths are changed to start from there."""
 
     def moved(value: Any, key: str = "") -> Any:
@@ -35,5 +35,5 @@ def write_scenario(path: Path, draft: Draft, remark: str) -> None:
             )
         return value
 
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(f"# {remark}\n{tomli_w.dumps(moved(draft.data))}".encode())

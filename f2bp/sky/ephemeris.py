@@ -9,14 +9,14 @@ import numpy as np
 from erfa import ufunc
 
 from f2bp.arrays import Floats
+from f2bp.constants import AU, DAY, SUN_GM
 from f2bp.dynamics.system import ThirdBody, Track
 from f2bp.errors import InputError
 from f2bp.geometry import frames
 from f2bp.geometry.orbits import conic_states, elements_from_state, mean_anomaly
 from f2bp.io.spice.spk import LONGEST_CHAIN, Kernels
-from f2bp.timescales import DAY, julian_parts
+from f2bp.timescales import julian_parts
 
-AU, SUN_GM = 149_597_870_700.0, 1.3271244e20
 BARYCENTRE, SUN, EARTH = 0, 10, 399
 _TRACK_ANGLE, _LONGEST_SPACING = 0.03, 8 * DAY  # between the nodes of the Sun's track
 _END_SLACK = 1e-4  # s; far more than a date's rounding

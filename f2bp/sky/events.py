@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
-from f2bp.dynamics.pair.layout import Record
 from f2bp.errors import InputError
 from f2bp.geometry.hermite import TERMS, polynomials
 from f2bp.geometry.outline import INNER, OUTER, SWEEP, outline_of

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from f2bp.arrays import Floats
+from f2bp.constants import AU
 from f2bp.geometry.body import Body
 from f2bp.geometry.rotations import dot, rotate, unit
+from f2bp.geometry.scattering import new_work, scatter
 from f2bp.geometry.visibility import new_stack, surface_of
-from f2bp.sky.ephemeris import AU
-from f2bp.sky.scattering import new_work, scatter
 from f2bp.trajectory.samples import Poses
 
 SUN_MAGNITUDE = -26.76  # in V, at 1 au

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from f2bp.arrays import Floats
+from f2bp.constants import DAY, LIGHT_SPEED
 from f2bp.geometry.rotations import dot, unit
 from f2bp.sky.ephemeris import SUN, Ephemeris
-from f2bp.timescales import DAY
 
-LIGHT_SPEED = 299_792_458.0
 _SMOOTH_ANGLE, _SMOOTH_SECONDS = 1e-9, 1e-4  # what a spline of them may miss by
 _MOST_HALVINGS = 14
 
@@ -47,7 +46,7 @@ def sightlines(ephemeris: Ephemeris, t: Floats) -> Sightlines:
     return Sightlines(t, t + delay, -as_the_pair_sees(from_sun), as_the_pair_sees(away), -away)
 
 
-def departures(ephemeris: Ephemeris, arrival: Floats) -> Floats:
+def emission_times(ephemeris: Ephemeris, arrival: Floats) -> Floats:
     """When the light left the pair, which reaches the observer at these times."""
 
     def pair(delay: Floats) -> Floats:

@@ -8,9 +8,8 @@ import math
 
 import numpy as np
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import inlined, routine
-from f2bp.dynamics.pair.layout import Record
 from f2bp.geometry.outline import CENTRE, SHAPE
 from f2bp.geometry.vectors import (
     Matrix,

@@ -10,14 +10,15 @@ import numpy as np
 from f2bp.analysis.derived import derived_columns
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair.columns import vector
-from f2bp.dynamics.pair.log import Trajectory
-from f2bp.dynamics.system import ROLES, System
+from f2bp.dynamics.pair.log import PairLog
+from f2bp.dynamics.system import System
 from f2bp.errors import InputError
 from f2bp.geometry.body import Body
 from f2bp.geometry.frames import direction, longitude_and_latitude
+from f2bp.geometry.roles import ROLES
 from f2bp.geometry.rotations import dot, unit
-from f2bp.geometry.surface_points import face_middles, least_radius, on_ellipsoid
-from f2bp.gravity.one_body.field import divergence_warning, pulls
+from f2bp.geometry.surface_points import face_centroids, least_radius, on_ellipsoid
+from f2bp.gravity.one_body.field import accelerations, divergence_warning
 from f2bp.scenario.inputs import Inputs
 from f2bp.surfaces.perturbations import places_of, under_full_gravity
 from f2bp.text.csv_files import write_columns
@@ -68,7 +69,7 @@ def surface_table(replay: Replay, number: int, t: float | None) -> Columns:
     table = {"latitude_deg": latitude, "longitude_deg": longitude} | dict(
         zip("xyz", points.T, strict=True)
     )
-    own = pulls(body, system.G, points)
+    own = accelerations(body, system.G, points)
     if t is not None:
         (felt,) = _felt(replay, figure, number, path, points, own)
         size, slope = _size_and_slope(felt, normals)
@@ -99,13 +100,13 @@ def surface_table(replay: Replay, number: int, t: float | None) -> Columns:
 
 def _points(body: Body) -> tuple[Floats, Floats]:
     if not body.ellipsoid:
-        return face_middles(body)
+        return face_centroids(body)
     longitude, latitude = map(np.ravel, np.radians(np.mgrid[0:360:_GRID, -90 : 90 + _GRID : _GRID]))
     return on_ellipsoid(body.ellipsoid, direction(longitude, latitude))
 
 
 def _felt(
-    replay: Replay, system: System, number: int, path: Trajectory, points: Floats, own: Floats
+    replay: Replay, system: System, number: int, path: PairLog, points: Floats, own: Floats
 ) -> Iterator[Floats]:
     """For each row: all pulls, less the acceleration of the ground. In the body's axes."""
     other, label = getattr(system, ROLES[1 - number]), "21"[number]
@@ -130,7 +131,7 @@ def _felt(
             way, rate = unit(away[row] @ attitude), gm / np.linalg.norm(away[row]) ** 3
             linear += rate * (3 * np.outer(way, way) - np.eye(3))
             alpha = alpha + 3 * rate * np.cross(way, inertia * way) / inertia
-        pull = pulls(other, system.G, points @ turn + offset) @ turn.T
+        pull = accelerations(other, system.G, points @ turn + offset) @ turn.T
         yield own + pull + points @ (linear - np.cross(alpha, np.eye(3))) - centre[row] @ attitude
 
 

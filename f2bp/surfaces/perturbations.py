@@ -8,13 +8,14 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair import columns
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.dynamics.pair.pose_arrays import evaluate_poses
 from f2bp.dynamics.pair.stepper import Stepper
 from f2bp.dynamics.pair.summary import Summary
 from f2bp.dynamics.settings import Settings
-from f2bp.dynamics.system import ROLES, Role, Scale, System, ThirdBody
+from f2bp.dynamics.system import Scale, System, ThirdBody
 from f2bp.forces.third_bodies.kernel import third_positions
+from f2bp.geometry.roles import ROLES, Role
 from f2bp.gravity.series.formula import series_gravity
 from f2bp.gravity.series.truncation import lowest_order
 from f2bp.limits import MAX_ORDER
@@ -42,8 +43,8 @@ def surface_gravity(system: System, role: Role) -> float:
 
 
 def under_full_gravity(
-    system: System, path: Trajectory, order: int | None
-) -> tuple[Trajectory, int | None]:
+    system: System, path: PairLog, order: int | None
+) -> tuple[PairLog, int | None]:
     """Rows of one figure, with the force and the torque that the true bodies would feel there.
 
     Also the order that this takes. `order` is the run's, or None if its gravity is exact.
@@ -74,4 +75,4 @@ def under_full_gravity(
     inertias = {
         f"{role}_inertia": tuple(body.inertia) for role, body in zip(ROLES, bodies, strict=True)
     }
-    return Trajectory(rows, path.masses.model_copy(update=inertias | {"reshaped": ()})), needed
+    return PairLog(rows, path.masses.model_copy(update=inertias | {"reshaped": ()})), needed

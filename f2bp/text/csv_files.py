@@ -51,7 +51,7 @@ def format_record(values: Iterable[Any]) -> bytes:
 
 def write_records(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
     columns = list(dict.fromkeys(key for record in records for key in record))
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(format_record(columns))
         file.writelines(format_record(map(record.get, columns)) for record in records)
 
@@ -61,13 +61,13 @@ def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
     lists = (
         values.tolist() if isinstance(values, np.ndarray) else values for values in columns.values()
     )
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(format_record(columns))
         file.writelines(map(format_record, zip(*lists, strict=True)))
 
 
 @contextmanager
-def replacing(path: Path, durable: bool = False) -> Iterator[BinaryIO]:
+def atomic_write(path: Path, durable: bool = False) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is whole; if `durable`, on the disk."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:

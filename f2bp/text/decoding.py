@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 from f2bp.errors import InputError
 from f2bp.limits import MAX_TEXT_BYTES
-from f2bp.text.fingerprint import note_read
+from f2bp.text.fingerprint import record_file_read
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -65,7 +65,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: cannot be read: {reason}") from None
     if data.startswith(_ARCHIVES):
         raise InputError(f"{path}: is an archive or a workbook; unpack it, or save it as text")
-    return note_read(data)
+    return record_file_read(data)
 
 
 def decode(data: bytes, path: Path) -> str:

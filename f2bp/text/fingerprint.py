@@ -21,7 +21,7 @@ def files_read() -> Iterator[set[str]]:
         _contents.reset(before)
 
 
-def note_read(data: bytes) -> bytes:
+def record_file_read(data: bytes) -> bytes:
     if (contents := _contents.get()) is not None:
         contents.add(hashlib.sha256(data).hexdigest())
     return data

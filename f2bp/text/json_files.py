@@ -8,13 +8,13 @@ from typing import Any
 import orjson
 
 from f2bp.errors import InputError
-from f2bp.text.csv_files import replacing
+from f2bp.text.csv_files import atomic_write
 from f2bp.text.values import FORMAT
 
 
 def write_json(path: Path, content: Any, durable: bool = False) -> None:
     options = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY
-    with replacing(path, durable) as file:
+    with atomic_write(path, durable) as file:
         file.write(orjson.dumps(content, option=options))
 
 
@@ -31,12 +31,12 @@ def compact(content: Any) -> bytes:
     return orjson.dumps(content, option=orjson.OPT_SORT_KEYS)
 
 
-def write_sealed(path: Path, content: dict[str, Any], durable: bool = False) -> None:
+def write_checksummed(path: Path, content: dict[str, Any], durable: bool = False) -> None:
     content = {"format": FORMAT} | content
     write_json(path, content | {"checksum": zlib.crc32(compact(content))}, durable)
 
 
-def read_sealed(path: Path, remedy: str) -> dict[str, Any] | None:
+def read_checksummed(path: Path, remedy: str) -> dict[str, Any] | None:
     if not path.exists():
         return None
     content, spelled = read_json(path, remedy), read_json(path, remedy, as_spelled=True)

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from f2bp.constants import SI_G
 from f2bp.text.decoding import parse_number
-
-SI_G = 6.6743e-11
 
 Powers = tuple[int, ...]  # of length, mass, time and angle
 _RADIAN = 180 / Fraction(math.pi)

@@ -9,13 +9,13 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair.integration import Integration
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.dynamics.pair.step_size import fastest_rate
 from f2bp.dynamics.pair.stepper import state_from_row
-from f2bp.dynamics.pair.summary import Summary
-from f2bp.dynamics.system import Role, System
+from f2bp.dynamics.pair.summary import Summary, stored_settings
+from f2bp.dynamics.system import System
 from f2bp.errors import InputError, RunError
-from f2bp.jobs.summary import stored_settings
+from f2bp.geometry.roles import Role
 from f2bp.scenario.inputs import Inputs
 from f2bp.trajectory.samples import Motion, Poses
 
@@ -27,7 +27,7 @@ _SAME, _FAR = 1e-8, 1e-5  # of the position and the attitudes
 
 class Replay:
     def __init__(
-        self, inputs: Inputs, summary: Summary, logged: Trajectory, warn: Callable[[str], None]
+        self, inputs: Inputs, summary: Summary, logged: PairLog, warn: Callable[[str], None]
     ) -> None:
         self.inputs, self.summary, self.logged, self.warn = inputs, summary, logged, warn
         self._settings = replace(stored_settings(summary).unlogged(), every=None)
@@ -45,11 +45,11 @@ class Replay:
                 "shape or ellipsoid"
             )
 
-    def at(self, times: Floats) -> Trajectory:
+    def at(self, times: Floats) -> PairLog:
         """In any order, all within the run."""
         sign = self._settings.direction
         met, places = np.unique(sign * times, return_inverse=True)
-        return Trajectory(np.concatenate(list(self._rows(sign * met)))[places], self.summary.masses)
+        return PairLog(np.concatenate(list(self._rows(sign * met)))[places], self.summary.masses)
 
     def motions(self, angle: float = SAMPLE_ANGLE) -> Iterator[Motion]:
         """The whole run, in the order in which it went."""
@@ -67,7 +67,7 @@ class Replay:
             while len(held) < len(grid):
                 held = np.concatenate([held, next(blocks)])
             rows, held = np.split(held, [len(grid)])
-            yield motion_of(grid, Trajectory(rows[::sign], self.summary.masses), system)
+            yield motion_of(grid, PairLog(rows[::sign], self.summary.masses), system)
 
     def sample_count(self, angle: float) -> float:
         return (self.late - self.early) * self._fastest_rate() / angle
@@ -168,11 +168,11 @@ def inside(grid: Floats, h: float | None) -> Floats:
     return np.concatenate([[grid[0] + nudge], grid[1:-1], [grid[-1] - nudge]])
 
 
-def poses_of(path: Trajectory) -> Poses:
+def poses_of(path: PairLog) -> Poses:
     return Poses(path.position, path.attitudes)
 
 
-def motion_of(grid: Floats, path: Trajectory, system: System) -> Motion:
+def motion_of(grid: Floats, path: PairLog, system: System) -> Motion:
     figure = system.at(grid[1])
     return Motion(
         grid, poses_of(path), path.velocity, path.spins, (figure.primary, figure.secondary)

@@ -23,7 +23,7 @@ from support import SHARED, lumpy_mesh, needs_shared
 
 from f2bp import Binary, InputError, mass_properties, simulate
 from f2bp.analysis.observables.columns import reasons
-from f2bp.dynamics.pair.monitor.arctangent import arctangent
+from f2bp.geometry.arctangent import arctangent
 
 
 def metrics(scenario, orbits, **options):

@@ -13,9 +13,9 @@ import pandas as pd
 import pytest
 
 import f2bp
-from f2bp.jobs.folder.results import PLOT_KINDS
 from f2bp.jobs.post.job import Post
 from f2bp.parallel.workers import in_processes
+from f2bp.plots import PLOT_KINDS
 
 FORMAT1 = Path(__file__).parents[1] / "data" / "format1"
 GRID = {"orbit.e": [0, 0.02], "integration.tf": ["1h", "2h", "3h"]}

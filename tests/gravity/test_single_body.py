@@ -58,7 +58,7 @@ def test_a_part_adds_its_own_pull(outer):
 
 def test_faces_of_unequal_density_pull_as_their_simplices_do():
     from f2bp.geometry.body import Body
-    from f2bp.gravity.one_body.field import pulls
+    from f2bp.gravity.one_body.field import accelerations
 
     (vertices, faces), random = lumpy_mesh(1), np.random.default_rng(0)
     body = Body(
@@ -82,7 +82,7 @@ def test_faces_of_unequal_density_pull_as_their_simplices_do():
                 "k,nki->ni", shares, apart / np.linalg.norm(apart, axis=2, keepdims=True) ** 3
             )
         )
-    assert error(pulls(body, G, points), expected) < 1e-6
+    assert error(accelerations(body, G, points), expected) < 1e-6
 
 
 def test_given_harmonics_pull_as_the_mesh_that_gave_them():

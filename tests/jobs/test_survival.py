@@ -132,7 +132,10 @@ def no_flock(request, monkeypatch):
 
 def test_without_flock_a_live_writer_is_named_and_a_dead_one_is_not(no_flock):
     prepared(LUMPY)
-    with lock.exclusive(Path("run/a")), pytest.raises(InputError, match=r"process \d+.*\.a\.lock"):
+    with (
+        lock.exclusive_lock(Path("run/a")),
+        pytest.raises(InputError, match=r"process \d+.*\.a\.lock"),
+    ):
         command("integrate", *FLAGS)
     dead = subprocess.Popen(["true"])
     dead.wait()
@@ -149,7 +152,7 @@ def test_of_many_rivals_one_gets_the_lock(no_flock):
     def rival():
         start.wait()
         try:
-            with lock.exclusive(Path("a")):
+            with lock.exclusive_lock(Path("a")):
                 winners.append(1)
                 end.wait()
         except InputError:
@@ -162,7 +165,7 @@ def test_of_many_rivals_one_gets_the_lock(no_flock):
 
 
 def test_a_writer_that_was_taken_over_stops():
-    with lock.exclusive(Path("a")) as confirm:
+    with lock.exclusive_lock(Path("a")) as confirm:
         confirm()
         Path(".a.lock").write_text("f2bp 1a 1 another-node 7")
         with pytest.raises(RunError, match="took it over"):

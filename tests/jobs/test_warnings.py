@@ -299,7 +299,7 @@ def clock(monkeypatch):
 def estimates(clock, waits):
     """What is told of a job of equal parts that take these times."""
     told = []
-    estimate = time_estimate.Estimate("it", lambda _, seconds: told.append(clock.now + seconds))
+    estimate = time_estimate.TimeEstimate("it", lambda _, seconds: told.append(clock.now + seconds))
     pace = time_estimate.Pace(0)
     for done, wait in enumerate(waits, start=1):
         clock.now += wait

@@ -7,7 +7,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from running import changed, gm, prepared, spheres, succeed, table
 
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.errors import InputError
 from f2bp.jobs.folder import results
 from f2bp.plots.figure import against_time, some_panels, time_unit
@@ -45,7 +45,7 @@ def integrated(scenario, *flags):
     prepared(scenario)
     succeed("integrate", "--name", "a", *flags)
     stored = results.read_summary(Path("run/a"))
-    return Trajectory(np.vstack(list(results.read_rows(Path("run/a"), stored))), stored.masses)
+    return PairLog(np.vstack(list(results.read_rows(Path("run/a"), stored))), stored.masses)
 
 
 def period(scenario):

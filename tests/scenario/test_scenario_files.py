@@ -7,7 +7,7 @@ from running import changed, spheres
 from support import ROOT
 
 from f2bp import InputError, simulate
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 from f2bp.text.times import read_times
 from f2bp.text.values import duration
 
@@ -44,7 +44,7 @@ SAVED_AS = {
 def test_scenarios_as_people_save_them(form):
     Path("clean.toml").write_text(CLEAN)
     Path("saved.toml").write_bytes(SAVED_AS[form](CLEAN))
-    assert Draft.load("saved.toml").check() == Draft.load("clean.toml").check()
+    assert RawScenario.load("saved.toml").check() == RawScenario.load("clean.toml").check()
 
 
 @pytest.mark.parametrize("form", SAVED_AS)

@@ -8,11 +8,11 @@ import pytest
 from running import command, succeed
 
 from f2bp.errors import InputError
-from f2bp.jobs.settings import overridden, resolve
+from f2bp.jobs.settings import resolve_settings, with_flags
 from f2bp.jobs.sweep.cases import grid_cases
 from f2bp.scenario.inputs import read_inputs
 from f2bp.scenario.prepare import prepare
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 from f2bp.text import quantities as q
 from f2bp.text.keys import kind_at
 from f2bp.text.values import Table
@@ -27,7 +27,9 @@ PAIR = {
 
 
 def draft(**changes):
-    return Draft.load(PAIR).changed({key.replace("__", "."): new for key, new in changes.items()})
+    return RawScenario.load(PAIR).changed(
+        {key.replace("__", "."): new for key, new in changes.items()}
+    )
 
 
 @pytest.mark.parametrize(
@@ -127,14 +129,16 @@ def test_lengths_have_no_units_under_another_g():
     with pytest.raises(InputError, match="G = 1 is not the SI"):
         grid_cases(["orbit.a=1km:2km:2"], draft(G=1))
     inputs = prepare(draft(G=1, integration__tf="1min", integration__h=1)).inputs
-    options = overridden(inputs.options, {"escape_distance": "5km"}, None)
+    options = with_flags(inputs.options, {"escape_distance": "5km"}, None)
     with pytest.raises(InputError, match="G = 1 is not the SI"):
-        resolve(inputs.system, inputs.state, options, "case")
+        resolve_settings(inputs.system, inputs.state, options, "case")
 
 
 def test_the_last_time_may_be_the_end_in_another_unit():
     inputs = prepare(draft()).inputs
     flags = {"tf": "4.1h", "times": [0, 7380, 14760], "escape_distance": "5km"}
-    settings = resolve(inputs.system, inputs.state, overridden(inputs.options, flags, None), "case")
+    settings = resolve_settings(
+        inputs.system, inputs.state, with_flags(inputs.options, flags, None), "case"
+    )
     assert settings.times.tolist() == [0, 7380, settings.tf]
     assert settings.escape_distance == 5000

@@ -8,7 +8,7 @@ import pytest
 from f2bp.errors import InputError
 from f2bp.jobs.published import beside_published
 from f2bp.jobs.sweep.cases import listed_cases
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 from f2bp.text.times import read_times
 
 
@@ -22,7 +22,7 @@ def times(text):
 
 
 def cases(text):
-    return listed_cases(saved(text), Draft({}, "case")).values
+    return listed_cases(saved(text), RawScenario({}, "case")).values
 
 
 def published(text):

@@ -18,8 +18,8 @@ from f2bp.analysis.observables.spin_state import (
     masses_during,
     spin_state,
 )
-from f2bp.dynamics.pair.log import Trajectory
-from f2bp.dynamics.pair.monitor.arc import WHEN, Stretch, extremes, overall
+from f2bp.dynamics.pair.log import PairLog
+from f2bp.dynamics.pair.monitor.arc import WHEN, Arc, extremes, overall
 from f2bp.dynamics.pair.summary import Summary
 
 UNCERTAINTY = "_uncertainty"  # ends the name of the column beside each period and rate
@@ -30,8 +30,8 @@ _SPARSE_LOGS = (
 )
 
 
-class Gathered(NamedTuple):
-    stretches: Sequence[Stretch]  # in the order in which the run met them
+class MonitorRecord(NamedTuple):
+    stretches: Sequence[Arc]  # in the order in which the run met them
     from_logs: bool = False  # rather than while stepping
 
 
@@ -39,7 +39,11 @@ class Observables:
     """Periods around each impulse; the rest for the last stretch that the run met."""
 
     def __init__(
-        self, gathered: Gathered, summary: Summary, end: Trajectory, control: Callable[[], Control]
+        self,
+        gathered: MonitorRecord,
+        summary: Summary,
+        end: PairLog,
+        control: Callable[[], Control],
     ) -> None:
         """`control` is as costly as the run, and is called only if there is a drift to judge."""
         self._masses = masses = summary.masses
@@ -49,7 +53,7 @@ class Observables:
         sparse = _SPARSE_LOGS if gathered.from_logs else LONG_STEPS
         stepping = Stepping(summary.method, summary.h, summary.tol, summary.steps, summary.N_u)
         # By their place in time among the impulses
-        self.orbits: dict[int, tuple[Stretch, Orbit]] = {}
+        self.orbits: dict[int, tuple[Arc, Orbit]] = {}
         lasting = [stretch for stretch in self.stretches if stretch["samples"] > 1]
         for stretch in lasting:
             middle = sum(values[WHEN] for values in overall(extremes(stretch))) / 2
@@ -157,7 +161,7 @@ def reasons(notes: str) -> Iterator[tuple[list[str], str]]:
         yield names.split(", "), reason
 
 
-def _is_unbound(end: Trajectory, stretches: Sequence[Stretch]) -> bool:
+def _is_unbound(end: PairLog, stretches: Sequence[Arc]) -> bool:
     """By the orbit's own energy, or by lying beyond the Hill sphere."""
     tide = stretches[-1]["third_tide"] if stretches else 0.0
     beyond = 3 * tide * math.hypot(*end.position[-1]) ** 3 > end.mu

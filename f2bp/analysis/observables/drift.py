@@ -11,7 +11,7 @@ from f2bp.analysis.observables.method_error import Stepping
 from f2bp.analysis.observables.rates import Orbit, Precession, measure_orbit
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair.monitor import arc as kept
-from f2bp.dynamics.pair.monitor.arc import Stretch
+from f2bp.dynamics.pair.monitor.arc import Arc
 
 _FEWEST_MEANS = 29  # Ten orbits give that many.
 _FEWEST_YEARS = 2.5
@@ -31,7 +31,7 @@ _KINDS = _Kind(kept.LONGITUDE, 2, "rad/s^2"), _Kind(kept.MEAN_RADIUS, 1, "m/s")
 class Control(NamedTuple):
     """The same stretch of the same run, without tides and sunlight."""
 
-    stretch: Stretch | None
+    stretch: Arc | None
     reason: str = ""  # why there is none
     sunlit: bool = False  # whether the run itself is
 
@@ -47,7 +47,7 @@ class Drift(NamedTuple):
 
 
 def measure_drift(
-    stretch: Stretch, orbit: Orbit, energy_error: float, control: Callable[[], Control]
+    stretch: Arc, orbit: Orbit, energy_error: float, control: Callable[[], Control]
 ) -> Drift:
     """`energy_error` is over the orbit's energy; zero for a method whose error is bounded."""
     if not orbit.period.known:

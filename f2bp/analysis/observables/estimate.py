@@ -50,7 +50,7 @@ def slope(t: Floats, values: Floats) -> float:
     return float(_slope_weights(t) @ (values - values[0]))
 
 
-def slopes(t: Floats, columns: Floats) -> Floats:
+def trend_slopes(t: Floats, columns: Floats) -> Floats:
     """Of each column: over the whole span in the first row, then over each of its `parts`."""
     weights = np.zeros((4, len(t)))
     weights[0] = _slope_weights(t)

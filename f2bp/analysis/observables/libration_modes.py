@@ -9,7 +9,7 @@ from f2bp.analysis.observables.rates import Orbit
 from f2bp.analysis.observables.spectrum import FEWEST_CYCLES, RESOLUTION, Line, Spectrum
 from f2bp.analysis.observables.spin_state import SpinState, stiffness
 from f2bp.dynamics.pair.monitor import arc as kept
-from f2bp.dynamics.pair.monitor.arc import Stretch
+from f2bp.dynamics.pair.monitor.arc import Arc
 from f2bp.dynamics.pair.summary import Masses
 
 _WIDEST_SPIN = 1.0  # rad between samples; in a wider one, the primary's pull could alias
@@ -35,7 +35,7 @@ class Libration(NamedTuple):
 
 
 def measure_libration(
-    stretch: Stretch,
+    stretch: Arc,
     masses: Masses,
     orbit: Orbit,
     spin: SpinState,
@@ -105,7 +105,7 @@ def measure_libration(
     return Libration(strongest, mean, *of_free, *of_forced)
 
 
-def _trusted_frequency(stretch: Stretch, order: int | None) -> float:
+def _trusted_frequency(stretch: Arc, order: int | None) -> float:
     """Below this (rad/s), no line is an alias of the primary's pull. Zero if any might be."""
     if stretch["widest_spin"] < _WIDEST_SPIN:
         return math.inf
@@ -122,7 +122,7 @@ def _trusted_frequency(stretch: Stretch, order: int | None) -> float:
     return float(lowest_alias) if lowest_alias > 3 * orbit else 0.0
 
 
-def _linear_frequencies(stretch: Stretch, masses: Masses, period: float) -> tuple[float, float]:
+def _linear_frequencies(stretch: Arc, masses: Masses, period: float) -> tuple[float, float]:
     """Of the free libration and of the orbit's epicycle, which trade angular momentum."""
     m2, m1, n = masses.primary_mass, masses.secondary_mass, math.tau / period
     r_squared = math.cbrt(stretch["mu"] / n**2) ** 2
@@ -138,7 +138,7 @@ def _linear_frequencies(stretch: Stretch, masses: Masses, period: float) -> tupl
     return n * math.sqrt(free), n * math.sqrt(max(middle - split, 0.0))
 
 
-def _drivers(stretch: Stretch, period: float, epicyclic: float) -> list[float]:
+def _drivers(stretch: Arc, period: float, epicyclic: float) -> list[float]:
     """The frequencies at which the eccentricity, the primary's figure and a third body pull."""
     rates = kept.extremes(stretch)[..., kept.PRIMARY_RATE]
     spin = float(rates[:, 0].min() + rates[:, 1].max()) / 2

@@ -8,7 +8,7 @@ from f2bp.dynamics.pair.monitor.arc import (
     FASTEST_RATE,
     INVERSE_A,
     ORBIT_RATE,
-    Stretch,
+    Arc,
     extremes,
     overall,
 )
@@ -38,13 +38,13 @@ class MethodError(NamedTuple):
     noise: float  # the random error in the eccentricity and inclination by the end
 
 
-def perturbation(stretch: Stretch) -> float:
+def perturbation(stretch: Arc) -> float:
     """How far the orbit is from Kepler's: the relative range of its osculating 1/a."""
     least, greatest = (values[INVERSE_A] for values in overall(extremes(stretch)))
     return min(float((greatest - least) / abs(greatest)), 1.0) if greatest else 1.0
 
 
-def method_error(stretch: Stretch, stepping: Stepping, period: float, e: float) -> MethodError:
+def method_error(stretch: Arc, stepping: Stepping, period: float, e: float) -> MethodError:
     method, n = METHODS[stepping.method], math.tau / period
     noise = _ROUND_OFF * math.sqrt(stepping.evaluations)
     if stepping.h is None:  # Every step may err by the tolerance, and all the same way.

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2bp.analysis.observables.estimate import PARTS_MARGIN, Estimate, missing, slopes
+from f2bp.analysis.observables.estimate import PARTS_MARGIN, Estimate, missing, trend_slopes
 from f2bp.analysis.observables.method_error import MethodError, Stepping, method_error, perturbation
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair.monitor import arc as kept
-from f2bp.dynamics.pair.monitor.arc import Stretch
+from f2bp.dynamics.pair.monitor.arc import Arc
 
 DEG_PER_DAY = math.degrees(86400)  # in 1 rad/s
 LONG_STEPS = "the steps are too long to follow it; use a smaller --h or --tol"
@@ -39,7 +39,7 @@ class Orbit(NamedTuple):
         return cls(missing(reason), Precession(missing(reason)), Precession(missing(reason)))
 
 
-def measure_orbit(stretch: Stretch, stepping: Stepping, too_sparse: str = LONG_STEPS) -> Orbit:
+def measure_orbit(stretch: Arc, stepping: Stepping, too_sparse: str = LONG_STEPS) -> Orbit:
     """`too_sparse` is the reason to give if the samples were too far apart."""
     if stretch["radial"]:
         return Orbit.unknown("the motion is radial, and has no plane")
@@ -75,10 +75,10 @@ def measure_orbit(stretch: Stretch, stepping: Stepping, too_sparse: str = LONG_S
 
 
 def _mean_rates(means: Floats) -> Floats:
-    """The `slopes` of the means, with the logarithms of e and sin i in place of those."""
+    """The `trend_slopes` of the means, with the logarithms of e and sin i in place of those."""
     columns, sizes = means.copy(), slice(kept.ECCENTRICITY, kept.INCLINATION + 1, 2)
     columns[:, sizes] = np.log(means[:, sizes] + 1e-300)
-    return slopes(means[:, kept.MEAN_TIME], columns)
+    return trend_slopes(means[:, kept.MEAN_TIME], columns)
 
 
 def _fitted_period(rates: Floats) -> tuple[float, float]:
@@ -86,7 +86,7 @@ def _fitted_period(rates: Floats) -> tuple[float, float]:
     return period, PARTS_MARGIN * max(abs(other - period) for other in others)
 
 
-def _counted_period(stretch: Stretch) -> tuple[float, float]:
+def _counted_period(stretch: Arc) -> tuple[float, float]:
     """From whole turns, which hide the equation of the centre over however few orbits."""
     passages = stretch["passages"][: stretch["quarters"] + 1]
     turns = max(1, (len(passages) - 4) // 4)
@@ -95,13 +95,13 @@ def _counted_period(stretch: Stretch) -> tuple[float, float]:
     return period, float(np.ptp(periods)) / 2 + period * perturbation(stretch) / turns
 
 
-def _third_body_swing(stretch: Stretch) -> float:
+def _third_body_swing(stretch: Arc) -> float:
     """The third bodies' tide (1/s^2), faded once their half year shows in the scatter itself."""
     cycles = stretch["held"][kept.ELAPSED] * stretch["third_motion"] / math.pi
     return float(stretch["third_tide"] / (1 + cycles**6))
 
 
-def _eccentricity(stretch: Stretch, means: Floats) -> float:
+def _eccentricity(stretch: Arc, means: Floats) -> float:
     if len(means):
         return min(float(means[:, kept.ECCENTRICITY].mean()), 0.9999)
     slowest, fastest = (math.sqrt(v[kept.ORBIT_RATE]) for v in kept.overall(kept.extremes(stretch)))
@@ -124,7 +124,7 @@ _ANGLES = (
 
 class _Angle:
     def __init__(
-        self, stretch: Stretch, means: Floats, kind: _Kind, period: float, error: MethodError
+        self, stretch: Arc, means: Floats, kind: _Kind, period: float, error: MethodError
     ) -> None:
         self.stretch, self.kind, self.n = stretch, kind, math.tau / period
         self.t, self.sizes = means[:, kept.MEAN_TIME], means[:, kind.size]

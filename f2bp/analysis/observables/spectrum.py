@@ -13,7 +13,7 @@ import numpy as np
 from f2bp.analysis.observables.estimate import by_part, window
 from f2bp.analysis.observables.sinusoid import Fit, Sinusoids
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.monitor.arc import YAW_LEVELS, YAW_ROWS, YAW_THINNING, Stretch, yaw_history
+from f2bp.dynamics.pair.monitor.arc import YAW_LEVELS, YAW_ROWS, YAW_THINNING, Arc, yaw_history
 
 _FEWEST_SAMPLES = 16
 _FINER = 2  # Uneven samples are spread onto a grid this much finer.
@@ -87,7 +87,7 @@ class Line(NamedTuple):
 
 
 class Spectrum:
-    def __init__(self, stretch: Stretch, early: float, late: float) -> None:
+    def __init__(self, stretch: Arc, early: float, late: float) -> None:
         """Of the samples between these times."""
         self.lines: list[Line] = []  # the strongest first
         self.longest: Series | None = None

@@ -8,7 +8,7 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair.monitor import arc as kept
-from f2bp.dynamics.pair.monitor.arc import Stretch
+from f2bp.dynamics.pair.monitor.arc import Arc
 from f2bp.dynamics.pair.summary import Masses
 
 # The secondary `tumbles` if the tilt of its short axis from the orbit normal varies by this much,
@@ -27,18 +27,18 @@ class SpinState(NamedTuple):
     remark: str = ""  # why it has no name, or what it was before
 
 
-def masses_during(stretch: Stretch, masses: Masses) -> Masses:
+def masses_during(stretch: Arc, masses: Masses) -> Masses:
     return masses.at(stretch["t0"] + stretch["direction"] * stretch["held"][kept.ELAPSED] / 2)
 
 
-def stiffness(stretch: Stretch, masses: Masses) -> float:
+def stiffness(stretch: Arc, masses: Masses) -> float:
     """The squared frequency of small librations in yaw, over the squared mean motion."""
     A, B, C = sorted(masses.secondary_inertia)
     share = masses.primary_mass / (masses.primary_mass + masses.secondary_mass)
     return float(3 * share * (B - A) / C * stretch["figures"][1]) if B - A > 1e-12 * C else 0.0
 
 
-def spin_state(stretch: Stretch, masses: Masses, period: float, no_period: str) -> SpinState:
+def spin_state(stretch: Arc, masses: Masses, period: float, no_period: str) -> SpinState:
     """Over the whole stretch; with tides, which change it for good, over its second half."""
     blocks = kept.extremes(stretch)
     whole = _classify(stretch, blocks, masses, period)
@@ -52,7 +52,7 @@ def spin_state(stretch: Stretch, masses: Masses, period: float, no_period: str) 
     return SpinState(name, least[kept.WHEN], greatest[kept.WHEN], remark)
 
 
-def _classify(stretch: Stretch, blocks: Floats, masses: Masses, period: float) -> str | None:
+def _classify(stretch: Arc, blocks: Floats, masses: Masses, period: float) -> str | None:
     least, greatest = kept.overall(blocks)
 
     def keeps_its_sign(cosine: int) -> bool:
@@ -84,7 +84,7 @@ def _wobbles(least: Floats, masses: Masses) -> bool:
     return bool(nearest < math.cos(math.radians(STEADY_DEG)) ** 2 and not sphere)
 
 
-def attitude_columns(stretches: Sequence[Stretch], masses: Masses) -> dict[str, Any]:
+def attitude_columns(stretches: Sequence[Arc], masses: Masses) -> dict[str, Any]:
     """Over the whole run."""
     each = [kept.extremes(stretch) for stretch in stretches]
     least, greatest = kept.overall(np.concatenate(each))

@@ -1,9 +1,8 @@
 """Calling traced code by address, so that one compiled step serves all models and orders."""
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import inlined
 from f2bp.compiler.linking import call_on_arrays, call_traced
-from f2bp.dynamics.pair.layout import Record
 
 
 @inlined

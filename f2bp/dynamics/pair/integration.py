@@ -31,10 +31,11 @@ from f2bp.dynamics.pair.stepper import Stepper, state_from_row
 from f2bp.dynamics.pair.unresolved_step import outgrown_step
 from f2bp.dynamics.pair.waypoints import Waypoints, distance_between, steps_between
 from f2bp.dynamics.settings import Settings
-from f2bp.dynamics.system import ROLES, State, System
+from f2bp.dynamics.system import State, System
 from f2bp.errors import InputError
+from f2bp.geometry.roles import ROLES
 from f2bp.gravity.model import POTENTIAL
-from f2bp.gravity.registry import check_suits
+from f2bp.gravity.registry import check_model_accepts
 from f2bp.limits import HIDDEN_ENERGY, MAX_ROWS
 
 CHUNK_SECONDS = 0.2
@@ -81,7 +82,7 @@ class Integration:
         monitored: bool = True,
     ) -> None:
         for figure in (impulse.figure for impulse in system.impulses if impulse.figure):
-            check_suits(settings.gravity, figure)
+            check_model_accepts(settings.gravity, figure)
         step = settings.h or default_step(system, state, settings.method)
         self.stated, self.waypoints = state, None
         self.largest_jump = 0.0  # on to a waypoint, as `distance_between` has it
@@ -91,7 +92,7 @@ class Integration:
             self.waypoints = Waypoints(system, _lead_rows(system, state, way_back, threads, world))
             state = self.waypoints.start
         else:
-            state = carried(system, state, settings, threads, world)
+            state = propagated_state(system, state, settings, threads, world)
         self.system, self.settings, self._state = system, settings, state
         self.monitored, self.began_in_format_1 = monitored, False
         self._workers = threads, world
@@ -177,7 +178,9 @@ class Integration:
         if self._workers[1]:  # Ranks serve one model at a time; the series shows chaos as well.
             way = replace(way, gravity="series", order=way.order or 4, accuracy=None)
         try:
-            start = carried(self.system, self.stated, way) if self._workers[1] else self._state
+            start = (
+                propagated_state(self.system, self.stated, way) if self._workers[1] else self._state
+            )
             with Integration(self.system, start, way, monitored=False) as run:
                 run.run()
         except InputError:
@@ -427,7 +430,7 @@ class Integration:
         return snapshot
 
 
-def carried(
+def propagated_state(
     system: System,
     state: State,
     settings: Settings,

@@ -3,15 +3,11 @@
 Everything is in the units of the system's `Scale`, except times and steps, which stay in seconds.
 """
 
-from typing import Any
-
 import numpy as np
 
 from f2bp.dynamics.methods import METHODS
 from f2bp.gravity.model import POSE_SIZE
 from f2bp.limits import MAX_THIRD_BODIES
-
-Record = Any  # an element of a structured array
 
 # A point of the trajectory starts with the gravity function's pose and results, and goes on:
 VELOCITY = POSE_SIZE  # V

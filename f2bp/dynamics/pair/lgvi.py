@@ -5,11 +5,11 @@ The paper's map is half a kick from gravity, a torque-free drift, and half a kic
 
 import math
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined
 from f2bp.compiler.linking import call_at
 from f2bp.dynamics.pair.gravity_call import evaluate_gravity
-from f2bp.dynamics.pair.layout import SPIN1, SPIN2, TIME, Record
+from f2bp.dynamics.pair.layout import SPIN1, SPIN2, TIME
 from f2bp.dynamics.pair.substeps import drift_by, kick, with_tops
 from f2bp.geometry.vectors import (
     Matrix,

@@ -17,14 +17,14 @@ _PLACES = {name: place for place, name in enumerate(COLUMNS)}
 
 
 @dataclass(frozen=True, eq=False)
-class Trajectory:
+class PairLog:
     """Inertial positions and velocities are about the barycentre."""
 
     rows: Floats
     masses: Masses
 
-    def __getitem__(self, selection: slice | np.ndarray) -> "Trajectory":
-        return Trajectory(self.rows[selection], self.masses)
+    def __getitem__(self, selection: slice | np.ndarray) -> "PairLog":
+        return PairLog(self.rows[selection], self.masses)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -64,11 +64,11 @@ class Trajectory:
         """How many times a body has been reshaped, by each row."""
         return np.searchsorted([change.since for change in self.masses.reshaped], self.t)
 
-    def by_figure(self) -> Iterator[tuple[np.ndarray, "Trajectory"]]:
+    def by_figure(self) -> Iterator[tuple[np.ndarray, "PairLog"]]:
         """Which rows have each figure, and those rows with its masses."""
         for number in np.unique(numbers := self.figure_numbers):
             rows = self.rows[numbers == number]
-            yield numbers == number, Trajectory(rows, self.masses.at(rows[0, 0]))
+            yield numbers == number, PairLog(rows, self.masses.at(rows[0, 0]))
 
     @property
     def mu(self) -> float:

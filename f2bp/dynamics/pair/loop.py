@@ -9,11 +9,11 @@ progress (all in layout.py); `s` is the stretch that the monitor samples into (m
 
 import math
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.compiler.linking import call_at
 from f2bp.dynamics.methods import ADAPTIVE_STAGES
-from f2bp.dynamics.pair.layout import POINT_SIZE, SPIN1, SPIN2, TIME, VELOCITY, WORK, Record
+from f2bp.dynamics.pair.layout import POINT_SIZE, SPIN1, SPIN2, TIME, VELOCITY, WORK
 from f2bp.dynamics.pair.motion_bounds import least_distance, spheres_stay_apart, surface_travel
 from f2bp.dynamics.pair.split8 import drift_pieces
 from f2bp.geometry.vectors import Matrix, dot, load, load_matrix, multiply

@@ -2,9 +2,9 @@
 
 import math
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
-from f2bp.dynamics.pair.layout import SPIN1, SPIN2, TIME, VELOCITY, Record
+from f2bp.dynamics.pair.layout import SPIN1, SPIN2, TIME, VELOCITY
 from f2bp.geometry.vectors import add, apply, cross, dot, load, load_matrix, norm, subtract
 from f2bp.gravity.model import ATTITUDE, POSITION
 

@@ -6,10 +6,10 @@ secondary's axes, the others in the primary's.
 
 import math
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.compiler.linking import call_at
-from f2bp.dynamics.pair.layout import ANGULAR_IMPULSE, ATTITUDE2, VELOCITY, WORK, Record
+from f2bp.dynamics.pair.layout import ANGULAR_IMPULSE, ATTITUDE2, VELOCITY, WORK
 from f2bp.dynamics.pair.substeps import kick
 from f2bp.forces.third_bodies.kernel import NO_LOAD, third_body_load
 from f2bp.forces.tides.kernel import TidalPose, damping_rate, has_tides, tidal_load, tidal_pose

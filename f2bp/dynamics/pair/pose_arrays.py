@@ -23,7 +23,7 @@ _EXACT, _TYPED = 1e-14, 1e-3
 
 
 @kernel
-def mend_attitudes(poses: Floats) -> int:
+def orthonormalise_attitudes(poses: Floats) -> int:
     """Make each R the rotation nearest to it. Returns the first row that has none near, or -1."""
     for row in range(len(poses)):
         pose = poses[row]

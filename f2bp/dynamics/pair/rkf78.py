@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.dynamics.methods import ADAPTIVE_STAGES
 from f2bp.dynamics.pair.gravity_call import evaluate_gravity
@@ -21,7 +21,6 @@ from f2bp.dynamics.pair.layout import (
     TIME,
     VELOCITY,
     WORK,
-    Record,
 )
 from f2bp.dynamics.pair.perturbations import outside_load, power_and_torque
 from f2bp.geometry.vectors import (

@@ -8,20 +8,12 @@ import math
 
 import numpy as np
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined
 from f2bp.compiler.linking import call_at
 from f2bp.dynamics.free_rotation import LARGEST_TURN
 from f2bp.dynamics.pair.gravity_call import evaluate_gravity, rotate_freely
-from f2bp.dynamics.pair.layout import (
-    SPIN1,
-    SPIN2,
-    TIME,
-    TURN_INCREMENTS,
-    TURN_SPIN,
-    TURN_TIME,
-    Record,
-)
+from f2bp.dynamics.pair.layout import SPIN1, SPIN2, TIME, TURN_INCREMENTS, TURN_SPIN, TURN_TIME
 from f2bp.dynamics.pair.substeps import free_spin, kick, move_by, with_tops
 from f2bp.geometry.vectors import Matrix, Vector, dot, load, store
 

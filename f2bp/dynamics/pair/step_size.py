@@ -8,9 +8,10 @@ from f2bp.arrays import Floats
 from f2bp.dynamics import schedule
 from f2bp.dynamics.methods import ADAPTIVE_STAGES, METHODS
 from f2bp.dynamics.settings import Settings
-from f2bp.dynamics.system import ROLES, State, System
+from f2bp.dynamics.system import State, System
 from f2bp.geometry.body import Body
 from f2bp.geometry.orbits import periapsis_distance
+from f2bp.geometry.roles import ROLES
 from f2bp.geometry.rotations import cross, length
 
 _LEAST_WOBBLE = 1e-4  # rad; a symmetric body that wobbles more shakes its gravity

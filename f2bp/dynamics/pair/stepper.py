@@ -27,9 +27,10 @@ from f2bp.dynamics.pair.perturbations import GAUSS_NODE, forcing_kick, tidal_kic
 from f2bp.dynamics.pair.rkf78 import WORK_ROWS, rkf78_step
 from f2bp.dynamics.pair.split8 import split_step
 from f2bp.dynamics.settings import Settings
-from f2bp.dynamics.system import ROLES, Role, Scale, State, System, ThirdBody
+from f2bp.dynamics.system import Scale, State, System, ThirdBody
 from f2bp.forces.sunlight.kernel import fill_lit, sunlight_load
 from f2bp.geometry.body import Body
+from f2bp.geometry.roles import ROLES, Role
 from f2bp.geometry.rotations import from_euler313
 from f2bp.gravity.model import ATTITUDE, GRADIENT, MOMENT, POSE_SIZE, POSITION, POTENTIAL
 from f2bp.gravity.registry import make_gravity

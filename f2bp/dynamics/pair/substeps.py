@@ -4,10 +4,10 @@ Each rotation is applied as an increment, x + (F - I) x, so that round-off adds 
 walk instead of in one direction.
 """
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import inlined
 from f2bp.dynamics.free_rotation import top_increment
-from f2bp.dynamics.pair.layout import ATTITUDE2, SPIN1, SPIN2, VELOCITY, Record
+from f2bp.dynamics.pair.layout import ATTITUDE2, SPIN1, SPIN2, VELOCITY
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,

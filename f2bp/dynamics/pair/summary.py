@@ -1,9 +1,12 @@
 """summary.json: how an integration was asked for, and how it went."""
 
+from dataclasses import fields
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, SerializerFunctionWrapHandler, model_serializer
 
+from f2bp.arrays import Floats
+from f2bp.dynamics.settings import Settings
 from f2bp.text.values import Format, Positive, Real, Table, Whole, not_negative
 
 Count = Annotated[Whole, AfterValidator(not_negative)]
@@ -93,3 +96,9 @@ class Summary(Table):
     @property
     def finished(self) -> bool:
         return self.status in ("complete", "contact", "escape")
+
+
+def stored_settings(summary: Summary, times: Floats | None = None) -> Settings:
+    """The reverse of `stated_settings`, which keeps only a digest of the times."""
+    values = {field.name: getattr(summary, field.name) for field in fields(Settings)}
+    return Settings(**values | {"times": times})

@@ -26,7 +26,7 @@ def natural_sizes(system: System, state: State) -> Floats:
     return np.repeat([r, n * r, 1.0, spin2, 1.0, spin1], 3)
 
 
-def nudged(state: State, change: Floats) -> State:
+def perturbed_state(state: State, change: Floats) -> State:
     from scipy.spatial.transform import Rotation
 
     position, velocity, turn2, spin2, turn1, spin1 = change.reshape(6, 3)

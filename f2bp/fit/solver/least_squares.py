@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from f2bp.arrays import Bools, Floats
-from f2bp.fit.solver.parameters import Coordinates, Evaluate, Parameter, wrapped
+from f2bp.fit.solver.parameters import Coordinates, Evaluate, Parameter
+from f2bp.geometry.rotations import wrapped
 
 _PROBE = 0.3  # A difference should change the weighted residuals by about this length.
 _FIRST_STEP, _LONGEST_STEP = 1e-7, 0.01  # of a parameter's size

@@ -33,11 +33,6 @@ class Parameter(NamedTuple):
         return self.key.endswith("pole_deg.1")
 
 
-def wrapped(degrees: Floats, middle: Floats | float = 0.0) -> Floats:
-    """Within half a turn of the middle."""
-    return degrees - 360 * np.round((degrees - middle) / 360)
-
-
 class Coordinates:
     """The parameters themselves, but for a nearly circular orbit, whose periapsis is ill defined.
 

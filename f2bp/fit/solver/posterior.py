@@ -14,8 +14,8 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.fit.solver.covariance import Errors
 from f2bp.fit.solver.least_squares import Objective, Solution
-from f2bp.fit.solver.parameters import wrapped
 from f2bp.fit.solver.ridge import MOST_KNOTS, Ridge
+from f2bp.geometry.rotations import wrapped
 
 LEG_STEPS = 10
 TRUSTED_TIMES = 50  # autocorrelation times, as emcee advises

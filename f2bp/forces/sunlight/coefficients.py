@@ -3,10 +3,11 @@
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.system import Role, State
+from f2bp.dynamics.system import State
 from f2bp.errors import InputError
 from f2bp.geometry.body import Body
 from f2bp.geometry.principal import synchronous_axes
+from f2bp.geometry.roles import Role
 from f2bp.geometry.rotations import cross
 
 

@@ -10,15 +10,14 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from f2bp import parallel
-from f2bp.arrays import Floats, Ints
+from f2bp.arrays import Floats, Ints, Record
 from f2bp.compiler.decorators import bare_kernel
-from f2bp.dynamics.pair.layout import Record
 from f2bp.geometry.body import Body, Ellipsoid
 from f2bp.geometry.contact.box_tree import triangle_at
 from f2bp.geometry.rays import AREA, CENTROID, HORIZON, NORMAL, RADIUS, is_blocked
+from f2bp.geometry.scattering import OWN_PATCH, patch
 from f2bp.geometry.vectors import add, cross, dot, load, scale, store, subtract
 from f2bp.geometry.visibility import new_stack, surface_of
-from f2bp.sky.scattering import OWN_PATCH, patch
 
 _RINGS = 32  # of the patches that stand for an ellipsoid
 _OUTLINE = [0, 4, 5, 6]  # the sums of 1 and of r

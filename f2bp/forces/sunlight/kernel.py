@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.compiler.linking import double_at
 from f2bp.dynamics.pair.layout import (
@@ -20,13 +20,13 @@ from f2bp.dynamics.pair.layout import (
     LIT_VOLUME,
     THIRD_GM,
     TIME,
-    Record,
 )
-from f2bp.dynamics.pair.monitor.arctangent import arctangent
-from f2bp.dynamics.system import SUNLIGHT_FORCE, Role, System
+from f2bp.dynamics.system import SUNLIGHT_FORCE, System
 from f2bp.forces.third_bodies.kernel import NO_LOAD, third_position, with_pull
+from f2bp.geometry.arctangent import arctangent
 from f2bp.geometry.body import Body
-from f2bp.geometry.equivalent_ellipsoid import like_ellipsoid
+from f2bp.geometry.equivalent_ellipsoid import equivalent_ellipsoid
+from f2bp.geometry.roles import Role
 from f2bp.geometry.rotations import axis_to_z
 from f2bp.geometry.vectors import (
     Vector,
@@ -58,7 +58,7 @@ def fill_lit(row: Floats, system: System, role: Role) -> Floats | None:
     """One body's part of the constants. The caller must keep the table that is returned."""
     light, body, units = system.sunlight, getattr(system, role), system.scale
     assert light
-    shape, radius = like_ellipsoid(body), body.bounding_radius / units.length
+    shape, radius = equivalent_ellipsoid(body), body.bounding_radius / units.length
     row[LIT_RADIUS] = 0.0 if body.point_mass else radius
     row[LIT_OUTLINE:LIT_VOLUME] = np.linalg.inv(shape.shape_matrix / units.length**2).ravel()
     row[LIT_VOLUME] = np.prod(shape.semi_axes / units.length)

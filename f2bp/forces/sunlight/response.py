@@ -20,7 +20,7 @@ from f2bp.compiler.cache_keys import entry_name, source_digest
 from f2bp.forces.sunlight.faces import ellipsoid_sums, mesh_sums
 from f2bp.forces.sunlight.kernel import RINGS, table_axes
 from f2bp.geometry.body import Body, Ellipsoid
-from f2bp.geometry.equivalent_ellipsoid import like_ellipsoid
+from f2bp.geometry.equivalent_ellipsoid import equivalent_ellipsoid
 
 _MANY_FACES = 10_000
 _SOURCE = source_digest(Path(__file__))
@@ -37,7 +37,7 @@ def response(body: Body, shadows: bool, smooth: bool) -> Floats:
     if (shadows, smooth) not in known:
         axes, size = table_axes(body), body.bounding_radius
         if smooth or body.ellipsoid:
-            shape = like_ellipsoid(body)
+            shape = equivalent_ellipsoid(body)
             parts = shape.semi_axes / size, axes @ shape.centre / size, axes @ shape.axes
             values = _of_ellipsoid(_rounded(np.vstack(parts)).tobytes())
         else:

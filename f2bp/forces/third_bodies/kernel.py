@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.compiler.linking import double_at
 from f2bp.dynamics.pair.layout import (
@@ -22,7 +22,6 @@ from f2bp.dynamics.pair.layout import (
     THIRD_SPACING,
     THIRD_TRACK,
     TIME,
-    Record,
 )
 from f2bp.geometry.vectors import (
     Matrix,

@@ -11,9 +11,8 @@ them. None is negative, so energy only falls. The body takes the torque that the
 import math
 from typing import NamedTuple
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import inlined
-from f2bp.dynamics.pair.layout import Record
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,

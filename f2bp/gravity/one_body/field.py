@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2bp.arrays import Floats, Ints
+from f2bp.arrays import Floats, Ints, Record
 from f2bp.compiler.decorators import bare_kernel, inlined
 from f2bp.compiler.linking import call_on_arrays
-from f2bp.dynamics.pair.layout import Record
 from f2bp.geometry.body import Body, Ellipsoid
 from f2bp.gravity.one_body.ellipsoid import ellipsoid_address, ellipsoid_table
 from f2bp.gravity.one_body.expansion import (
@@ -135,8 +134,8 @@ def _tiers(moments: Floats, close: float | None) -> dict[int, float]:
     return tiers
 
 
-def new_room() -> tuple[Floats, Floats, Ints]:
-    """For `pull_at`."""
+def new_workspace() -> tuple[Floats, Floats, Ints]:
+    """For `acceleration_at`."""
     return (
         np.ones((BLOCK_ROWS, LANES)),
         np.ones((BLOCK_ROWS, LANES)),
@@ -154,7 +153,7 @@ def tier_at(field: Record, distance: float) -> int:
 
 
 @inlined
-def pull_at(field: Record, block: Floats, tiers: Ints, room: Record) -> None:
+def acceleration_at(field: Record, block: Floats, tiers: Ints, room: Record) -> None:
     """From the block's points to its pulls. A lane whose tier is negative is idle."""
     length, whole, ellipsoid, shape, reaches, addresses, terms, tree = field
     scaled, spare, stack = room
@@ -183,9 +182,9 @@ def pull_at(field: Record, block: Floats, tiers: Ints, room: Record) -> None:
                 block[PULL + i, lane] += pull[i]
 
 
-def pulls(body: Body, G: float, points: Floats) -> Floats:
+def accelerations(body: Body, G: float, points: Floats) -> Floats:
     field, found = tuple(field_of(body, G)), np.empty((len(points), 3))
-    block, tiers, room = np.ones((BLOCK_ROWS, LANES)), np.empty(LANES, np.int64), new_room()
+    block, tiers, room = np.ones((BLOCK_ROWS, LANES)), np.empty(LANES, np.int64), new_workspace()
     points = np.ascontiguousarray(points, dtype=float)
     for first in range(0, len(points), _POINTS_A_CALL):  # So Ctrl-C is answered.
         rows = slice(first, first + _POINTS_A_CALL)
@@ -208,7 +207,7 @@ def _pulls(
             )
             distance = np.sqrt(point[0] ** 2 + point[1] ** 2 + point[2] ** 2)
             tiers[lane] = tier_at(field, distance) if lane < count else -1
-        pull_at(field, block, tiers, room)
+        acceleration_at(field, block, tiers, room)
         for lane in range(count):
             out[first + lane, 0], out[first + lane, 1], out[first + lane, 2] = column(
                 block, PULL, lane

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2bp.arrays import Floats, Ints
+from f2bp.arrays import Floats, Ints, Record
 from f2bp.compiler.decorators import inlined
 from f2bp.compiler.linking import call_on_arrays
-from f2bp.dynamics.pair.layout import Record
 from f2bp.geometry.body import Body
 from f2bp.geometry.vectors import Vector, add_scaled, cross, dot, load, load_matrix, norm, subtract
 from f2bp.gravity.one_body.expansion import (

@@ -6,7 +6,7 @@ from pathlib import Path
 from f2bp.errors import InputError
 from f2bp.gravity.series.coefficients import Coefficients
 from f2bp.io.fields.terms import Field, check_whole, gather, read_term, words_of
-from f2bp.text.csv_files import replacing
+from f2bp.text.csv_files import atomic_write
 from f2bp.text.decoding import parse_number
 
 _STATIC, _VARYING = ("gfc", "gfct"), ("trnd", "dot", "asin", "acos")
@@ -72,5 +72,5 @@ def write_icgem(path: Path, name: str, field: Coefficients, remark: str) -> None
         for l in range(degree + 1)
         for m in range(l + 1)
     ]
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write("\n".join([*lines, ""]).encode())

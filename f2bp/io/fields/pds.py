@@ -9,10 +9,10 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from f2bp.constants import SI_G
 from f2bp.errors import InputError
 from f2bp.io.fields.terms import Field, Hints, check_whole, gather, read_term, words_of
 from f2bp.text.decoding import parse_number, read_text
-from f2bp.text.quantities import SI_G
 
 _DENSITIES = 30.0, 25_000.0  # kg/m^3, within the reference radius
 _LARGEST_KM = 1e5  # Jupiter's radius is 71,492 km,

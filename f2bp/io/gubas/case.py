@@ -12,7 +12,7 @@ from f2bp.geometry.rotations import about_axis
 from f2bp.io.gubas.config import CONIC, GubasConfig, checked_rotation
 from f2bp.io.gubas.names import Naming
 from f2bp.limits import MAX_ORDER
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 from f2bp.text.decoding import read_text, without_comment
 from f2bp.text.times import read_times
 from f2bp.text.values import not_negative, positive, real
@@ -40,7 +40,7 @@ class _Start(NamedTuple):
     R2: Floats
 
 
-def read_gubas(path: Path) -> Draft:
+def read_gubas(path: Path) -> RawScenario:
     config, notes = GubasConfig(path), list[str]()
     if not config.switch("Inertia Integral Generation Flag", default=True):
         raise config.refusal(
@@ -71,7 +71,7 @@ def read_gubas(path: Path) -> Draft:
         )
     if config.has("Case Name"):
         notes.append(f"to keep the Case Name, integrate with --name {config.text('Case Name')}")
-    return Draft(data, str(path), path.parent, notes)
+    return RawScenario(data, str(path), path.parent, notes)
 
 
 def read_naming(path: Path) -> Naming:

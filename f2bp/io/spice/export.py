@@ -10,16 +10,15 @@ import spiceypy
 from scipy.spatial.transform import Rotation
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.system import ROLES
+from f2bp.constants import DAY, LIGHT_SPEED
 from f2bp.errors import InputError
 from f2bp.geometry import frames
 from f2bp.geometry.hermite import interpolated, thinned
+from f2bp.geometry.roles import ROLES
 from f2bp.io.spice import binary, text
 from f2bp.io.spice.spk import spice_lock
 from f2bp.scenario.inputs import Inputs
 from f2bp.sky.ephemeris import BARYCENTRE, EARTH, SUN, Ephemeris
-from f2bp.sky.sightlines import LIGHT_SPEED
-from f2bp.timescales import DAY
 from f2bp.trajectory.replay import SAMPLE_ANGLE, Replay
 from f2bp.trajectory.samples import Motion, Poses
 

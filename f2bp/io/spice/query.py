@@ -20,7 +20,7 @@ from f2bp.arrays import Floats
 from f2bp.errors import InputError
 from f2bp.io.spice.kernel_files import spice_name
 from f2bp.io.spice.reading import Kernel, read_kernels
-from f2bp.text.fingerprint import note_read
+from f2bp.text.fingerprint import record_file_read
 
 _SCRIPT = Path(__file__).with_name("look_up.py")
 
@@ -37,7 +37,7 @@ def ask(paths: list[Path], query: Query, place: str) -> list[Floats]:
         text = _answer(tuple(read_kernels(paths)), query)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    note_read(text.encode())
+    record_file_read(text.encode())
     return [np.array(values) for values in json.loads(text)]
 
 

@@ -6,8 +6,9 @@ from typing import Any
 import erfa
 import numpy as np
 
-from f2bp.dynamics.system import ROLES, System
+from f2bp.dynamics.system import System
 from f2bp.geometry.body import Body
+from f2bp.geometry.roles import ROLES
 from f2bp.io.spice.binary import TICKS_A_SECOND
 from f2bp.scenario.sky_tables import SpiceTable
 

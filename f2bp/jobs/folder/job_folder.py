@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from f2bp.errors import InputError
-from f2bp.jobs.folder.lock import exclusive
+from f2bp.jobs.folder.lock import exclusive_lock
 from f2bp.jobs.folder.results import SUMMARY
 from f2bp.text.json_files import read_json, write_json
 from f2bp.text.values import FORMAT
@@ -29,7 +29,7 @@ def claimed(
 ) -> Iterator[Callable[[], None]]:
     """`names` are of its results, which only `force` removes. Yields the lock's check."""
     make_folder(path)
-    with exclusive(path / SUMMARY) as confirm:
+    with exclusive_lock(path / SUMMARY) as confirm:
         origin: Any = {}
         with suppress(InputError):
             origin = read_json(path / f".{job}.json", "")

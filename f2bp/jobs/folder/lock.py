@@ -31,7 +31,7 @@ class Busy(InputError):
 
 
 @contextlib.contextmanager
-def exclusive(folder: Path) -> Iterator[Callable[[], None]]:
+def exclusive_lock(folder: Path) -> Iterator[Callable[[], None]]:
     """Yields a function that raises if, after a long suspension, another has taken over."""
     path, token = folder.with_name(f".{folder.name}.lock"), secrets.token_hex(8)
     with path.open("ab") as file:

@@ -21,8 +21,8 @@ from f2bp.io.gubas.output import LAYOUTS
 from f2bp.jobs.folder import results
 from f2bp.jobs.folder.results import CHECKPOINT, LOGS, PICKS, START_AGAIN, SUMMARY, SYNCED
 from f2bp.scenario.inputs import INPUT_FILES
-from f2bp.text.csv_files import force_to_disk, format_rows, header, replacing
-from f2bp.text.json_files import is_torn, read_sealed, write_json, write_sealed
+from f2bp.text.csv_files import atomic_write, force_to_disk, format_rows, header
+from f2bp.text.json_files import is_torn, read_checksummed, write_checksummed, write_json
 
 SYNC_SECONDS = 2.0  # or fifty times what the last took, on a slow disk
 
@@ -33,7 +33,7 @@ def last_whole_commit(folder: Path) -> dict[str, Any] | None:
     """Its checkpoint; None if the run has to start again. Edited files are refused."""
     lost = False
     for path in (folder / CHECKPOINT, folder / SYNCED):
-        stored = None if is_torn(path) else read_sealed(path, START_AGAIN)
+        stored = None if is_torn(path) else read_checksummed(path, START_AGAIN)
         marks = stored.get("logs") if stored else None
         if marks and all(_is_whole(folder / name, *mark) for name, mark in marks.items()):
             break
@@ -102,9 +102,11 @@ class LogWriter:
         if not any(size for size, _ in self._marks.values()):
             self._clear()
             if times is not None:
-                with replacing(self._folder / results.OUTPUT_TIMES, durable=True) as file:
+                with atomic_write(self._folder / results.OUTPUT_TIMES, durable=True) as file:
                     file.write(header(["t"]) + format_rows(times[:, None]))
-            write_sealed(self._folder / SYNCED, {"summary": summary.model_dump()}, durable=True)
+            write_checksummed(
+                self._folder / SYNCED, {"summary": summary.model_dump()}, durable=True
+            )
         write_json(self._folder / SUMMARY, summary.model_dump())
         for name, (size, _) in self._marks.items():
             self._files[name] = (self._folder / name).open("ab")
@@ -122,7 +124,7 @@ class LogWriter:
                 self._append(name, text)
             if snapshot:
                 self._checkpoint = {"logs": dict(self._marks), **snapshot}
-                write_sealed(self._folder / CHECKPOINT, self._checkpoint)
+                write_checksummed(self._folder / CHECKPOINT, self._checkpoint)
                 self._checkpoint["summary"] = summary.model_dump()
             write_json(self._folder / SUMMARY, summary.model_dump())
         # A run of a moment is quicker done again than forced onto the disk.
@@ -132,7 +134,7 @@ class LogWriter:
 
     def keep_monitor(self, stretches: list[dict[str, str]]) -> None:
         """Before the last commit, which has no checkpoint to hold them."""
-        write_sealed(self._folder / results.MONITOR, {"monitor": stretches})
+        write_checksummed(self._folder / results.MONITOR, {"monitor": stretches})
 
     def close(self) -> None:
         with ExitStack() as files:
@@ -145,7 +147,7 @@ class LogWriter:
         for path in (*own, *(run / name for name in INPUT_FILES), run):
             force_to_disk(path)
         if self._checkpoint:
-            write_sealed(self._folder / SYNCED, self._checkpoint, durable=True)
+            write_checksummed(self._folder / SYNCED, self._checkpoint, durable=True)
         now = time.monotonic()
         self._sync_due = now + max(SYNC_SECONDS, 50 * (now - began))
 

@@ -15,12 +15,13 @@ from typing import Any
 from pydantic import BaseModel, TypeAdapter
 
 from f2bp.dynamics.methods import METHODS
-from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
 from f2bp.forces.tables import LIGHT_KEYS
+from f2bp.geometry.roles import ROLES
 from f2bp.io.gubas import output
 from f2bp.io.gubas.names import export_names
 from f2bp.jobs.folder import results
+from f2bp.plots import PLOT_KINDS
 from f2bp.scenario.inputs import PHYSICAL
 from f2bp.text.json_files import compact, read_json, write_json
 from f2bp.text.toml import read_toml
@@ -43,7 +44,7 @@ class _Origin(BaseModel):
 _ENTRIES = TypeAdapter(dict[str, _Origin])
 
 
-class Ledger:
+class Manifest:
     """Made before the results are read, so that a change during `post` counts as a change."""
 
     def __init__(self, run: Path) -> None:
@@ -166,7 +167,7 @@ def _by_name(run: Path, present: list[str]) -> Iterator[tuple[str, _Origin]]:
 def _pictured(file: Path, present: list[str]) -> tuple[list[str], list[str]]:
     """The integrations that a file in plots/ is named after, if any, and the flags behind it."""
     name, _, kind = file.stem.rpartition("_")
-    if file.suffix == ".png" and kind in results.PLOT_KINDS:
+    if file.suffix == ".png" and kind in PLOT_KINDS:
         return [name], ["--plots"]
     if file.suffix in (".gif", ".mp4"):
         ours = file.stem in present or file.stem.partition("_")[0] in METHODS

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from f2bp.analysis.observables.columns import Gathered
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.analysis.observables.columns import MonitorRecord
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.dynamics.pair.monitor.arc import unpacked
 from f2bp.dynamics.pair.monitor.pole import Pair
 from f2bp.dynamics.pair.summary import Summary
@@ -27,9 +27,9 @@ def began_under_old_tides(folder: Path, summary: Summary) -> bool:
     return summary.format == 1 and summary.forced and _pair(folder.parent, summary).tidal
 
 
-def read_gathered(folder: Path, summary: Summary, path: Trajectory) -> Gathered:
+def read_monitor_record(folder: Path, summary: Summary, path: PairLog) -> MonitorRecord:
     if (stored := results.read_monitor(folder, summary)) is not None:
-        return Gathered([unpacked(fields) for fields in stored])
+        return MonitorRecord([unpacked(fields) for fields in stored])
     return _from_logs(path, _pair(folder.parent, summary))
 
 
@@ -42,7 +42,7 @@ def _pair(run: Path, summary: Summary) -> Pair:
     return Pair(masses.G, (masses.primary_mass, masses.secondary_mass), inertias, (felt, felt))
 
 
-def _from_logs(path: Trajectory, pair: Pair) -> Gathered:
+def _from_logs(path: PairLog, pair: Pair) -> MonitorRecord:
     from f2bp.dynamics.pair.monitor.monitor import Monitor
     from f2bp.dynamics.pair.stepper import points_from_rows, state_from_row
 
@@ -55,4 +55,4 @@ def _from_logs(path: Trajectory, pair: Pair) -> Gathered:
     for rows in np.split(path.rows, np.flatnonzero(np.diff(met)) + 1):
         monitor.begin(state_from_row(rows[0]), float(rows[0, 0]))
         monitor.sample(points_from_rows(rows))
-    return Gathered(monitor.stretches(), from_logs=True)
+    return MonitorRecord(monitor.stretches(), from_logs=True)

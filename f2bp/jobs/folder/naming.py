@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from f2bp.dynamics.methods import METHODS
-from f2bp.dynamics.pair.summary import Summary
+from f2bp.dynamics.pair.summary import Summary, stored_settings
 from f2bp.dynamics.settings import Settings
 from f2bp.errors import InputError
 from f2bp.jobs import summary as summarising
 from f2bp.jobs.folder import results
-from f2bp.jobs.settings import check_settings, flag_name, overridden, resolve, why_unused
+from f2bp.jobs.settings import check_settings, flag_name, resolve_settings, why_unused, with_flags
 from f2bp.scenario.inputs import INTEGRATION, Inputs
 
 # The options that a folder's name shows.
@@ -30,7 +30,7 @@ def folder_name(settings: Settings, inputs: Inputs, flags: Mapping[str, Any]) ->
         parts.append(settings.gravity)
     if (
         "order" in flags
-        and (order := overridden(in_file, flags, inputs.epoch).order) != in_file.order
+        and (order := with_flags(in_file, flags, inputs.epoch).order) != in_file.order
     ):
         parts.append(f"order{order}")
     return "_".join(parts)
@@ -40,7 +40,7 @@ def folder_to_resume(run: Path, inputs: Inputs, flags: Mapping[str, Any]) -> Pat
     """The one integration that agrees with the flags, an unfinished one before a finished."""
     found = {folder: results.read_summary(folder) for folder in results.integration_folders(run)}
     given = (
-        summarising.stated_options(overridden(inputs.options, flags, inputs.epoch))
+        summarising.stated_options(with_flags(inputs.options, flags, inputs.epoch))
         if set(flags) & _NAMING
         else {}
     )
@@ -48,8 +48,10 @@ def folder_to_resume(run: Path, inputs: Inputs, flags: Mapping[str, Any]) -> Pat
     matches = [path for path, summary in found.items() if not _differences(summary, wanted)]
     if len(matches) > 1:
         if given:  # The same flags as at first lead to the same name.
-            options = overridden(inputs.options, flags, inputs.epoch)
-            settings = resolve(inputs.system, inputs.state, options, str(run / INTEGRATION))
+            options = with_flags(inputs.options, flags, inputs.epoch)
+            settings = resolve_settings(
+                inputs.system, inputs.state, options, str(run / INTEGRATION)
+            )
             if (named := run / folder_name(settings, inputs, flags)) in matches:
                 return named
         matches = [path for path in matches if not found[path].finished] or matches
@@ -84,12 +86,12 @@ def continued_settings(
     times = results.read_output_times(folder) if stored.times else None
     used = {"method": stored.method, "gravity": stored.gravity}
     used |= {"order": "auto"} if stored.order_tol else {}
-    options = overridden(inputs.options.model_copy(update=used), flags, inputs.epoch)
+    options = with_flags(inputs.options.model_copy(update=used), flags, inputs.epoch)
     now, asked = summarising.stated_options(inputs.options), summarising.stated_options(options)
     edits = {key: value for key, value in now.items() if value != stored.file_options.get(key)}
     wanted = {key: value for key, value in edits.items() if not why_unused(options, key)}
     wanted |= {key: asked[key] for key in flags}
-    settings = replace(summarising.stored_settings(stored, times), tf=wanted.pop("tf", stored.tf))
+    settings = replace(stored_settings(stored, times), tf=wanted.pop("tf", stored.tf))
     if summarising.stated_settings(settings)["times"] != stored.times:
         raise InputError(f"{folder / results.OUTPUT_TIMES}: changed since the start; use --force")
     if changed := _differences(stored, wanted):

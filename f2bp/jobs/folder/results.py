@@ -13,16 +13,15 @@ from f2bp.arrays import Floats
 from f2bp.dynamics.pair import columns
 from f2bp.dynamics.pair.summary import Summary
 from f2bp.errors import InputError
-from f2bp.jobs.folder.lock import exclusive
+from f2bp.jobs.folder.lock import exclusive_lock
 from f2bp.scenario.inputs import INPUT_FILES
 from f2bp.text.csv_files import read_blocks
-from f2bp.text.json_files import is_torn, read_json, read_sealed
+from f2bp.text.json_files import is_torn, read_checksummed, read_json
 from f2bp.text.values import validate
 
 SUMMARY, CHECKPOINT, OUTPUT_TIMES = "summary.json", "checkpoint.json", "output_times.csv"
 MONITOR, CHECK, STM, SYNCED = "monitor.json", "check.csv", "stm.csv", ".synced.json"
 DERIVED, METRICS, PLOTS = "derived.csv", "metrics.csv", "plots"
-PLOT_KINDS = ("deviations", "trajectory", "elements", "spins", "observables")  # of each run
 SKY_TABLES, SPICE = ("events", "lightcurve", "astrometry"), "spice"
 LOGS = {
     "state.csv": ["t", *columns.STATE],
@@ -67,7 +66,7 @@ def remove_results(run: Path) -> None:
     with ExitStack() as locks:
         folders = [path for path in integration_folders(run) if (path / "state.csv").exists()]
         for folder in folders:
-            locks.enter_context(exclusive(folder))
+            locks.enter_context(exclusive_lock(folder))
         for folder in (*folders, run / PLOTS):
             if folder.is_dir():
                 shutil.rmtree(folder)
@@ -78,7 +77,7 @@ def read_summary(folder: Path) -> Summary:
     """If a power cut has torn it, that of the last commit to reach the disk."""
     path = folder / SUMMARY
     if (is_torn(path) or not path.exists()) and (
-        synced := read_sealed(folder / SYNCED, START_AGAIN)
+        synced := read_checksummed(folder / SYNCED, START_AGAIN)
     ):
         return validate(Summary, synced.get("summary"), folder / SYNCED)
     return validate(Summary, read_json(path, START_AGAIN), path)
@@ -87,7 +86,7 @@ def read_summary(folder: Path) -> Summary:
 def read_monitor(folder: Path, summary: Summary) -> list[dict[str, str]] | None:
     """The stretches that the monitor gathered. A run begun in format 1 has none."""
     path = folder / (CHECKPOINT if summary.status == "interrupted" else MONITOR)
-    sealed = read_sealed(path, _RESUME if is_torn(path) else START_AGAIN)
+    sealed = read_checksummed(path, _RESUME if is_torn(path) else START_AGAIN)
     return sealed.get("monitor") if sealed else None
 
 

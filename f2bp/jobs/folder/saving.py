@@ -10,7 +10,7 @@ from f2bp.io.gubas.names import Naming, keep_naming
 from f2bp.jobs.folder.results import integration_folders, remove_results
 from f2bp.scenario.inputs import HARMONICS, Inputs, read_inputs, write_inputs, write_options
 from f2bp.scenario.prepare import Prepared
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 from f2bp.text.fingerprint import files_read, fingerprint
 from f2bp.text.json_files import read_json, write_json
 from f2bp.text.values import FORMAT
@@ -27,7 +27,7 @@ class Unsaved(NamedTuple):
     given: str
 
     @classmethod
-    def of(cls, draft: Draft, prepare: Callable[[Draft], Prepared]) -> "Unsaved":
+    def of(cls, draft: RawScenario, prepare: Callable[[RawScenario], Prepared]) -> "Unsaved":
         with files_read() as shapes:
             prepared = prepare(draft)
         return cls(prepared, fingerprint([FORMAT, f2bp.__version__, draft.data], shapes))

@@ -9,11 +9,10 @@ import numpy as np
 
 from f2bp.analysis.differences import common_rows
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.log import Trajectory
-from f2bp.dynamics.pair.summary import Summary
+from f2bp.dynamics.pair.log import PairLog
+from f2bp.dynamics.pair.summary import Summary, stored_settings
 from f2bp.dynamics.system import Scale
 from f2bp.errors import InputError
-from f2bp.jobs.summary import stored_settings
 from f2bp.scenario.inputs import Inputs
 
 _ENOUGH_TIMES = 100
@@ -22,13 +21,13 @@ _MOST_BRIDGES = 400
 log = logging.getLogger(__name__)
 
 
-class Logged(NamedTuple):
+class StoredRun(NamedTuple):
     folder: Path
     summary: Summary
-    path: Trajectory
+    path: PairLog
 
 
-def at_common_times(first: Logged, second: Logged, inputs: Inputs) -> tuple[Trajectory, Trajectory]:
+def at_common_times(first: StoredRun, second: StoredRun, inputs: Inputs) -> tuple[PairLog, PairLog]:
     """The rows that both logged, if there are enough.
 
     If not, one of the two is taken from its own rows to the other's times, by its own method.
@@ -56,11 +55,11 @@ def at_common_times(first: Logged, second: Logged, inputs: Inputs) -> tuple[Traj
         moved = Replay(inputs, moving.summary, moving.path, log.warning).at(targets.t)
     else:
         rows = np.array([_bridge(moving, t, inputs) for t in targets.t])
-        moved = Trajectory(rows, moving.path.masses)
+        moved = PairLog(rows, moving.path.masses)
     return (moved, targets) if moving is first else (targets, moved)
 
 
-def _bridge(run: Logged, t: float, inputs: Inputs) -> Floats:
+def _bridge(run: StoredRun, t: float, inputs: Inputs) -> Floats:
     from f2bp.dynamics.pair.integration import Integration
     from f2bp.dynamics.pair.stepper import state_from_row
 

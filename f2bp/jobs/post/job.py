@@ -13,26 +13,26 @@ import numpy as np
 
 from f2bp.analysis.derived import derived_columns
 from f2bp.analysis.differences import difference_columns
-from f2bp.analysis.metrics import Survey
+from f2bp.analysis.metrics import LogStatistics
 from f2bp.analysis.observables.columns import Observables
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.dynamics.pair.summary import Summary
-from f2bp.dynamics.system import ROLES
 from f2bp.errors import InputError
+from f2bp.geometry.roles import ROLES
 from f2bp.io.gubas import output
 from f2bp.io.gubas.names import export_names
 from f2bp.jobs.control_run import control_run
 from f2bp.jobs.folder import results
-from f2bp.jobs.folder.manifest import COMPARISON_ENDINGS, PERFORMANCE, Ledger, warn_of_stale
-from f2bp.jobs.folder.monitor_record import OLD_TIDES, began_under_old_tides, read_gathered
-from f2bp.jobs.post.compare import Logged, at_common_times
+from f2bp.jobs.folder.manifest import COMPARISON_ENDINGS, PERFORMANCE, Manifest, warn_of_stale
+from f2bp.jobs.folder.monitor_record import OLD_TIDES, began_under_old_tides, read_monitor_record
+from f2bp.jobs.post.compare import StoredRun, at_common_times
 from f2bp.jobs.post.sky import Sky, replay_of
 from f2bp.jobs.published import beside_published
 from f2bp.jobs.summary import with_warning
 from f2bp.plots.joining import joined_in_time
 from f2bp.scenario.inputs import Inputs, read_inputs
 from f2bp.scenario.prepare import body_properties
-from f2bp.text.csv_files import format_rows, header, replacing, write_records
+from f2bp.text.csv_files import atomic_write, format_rows, header, write_records
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +58,7 @@ class Post:
         return read_inputs(self.run)
 
     def execute(self) -> None:
-        self._ledger = Ledger(self.run)
+        self._ledger = Manifest(self.run)
         try:
             self._write_all()
         finally:
@@ -125,7 +125,7 @@ class Post:
         alike = len(problems) == 1 and all(s.t_end != s.t0 for s in summaries.values())
         return tuple(summaries) if self.plots and len(summaries) == 2 and alike else ()
 
-    def _process(self, folder: Path, summary: Summary) -> Logged | None:
+    def _process(self, folder: Path, summary: Summary) -> StoredRun | None:
         title = folder.name
         if not summary.finished:
             title += f" (partial: {summary.status})"
@@ -147,19 +147,19 @@ class Post:
         survey = self._write_tables(folder, summary)
         path = survey.path()
         control = partial(control_run, lambda: self._inputs, summary)
-        seen = Observables(read_gathered(folder, summary, path), summary, survey.end, control)
+        seen = Observables(read_monitor_record(folder, summary, path), summary, survey.end, control)
         self.metrics.append({"name": folder.name} | survey.metrics(summary, seen))
         if self.plots:
             from f2bp.plots.run_plots import plot_integration
 
             files = plot_integration(path, self.metrics[-1], seen, title, self.run / results.PLOTS)
             self._ledger.record(files, [folder.name], "--plots")
-        logged = Logged(folder, summary, path)
+        logged = StoredRun(folder, summary, path)
         if self._body_flags or self.animate:
             self._look(logged, title)
         return logged
 
-    def _look(self, run: Logged, title: str) -> None:
+    def _look(self, run: StoredRun, title: str) -> None:
         """All that needs the bodies themselves."""
         inputs, reason = self._inputs, None
         if not inputs.gave(run.summary.inputs) or len(run.path) < 2:
@@ -180,10 +180,10 @@ class Post:
             for files, flags in self.sky.write(view, run, title, plots):
                 self._ledger.record(files, [run.folder.name], *flags)
         if self.animate:
-            from f2bp.plots.filming import film
+            from f2bp.plots.filming import animate_run
 
             observer = view if self.sky.from_observer else None
-            made = film(
+            made = animate_run(
                 inputs, run.path, self.run / results.PLOTS / run.folder.name, title, observer
             )
             flags = ["--animate"] + ["--view", "observer"] * bool(observer)
@@ -201,7 +201,7 @@ class Post:
         at = [] if self.surface_at is None else [["--surface-at", self.surface_at]]
         return [["--surface"]] * self.surface + at
 
-    def _map(self, run: Logged, title: str, plots: Path | None, flags: list[str]) -> None:
+    def _map(self, run: StoredRun, title: str, plots: Path | None, flags: list[str]) -> None:
         from f2bp.surfaces.maps import write_surfaces
 
         moment = self._moment if "--surface-at" in flags else None
@@ -210,16 +210,16 @@ class Post:
                 [file], [run.folder.name], *flags, *["--plots"] * (file.suffix == ".png")
             )
 
-    def _write_tables(self, folder: Path, summary: Summary) -> Survey:
-        survey = Survey(summary.masses)
+    def _write_tables(self, folder: Path, summary: Summary) -> LogStatistics:
+        survey = LogStatistics(summary.masses)
         names, aliases = export_names(folder, summary) if self.gubas else ([], {})
         with ExitStack() as stack:
             derived, *exports = (
-                stack.enter_context(replacing(folder / n)) for n in (results.DERIVED, *names)
+                stack.enter_context(atomic_write(folder / n)) for n in (results.DERIVED, *names)
             )
             for rows in results.read_rows(folder, summary):
                 survey.add(rows)
-                part, start = Trajectory(rows, summary.masses), survey.start
+                part, start = PairLog(rows, summary.masses), survey.start
                 table = derived_columns(part, start)
                 if not derived.tell():
                     derived.write(header(table))
@@ -245,7 +245,7 @@ class Post:
         )
         return survey
 
-    def _compare(self, first: Logged, second: Logged) -> None:
+    def _compare(self, first: StoredRun, second: StoredRun) -> None:
         from f2bp.plots.comparison_plots import plot_differences, plot_error_histories
 
         names = first.folder.name, second.folder.name
@@ -254,7 +254,7 @@ class Post:
         joined = joined_in_time(ours) & joined_in_time(theirs)
         stem = "_vs_".join(name[:100] for name in names)
         folder = self.run / results.PLOTS
-        with replacing(folder / f"{stem}.csv") as file:
+        with atomic_write(folder / f"{stem}.csv") as file:
             file.write(header(table) + format_rows(np.column_stack(list(table.values()))))
         for role, label in zip(ROLES, "21", strict=True):
             title = f"{names[0]} minus {names[1]}: the {role}"
@@ -275,7 +275,7 @@ def _link(alias: Path, file: Path) -> None:
     try:
         alias.hardlink_to(file)
     except OSError:
-        with file.open("rb") as source, replacing(alias) as copy:
+        with file.open("rb") as source, atomic_write(alias) as copy:
             shutil.copyfileobj(source, copy)
 
 

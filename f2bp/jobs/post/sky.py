@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from f2bp.dynamics.pair.log import Trajectory
+from f2bp.dynamics.pair.log import PairLog
 from f2bp.errors import InputError
 from f2bp.jobs.folder import results
-from f2bp.jobs.post.compare import Logged
+from f2bp.jobs.post.compare import StoredRun
 from f2bp.scenario.inputs import Inputs
 from f2bp.text.csv_files import write_columns
 
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 Written = tuple[list[Path], list[str]]  # files, and the flags that make them
 
 
-def replay_of(inputs: Inputs, run: Logged) -> "Replay":
+def replay_of(inputs: Inputs, run: StoredRun) -> "Replay":
     from f2bp.trajectory.replay import Replay
 
     def warn(text: str) -> None:
@@ -81,12 +81,14 @@ class Sky:
             if flag in ("--events", "--lightcurve"):
                 view.require_surfaces(inputs, flag)
 
-    def view(self, inputs: Inputs, run: Logged) -> "View":
+    def view(self, inputs: Inputs, run: StoredRun) -> "View":
         from f2bp.observations.view import View
 
         return View(replay_of(inputs, run))
 
-    def write(self, view: "View", run: Logged, title: str, plots: Path | None) -> Iterator[Written]:
+    def write(
+        self, view: "View", run: StoredRun, title: str, plots: Path | None
+    ) -> Iterator[Written]:
         tables: dict[str, Any] = {}
         if self.lightcurve or self.astrometry:
             path = self._path(view, run)
@@ -125,15 +127,15 @@ class Sky:
 
             yield write_kernels(view.replay, run.folder / results.SPICE), ["--spice"]
 
-    def _path(self, view: "View", run: Logged) -> Trajectory:
+    def _path(self, view: "View", run: StoredRun) -> PairLog:
         if self._observed:
             return view.replay.at(view.when(self._observed))
         if len(run.path) == run.summary.rows:
             return run.path
         rows = np.concatenate(list(results.read_rows(run.folder, run.summary)))
-        return Trajectory(rows, run.summary.masses)
+        return PairLog(rows, run.summary.masses)
 
-    def _report_events(self, view: "View", run: Logged, kinds: list[str]) -> None:
+    def _report_events(self, view: "View", run: StoredRun, kinds: list[str]) -> None:
         counts = ", ".join(f"{count} {kind}" for kind, count in sorted(Counter(kinds).items()))
         cut = len(view.all_events) - len(kinds)
         left_out = f"; left out {cut} under way at an end of the run" * bool(cut)

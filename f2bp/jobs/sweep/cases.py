@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from f2bp.constants import SI_G
 from f2bp.errors import InputError
 from f2bp.limits import MAX_SWEEP_MEMBERS
 from f2bp.scenario.options import Options
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 from f2bp.scenario.schema import BodyTable, OrbitTable, Scenario, ellipsoid_dimension
 from f2bp.text.cells import split_heading, with_unit
 from f2bp.text.dates import ISO, date_instant, date_text, is_date, since_epoch
 from f2bp.text.keys import Kind, kind_at, why_no_units
-from f2bp.text.quantities import SI_G, TIME, Dimension, has_unit, is_si
+from f2bp.text.quantities import TIME, Dimension, has_unit, is_si
 from f2bp.text.sheets import Sheet, read_named
 from f2bp.text.toml import fold_key
 from f2bp.text.values import real, whole
@@ -33,7 +34,7 @@ class Cases(NamedTuple):
     is_grid: bool = False
 
 
-def grid_cases(ranges: Sequence[str], draft: Draft) -> Cases:
+def grid_cases(ranges: Sequence[str], draft: RawScenario) -> Cases:
     """From KEY=FROM:TO:COUNT. The last key changes fastest."""
     parsed = [_parse_range(text, draft, with_count=True) for text in ranges]
     check_count(math.prod(count for *_, count in parsed))
@@ -44,7 +45,7 @@ def grid_cases(ranges: Sequence[str], draft: Draft) -> Cases:
     )
 
 
-def random_cases(ranges: Sequence[str], samples: int, seed: int, draft: Draft) -> Cases:
+def random_cases(ranges: Sequence[str], samples: int, seed: int, draft: RawScenario) -> Cases:
     """Uniform in each KEY=FROM:TO."""
     keys, starts, ends, _ = zip(
         *(_parse_range(text, draft, with_count=False) for text in ranges), strict=True
@@ -55,7 +56,7 @@ def random_cases(ranges: Sequence[str], samples: int, seed: int, draft: Draft) -
     return Cases(checked_keys(keys, "--vary"), list(map(tuple, values.tolist())))
 
 
-def listed_cases(path: Path, draft: Draft) -> Cases:
+def listed_cases(path: Path, draft: RawScenario) -> Cases:
     """One column a key, and one row a member."""
     sheet = read_named(path, _is_key, "orbit.a,orbit.e")
     check_count(len(sheet.rows))
@@ -94,7 +95,7 @@ def _column_unit(key: str, unit: str, place: str) -> str:
     return unit
 
 
-def _parse_range(text: str, draft: Draft, with_count: bool) -> tuple[str, float, float, int]:
+def _parse_range(text: str, draft: RawScenario, with_count: bool) -> tuple[str, float, float, int]:
     key, _, span = text.partition("=")
     parts, place = split_range(span, with_count), f"--vary {text}"
     if len(parts) != 2 + with_count:
@@ -121,7 +122,7 @@ def split_range(span: str, with_count: bool = False) -> list[str]:
     return [part.replace("\0", ":") for part in hidden.split(":")] + count
 
 
-def key_value(draft: Draft, key: str, value: Any, place: str) -> float:
+def key_value(draft: RawScenario, key: str, value: Any, place: str) -> float:
     """A value that may have a unit, as the bare number that means the same in this scenario."""
     dimension = _dimension(key, place)
     table, _, inner = key.partition(".")

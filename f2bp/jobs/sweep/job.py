@@ -10,9 +10,9 @@ from pathlib import Path
 
 from f2bp import parallel
 from f2bp.errors import InputError
-from f2bp.jobs.folder.lock import exclusive
+from f2bp.jobs.folder.lock import exclusive_lock
 from f2bp.jobs.folder.results import writing
-from f2bp.jobs.reporting import SweepCommentary
+from f2bp.jobs.reporting import SweepReporter
 from f2bp.jobs.sweep.journal import Row, journal_line, open_journal
 from f2bp.jobs.sweep.member import Members
 from f2bp.parallel.workers import check_jobs
@@ -46,7 +46,7 @@ def sweep(
     asked = dict(members.flags) | ({"chaos": True} if members.chaos else {})
     identity = fingerprint([members.draft.data, asked, cases.keys, cases.values], shapes)
     folder.mkdir(parents=True, exist_ok=True)
-    with exclusive(folder / TABLE) as confirm:
+    with exclusive_lock(folder / TABLE) as confirm:
         fresh = force or not any((folder / name).exists() for name in (JOURNAL, TABLE))
         done = open_journal(
             folder / JOURNAL, identity, members, sample.digest, resume=resume, fresh=fresh
@@ -58,7 +58,7 @@ def sweep(
         cores = parallel.available_cores()
         workers = jobs or cores
         at_once = world.size if world else min(workers, cores)
-        commentary = SweepCommentary(len(left), at_once * members.batch_size, sample.seconds)
+        commentary = SweepReporter(len(left), at_once * members.batch_size, sample.seconds)
         commentary.warn(sample.member, sample.warnings)
         finishing = members.finishing(left, workers, world)
         due = 0.0

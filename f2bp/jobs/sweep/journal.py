@@ -12,7 +12,7 @@ import orjson
 from f2bp.errors import InputError
 from f2bp.jobs.folder.job_folder import OTHER_FOLDER
 from f2bp.jobs.sweep.member import Members
-from f2bp.text.csv_files import replacing
+from f2bp.text.csv_files import atomic_write
 from f2bp.text.values import FORMAT
 
 Row = dict[str, Any]
@@ -47,7 +47,7 @@ def open_journal(
     heading, done, lines = (first, {}, []) if fresh else _read(path)
     if heading != first:
         _check_format_1(path.parent, heading, done, members, digest, resume)
-    with replacing(path, durable=True) as journal:
+    with atomic_write(path, durable=True) as journal:
         journal.writelines([first, *lines])
     old = [row for row in done.values() if "period" in row and "notes" not in row]
     for row in old:

@@ -11,19 +11,19 @@ import numpy as np
 from f2bp.analysis.sensitivity import chaos_columns
 from f2bp.dynamics.pair.integration import Integration
 from f2bp.dynamics.pair.simd.ensemble import load_lanes
-from f2bp.dynamics.pair.simd.stage import width
-from f2bp.dynamics.system import ROLES
+from f2bp.dynamics.pair.simd.stage import simd_width
 from f2bp.errors import InputError
+from f2bp.geometry.roles import ROLES
 from f2bp.jobs import settings as open_options
-from f2bp.jobs.ensemble import Flight, doubts_of, fly, in_turn
+from f2bp.jobs.ensemble import EnsembleMember, in_turn, input_warning_text, propagate_members
 from f2bp.jobs.sweep.cases import Cases
-from f2bp.jobs.time_estimate import Tell, sampled_seconds, to_log
+from f2bp.jobs.time_estimate import EstimateCallback, log_estimate, sampled_seconds
 from f2bp.parallel.workers import in_processes, on_ranks
 from f2bp.scenario.assembly.mass_scaling import body_weighed_by
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.options import Options
 from f2bp.scenario.prepare import Prepared, masses_and_densities, prepare
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 
 _TRIAL_MEMBERS = 25
 
@@ -41,7 +41,7 @@ class WarmUp(NamedTuple):
 class Members:
     """Callable with a member's index. It is copied to each worker, with the shapes it has read."""
 
-    draft: Draft
+    draft: RawScenario
     flags: Mapping[str, Any]
     cases: Cases
     previous: Prepared | None = None  # the last member's, of which the next keeps what it can
@@ -55,19 +55,20 @@ class Members:
     def batch(self, indices: Sequence[int]) -> list[dict[str, Any]]:
         """Their rows. Each is what it would be on its own."""
         flights = [
-            Flight(dict(zip(self.cases.keys, self.cases.values[i], strict=True))) for i in indices
+            EnsembleMember(dict(zip(self.cases.keys, self.cases.values[i], strict=True)))
+            for i in indices
         ]
         with ExitStack() as opened:
 
-            def set_up(flight: Flight) -> None:
+            def set_up(flight: EnsembleMember) -> None:
                 flight.inputs = self._inputs(list(flight.row.values()))
 
-            def start(flight: Flight) -> None:
+            def start(flight: EnsembleMember) -> None:
                 assert flight.inputs is not None
                 flight.start(opened.enter_context(self._integration(flight.inputs)))
 
             in_turn(flights, set_up, start)
-            fly(flights)
+            propagate_members(flights)
         if self.chaos:
             _add_chaos([flight for flight in flights if flight.row["status"] != "failed"])
         for flight in flights:
@@ -105,20 +106,22 @@ class Members:
         errors, count = [], len(self.cases.values)
         for index in np.unique(np.linspace(0, count - 1, _TRIAL_MEMBERS).astype(int)):
             try:
-                inputs, integration = self._set_up(self.cases.values[index], to_log)
+                inputs, integration = self._set_up(self.cases.values[index], log_estimate)
                 with integration:
                     integration.start()
                     integration.load_kernels()
                     load_lanes(integration)
                     # The pace of one run on its own says little of the lanes'.
                     seconds = None if integration.fits_lanes else sampled_seconds(integration)
-                    self.batch_size = width() if integration.fits_lanes else 1
+                    self.batch_size = simd_width() if integration.fits_lanes else 1
             except InputError as error:
                 errors.append(error)
                 continue
             self._check_keys_matter(inputs)
             self._compile_orders(self.cases.values[index])
-            warnings = "; ".join(filter(None, (doubts_of(inputs), self._scaling_warning(inputs))))
+            warnings = "; ".join(
+                filter(None, (input_warning_text(inputs), self._scaling_warning(inputs)))
+            )
             return WarmUp(inputs.digest, int(index), warnings, seconds)
         raise errors[0]
 
@@ -140,7 +143,7 @@ class Members:
                 yield from zip(batch, rows, strict=True)
 
     def _set_up(
-        self, values: Sequence[float], tell: Tell | None = None
+        self, values: Sequence[float], tell: EstimateCallback | None = None
     ) -> tuple[Inputs, Integration]:
         inputs = self._inputs(values)
         return inputs, self._integration(inputs, tell)
@@ -150,21 +153,21 @@ class Members:
         self.previous = prepare(draft, previous=self.previous)
         return self.previous.inputs
 
-    def _integration(self, inputs: Inputs, tell: Tell | None = None) -> Integration:
+    def _integration(self, inputs: Inputs, tell: EstimateCallback | None = None) -> Integration:
         with open_options.quietly():
             if self._options is None or self._options[0] != inputs.options:
                 self._options = (
                     inputs.options,
-                    open_options.overridden(inputs.options, self.flags, inputs.epoch),
+                    open_options.with_flags(inputs.options, self.flags, inputs.epoch),
                 )
             options = self._options[1]
-            settings = open_options.resolve(
+            settings = open_options.resolve_settings(
                 inputs.system, inputs.state, options, self.draft.source, tell or (lambda *_: None)
             )
         return Integration(inputs.system, inputs.state, settings, threads=1)
 
     def _check_keys_matter(self, inputs: Inputs) -> None:
-        options = open_options.overridden(inputs.options, self.flags, inputs.epoch)
+        options = open_options.with_flags(inputs.options, self.flags, inputs.epoch)
         for key in self.cases.keys:
             table, _, name = key.partition(".")
             overriding = name in self.flags and f"{open_options.flag_name(name)} overrides it"
@@ -181,7 +184,7 @@ class Members:
                     pass
 
 
-def _add_chaos(flights: Sequence[Flight]) -> None:
+def _add_chaos(flights: Sequence[EnsembleMember]) -> None:
     problems = [
         (f.inputs.system, f.inputs.state, f.integration.settings) for f in flights if f.inputs
     ]

@@ -24,7 +24,7 @@ def forget_old_launches(folder: Path) -> None:
                 shutil.rmtree(launch)
 
 
-class Ledger:
+class CommandHistory:
     def __init__(self, launch: Launch, subcommand: str, command: str) -> None:
         launches = Path(tempfile.gettempdir(), f"f2bp-ranks-{os.getuid()}")
         launches.mkdir(mode=0o700, exist_ok=True)

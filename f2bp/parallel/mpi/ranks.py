@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 from f2bp.parallel.mpi import library
 
 if TYPE_CHECKING:
-    from f2bp.parallel.mpi.rendezvous import Meeting
+    from f2bp.parallel.mpi.rendezvous import Rendezvous
 
 _START_LIMIT = 120  # seconds, and one more for every ten ranks
 
 _world: Any = None
-_meeting: "Meeting | None" = None
+_meeting: "Rendezvous | None" = None
 _may_call = False  # whether this process leads ranks that it has not yet called
 _serving = False  # whether the other ranks are inside a service
 
@@ -25,7 +25,7 @@ def join() -> None:
     _world = everyone if everyone.size > 1 else None
 
 
-def lead(meeting: "Meeting") -> None:
+def lead(meeting: "Rendezvous") -> None:
     """Let `world` call on the ranks of this meeting."""
     global _meeting, _may_call
     _meeting, _may_call = meeting, True
@@ -52,7 +52,7 @@ def world() -> Any:
     return _world
 
 
-def start(meeting: "Meeting") -> bool:
+def start(meeting: "Rendezvous") -> bool:
     """On all ranks at once. False if the library does not see the launcher's other ranks."""
     global _world, _meeting
     _meeting, launch = meeting, meeting.launch

@@ -26,7 +26,7 @@ from pathlib import Path
 from typing import Any
 
 from f2bp.errors import InputError
-from f2bp.parallel.mpi.command_history import Ledger, digest, forget_old_launches
+from f2bp.parallel.mpi.command_history import CommandHistory, digest, forget_old_launches
 from f2bp.parallel.mpi.launch import Launch, is_alive, machine
 
 # All in seconds.
@@ -39,7 +39,7 @@ _SILENCE = 120.0  # after which a rank on another node is dead; NFS may hide a c
 log = logging.getLogger(__name__)
 
 
-class Meeting:
+class Rendezvous:
     def __init__(
         self, launch: Launch, subcommand: str, words: Sequence[str], places: Sequence[Path]
     ) -> None:
@@ -47,7 +47,7 @@ class Meeting:
         self.launch = launch
         self._patience = 0.0 if launch.driven else _patience()
         command = digest(Path.cwd(), *words)
-        self.ledger = Ledger(launch, subcommand, command)
+        self.ledger = CommandHistory(launch, subcommand, command)
         name = f"{digest(launch.name)}/{command}.{self.ledger.repeats}"
         for place in (*places, self.ledger.folder):
             try:

@@ -12,7 +12,7 @@ from f2bp.errors import InputError
 from f2bp.forces.tables import LIGHT_KEYS
 from f2bp.geometry.body import Body, Ellipsoid
 from f2bp.geometry.mesh.parts import check_inside
-from f2bp.geometry.nested_parts import weighed
+from f2bp.geometry.nested_parts import with_nested_parts
 from f2bp.geometry.principal import principal_axes
 from f2bp.io.shapes import LENGTH_UNITS, Shape, read_shape, shape_from_arrays
 from f2bp.scenario.raw import locate
@@ -149,7 +149,7 @@ class BodyBuilder:
             parts.append(corners)
             check_inside(corners, host, f"{place}.parts.{index}")
         try:
-            body, centre = weighed(
+            body, centre = with_nested_parts(
                 host, parts, [part.added_density for part in table.parts], table.mass
             )
         except InputError as error:

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.system import ROLES, Role
 from f2bp.errors import InputError
 from f2bp.geometry import frames
+from f2bp.geometry.roles import ROLES, Role
 from f2bp.io.spice.query import Query, ask
 from f2bp.scenario.assembly.bodies import PreparedBody
 from f2bp.scenario.schema import KERNEL, Scenario

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from f2bp.dynamics.system import ROLES, Role
 from f2bp.errors import InputError
+from f2bp.geometry.roles import ROLES, Role
 from f2bp.scenario.assembly.bodies import PreparedBody
 from f2bp.scenario.schema import MASS_KEYS, Scenario
 

@@ -18,7 +18,7 @@ from f2bp.arrays import Floats
 from f2bp.dynamics.pair.columns import FORCING, POTENTIAL
 from f2bp.dynamics.pair.layout import ATTITUDE2, VELOCITY
 from f2bp.dynamics.pair.simd.block import STEPPED, Block
-from f2bp.dynamics.pair.simd.stage import Variant, width
+from f2bp.dynamics.pair.simd.stage import Variant, simd_width
 from f2bp.dynamics.pair.stepper import Stepper, points_from_rows, state_from_row
 from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.system import State, System
@@ -76,7 +76,7 @@ class _Problem:
         settings = Settings("split8", 0.0, h=self.h, order=self.order)
         stepper = Stepper(self.system, settings, linked=False)
         variant = Variant.of(self.order, self.system)
-        self.block = Block([stepper] * width(), variant)
+        self.block = Block([stepper] * simd_width(), variant)
         # Two bodies that are mirrored in the orbit's plane rest in it.
         upright = self.spin is None or np.count_nonzero(self.spin) <= 1
         planar = upright and variant.primary_mirrored and variant.secondary_mirrored
@@ -150,8 +150,8 @@ class _Problem:
         """The times, and each number of the trials' points, one trial after another."""
         starts, steps = points_from_rows(self.starts(trials)), orbits * self.steps
         flown = np.empty((STEPPED, len(trials), steps + 1))
-        for first in range(0, len(trials), width()):
-            lanes = slice(first, first + width())
+        for first in range(0, len(trials), simd_width()):
+            lanes = slice(first, first + simd_width())
             # Stronger gravity gives the same motion as greater densities.
             self.block.strengthen(density_factors[lanes])
             flown[:, lanes] = self.block.fly(starts[lanes], self.h, steps)

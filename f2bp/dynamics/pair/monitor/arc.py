@@ -100,16 +100,16 @@ STRETCH = np.dtype(
     ]
 )
 
-Stretch = Any  # an element of an array of STRETCH
+Arc = Any  # an element of an array of STRETCH
 
 
-def means(stretch: Stretch) -> Floats:
+def means(stretch: Arc) -> Floats:
     """The whole rows, with rising times."""
     rows = stretch["means"][: stretch["mean_count"] // stretch["mean_block"]]
     return _rising(stretch, rows)
 
 
-def extremes(stretch: Stretch) -> Floats:
+def extremes(stretch: Arc) -> Floats:
     """By block, in the order in which the run met them: the least, then the greatest."""
     count = -(-stretch["samples"] // stretch["extreme_block"])
     return np.asarray(stretch["extremes"][:count])
@@ -119,20 +119,20 @@ def overall(blocks: Floats) -> tuple[Floats, Floats]:
     return blocks[:, 0].min(axis=0), blocks[:, 1].max(axis=0)
 
 
-def yaw_history(stretch: Stretch, level: int) -> Floats:
+def yaw_history(stretch: Arc, level: int) -> Floats:
     """Times and yaws, with rising times. Yaw is folded into the half turn about zero."""
     count, ring = stretch["yaw_counts"][level], stretch["yaw"][level]
     oldest = count % YAW_ROWS if count > YAW_ROWS else 0
     return _rising(stretch, np.concatenate([ring[oldest:count], ring[:oldest]]))
 
 
-def _rising(stretch: Stretch, rows: Floats) -> Floats:
+def _rising(stretch: Arc, rows: Floats) -> Floats:
     timed = rows.copy()
     timed[:, 0] = stretch["t0"] + stretch["direction"] * rows[:, 0]
     return timed[:: int(stretch["direction"])]
 
 
-def packed(stretch: Stretch) -> dict[str, str]:
+def packed(stretch: Arc) -> dict[str, str]:
     """Each field's bytes, exactly, as text. Its trailing zeros are left out."""
     fields = {}
     for name in STRETCH.names or ():
@@ -142,7 +142,7 @@ def packed(stretch: Stretch) -> dict[str, str]:
     return fields
 
 
-def unpacked(fields: dict[str, str]) -> Stretch:
+def unpacked(fields: dict[str, str]) -> Arc:
     record = np.zeros(1, STRETCH)
     for name in STRETCH.names or ():
         values = np.frombuffer(base64.b64decode(fields[name]), STRETCH[name].base.newbyteorder("<"))

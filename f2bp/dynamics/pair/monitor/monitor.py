@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.monitor.arc import ELAPSED, STRETCH, Stretch, packed, unpacked
+from f2bp.dynamics.pair.monitor.arc import ELAPSED, STRETCH, Arc, packed, unpacked
 from f2bp.dynamics.pair.monitor.pole import Pair, precession_pole
 from f2bp.dynamics.pair.monitor.sampling import SAMPLE_ANGLE, sample_address, sample_points
 from f2bp.dynamics.system import Scale, State
@@ -92,7 +92,7 @@ class Monitor:
         if s["mu"] and abs(t - s["t0"]) > s["held"][ELAPSED]:
             self.sample(point[None])
 
-    def stretches(self) -> list[Stretch]:
+    def stretches(self) -> list[Arc]:
         """The last one changes if the run goes on."""
         return [*map(unpacked, self._ended), self.current[0]]
 

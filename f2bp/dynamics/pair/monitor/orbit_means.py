@@ -32,9 +32,9 @@ from f2bp.dynamics.pair.monitor.arc import (
     TILT_Y,
     TRUE_LONGITUDE,
     WEIGHT,
-    Stretch,
+    Arc,
 )
-from f2bp.dynamics.pair.monitor.arctangent import arctangent
+from f2bp.geometry.arctangent import arctangent
 from f2bp.geometry.vectors import Vector, add, add_scaled, dot, load, scale
 
 QUARTER = math.pi / 2
@@ -51,7 +51,7 @@ _SPLINE = np.array(
 
 @inlined
 def follow_orbit(
-    s: Stretch, elapsed: float, X: Vector, r: float, rate: float, frame: tuple[Vector, ...]
+    s: Arc, elapsed: float, X: Vector, r: float, rate: float, frame: tuple[Vector, ...]
 ) -> None:
     """`frame` holds the orbit normal, the eccentricity vector and the pole, in `s.frame`."""
     normal, apse, pole = frame
@@ -86,12 +86,12 @@ def _wrapped(angle: float) -> float:
 
 
 @inlined
-def _quarters(s: Stretch, longitude: float) -> float:
+def _quarters(s: Arc, longitude: float) -> float:
     return s.direction * (longitude - s.first_longitude) * (1 / QUARTER)
 
 
 @inlined
-def _add_held(s: Stretch) -> None:
+def _add_held(s: Arc) -> None:
     u = _quarters(s, s.held[TRUE_LONGITUDE]) - s.quarters
     weight, moments = s.held[WEIGHT], s.moments[np.uint64(s.quarters) % _QUARTERS]
     for i in range(ORBIT_SIZE):
@@ -102,7 +102,7 @@ def _add_held(s: Stretch) -> None:
 
 
 @routine
-def _end_quarter(s: Stretch, reached: float, gap: float, rate: float) -> None:
+def _end_quarter(s: Arc, reached: float, gap: float, rate: float) -> None:
     s.quarters += 1
     if s.quarters < PASSAGES:  # Time as a cubic in the longitude, with its slope at both ends.
         before = _quarters(s, s.held[TRUE_LONGITUDE])
@@ -118,7 +118,7 @@ def _end_quarter(s: Stretch, reached: float, gap: float, rate: float) -> None:
 
 
 @inlined
-def _weighted(s: Stretch, first: int) -> Vector:
+def _weighted(s: Arc, first: int) -> Vector:
     """Three channels' sums under the spline. Side by side, they do not wait for each other."""
     total = 0.0, 0.0, 0.0
     for quarter in range(QUARTERS_AVERAGED):
@@ -129,7 +129,7 @@ def _weighted(s: Stretch, first: int) -> Vector:
 
 
 @inlined
-def _average(s: Stretch) -> None:
+def _average(s: Arc) -> None:
     sums = _weighted(s, 0) + _weighted(s, 3) + _weighted(s, 6)
     share = 1 / sums[WEIGHT]
     s.latest[MEAN_TIME], s.latest[LONGITUDE] = share * sums[ELAPSED], share * sums[TRUE_LONGITUDE]
@@ -141,7 +141,7 @@ def _average(s: Stretch) -> None:
 
 
 @routine
-def _turn_to(s: Stretch, angle: int, length: int, x: float, y: float) -> float:
+def _turn_to(s: Arc, angle: int, length: int, x: float, y: float) -> float:
     jump = _wrapped(arctangent(y, x) - s.latest[angle])
     s.latest[angle] += jump
     s.latest[length] = math.sqrt(x * x + y * y)
@@ -149,7 +149,7 @@ def _turn_to(s: Stretch, angle: int, length: int, x: float, y: float) -> float:
 
 
 @inlined
-def _add_latest(s: Stretch) -> None:
+def _add_latest(s: Arc) -> None:
     if s.mean_count == MEAN_ROWS * s.mean_block:
         s.mean_block *= 2
         for at in range(MEAN_ROWS):

@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine, summing
 from f2bp.compiler.linking import address_of, call_at
-from f2bp.dynamics.pair.layout import ATTITUDE2, SPIN1, SPIN2, TIME, VELOCITY, Record
+from f2bp.dynamics.pair.layout import ATTITUDE2, SPIN1, SPIN2, TIME, VELOCITY
 from f2bp.dynamics.pair.monitor.arc import (
     ELAPSED,
     EXTREME_ROWS,
@@ -17,10 +17,10 @@ from f2bp.dynamics.pair.monitor.arc import (
     YAW_LEVELS,
     YAW_ROWS,
     YAW_THINNING,
-    Stretch,
+    Arc,
 )
-from f2bp.dynamics.pair.monitor.arctangent import arctangent
 from f2bp.dynamics.pair.monitor.orbit_means import follow_orbit
+from f2bp.geometry.arctangent import arctangent
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,
@@ -58,7 +58,7 @@ def sample_points(address: int, stretch: Record, points: Floats) -> None:
 
 
 @bare_kernel
-def take_sample(s: Stretch, point: Floats) -> float:
+def take_sample(s: Arc, point: Floats) -> float:
     """Returns the angle of the fastest motion since the last."""
     s.wait = s.stride
     X = scale(s.metres, load(point, POSITION))
@@ -117,13 +117,13 @@ def take_sample(s: Stretch, point: Floats) -> float:
 
 
 @inlined
-def _referred(s: Stretch, R2: Matrix, v: Vector) -> Vector:
+def _referred(s: Arc, R2: Matrix, v: Vector) -> Vector:
     """From the primary's axes to the reference axes."""
     return apply(load_matrix(s.frame, 0), apply(R2, v))
 
 
 @inlined
-def _keep_extremes(s: Stretch, values: tuple[float, ...]) -> None:
+def _keep_extremes(s: Arc, values: tuple[float, ...]) -> None:
     if s.samples == EXTREME_ROWS * s.extreme_block:
         _merge_extremes(s)
     row = s.extremes[s.samples // s.extreme_block]
@@ -136,7 +136,7 @@ def _keep_extremes(s: Stretch, values: tuple[float, ...]) -> None:
 
 
 @routine
-def _merge_extremes(s: Stretch) -> None:
+def _merge_extremes(s: Arc) -> None:
     s.extreme_block *= 2
     for row in range(EXTREME_ROWS // 2):
         for i in range(EXTREME_SIZE):
@@ -145,7 +145,7 @@ def _merge_extremes(s: Stretch) -> None:
 
 
 @summing
-def _keep_yaw(s: Stretch, elapsed: float, yaw: float) -> None:
+def _keep_yaw(s: Arc, elapsed: float, yaw: float) -> None:
     for level in range(YAW_LEVELS):
         count, ring = s.yaw_counts[level], s.yaw[level]
         ring[count & (YAW_ROWS - 1), 0], ring[count & (YAW_ROWS - 1), 1] = elapsed, yaw

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined
 from f2bp.compiler.linking import call_on_arrays
-from f2bp.dynamics.pair.layout import MOMENTUM1, TIME, Record
+from f2bp.dynamics.pair.layout import MOMENTUM1, TIME
 from f2bp.dynamics.pair.simd import stage
 from f2bp.dynamics.pair.simd.stage import DRIFT, KICK, SHARES, STEP
 from f2bp.dynamics.pair.stepper import Stepper
@@ -43,7 +43,7 @@ class Block:
 
 def _aligned(rows: int) -> Floats:
     """A row that straddles two cache lines takes twice as long to load."""
-    size = rows * stage.width()
+    size = rows * stage.simd_width()
     memory = np.zeros(size + 8)
     first = -memory.ctypes.data % 64 // 8
     return memory[first : first + size].reshape(rows, -1)

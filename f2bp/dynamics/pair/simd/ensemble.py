@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from f2bp.arrays import Floats, Ints
+from f2bp.arrays import Floats, Ints, Record
 from f2bp.compiler.decorators import bare_kernel, routine
-from f2bp.compiler.linking import twin_at
+from f2bp.compiler.linking import array_at
 from f2bp.dynamics.pair.integration import CALL_ROWS, Call, Chunk, Integration
-from f2bp.dynamics.pair.layout import THIRD_SIZE, TIME, Record
+from f2bp.dynamics.pair.layout import THIRD_SIZE, TIME
 from f2bp.dynamics.pair.loop import WAITING, advance
 from f2bp.dynamics.pair.simd import stage
 from f2bp.dynamics.pair.simd.block import Block, put, take, take_stage
@@ -33,13 +33,13 @@ Problem = tuple[System, State, Settings]
 Event = tuple[int, Chunk | Exception]  # a run's place in the list, and its rows or why it broke
 
 
-def together(runs: Sequence[Integration]) -> Iterator[Event]:
+def step_together(runs: Sequence[Integration]) -> Iterator[Event]:
     """The chunks of started integrations, each one's in order."""
     groups: dict[stage.Variant | None, list[int]] = {}
     for place, run in enumerate(runs):
         groups.setdefault(_variant(run), []).append(place)
     for variant, places in groups.items():
-        size = stage.width() if variant else 1
+        size = stage.simd_width() if variant else 1
         for first in range(0, len(places), size):
             chosen = places[first : first + size]
             own = [runs[place] for place in chosen]
@@ -47,19 +47,19 @@ def together(runs: Sequence[Integration]) -> Iterator[Event]:
                 yield chosen[lane], event
 
 
-def flown(problems: Sequence[Problem]) -> list[tuple[Floats, str]]:
+def propagate_ensemble(problems: Sequence[Problem]) -> list[tuple[Floats, str]]:
     """Each one's rows, and how it ended. No monitor watches them."""
     found = []
-    for first in range(0, len(problems), stage.width()):
+    for first in range(0, len(problems), stage.simd_width()):
         with ExitStack() as opened:
             runs = [
                 opened.enter_context(Integration(*problem, threads=1, monitored=False))
-                for problem in problems[first : first + stage.width()]
+                for problem in problems[first : first + stage.simd_width()]
             ]
             rows: list[list[Floats]] = [[] for _ in runs]
             for run in runs:
                 run.start()
-            for place, event in together(runs):
+            for place, event in step_together(runs):
                 if isinstance(event, Exception):
                     raise event
                 rows[place].append(event.rows)
@@ -158,11 +158,12 @@ def _advance(
         for m in range(len(codes)):
             if codes[m] == _RUNNING:
                 at = addresses[m]
-                p, own = twin_at(at[2], progress), twin_at(at[4], point)
+                p, own = array_at(at[2], progress), array_at(at[4], point)
                 steps = p[0].steps
                 codes[m], filled[m] = advance(
-                    twin_at(at[0], constants), twin_at(at[1], orders), p, twin_at(at[3], stretch),
-                    own, twin_at(at[5], previous), twin_at(at[6], work), twin_at(at[7], rows),
+                    array_at(at[0], constants), array_at(at[1], orders), p,
+                    array_at(at[3], stretch),
+                    own, array_at(at[5], previous), array_at(at[6], work), array_at(at[7], rows),
                     times[m, : time_counts[m]], _OWN_STEPS, filled[m],
                 )  # fmt: skip
                 # The block still has the point, unless the run has stepped on its own.
@@ -174,14 +175,14 @@ def _advance(
             return
         for m in range(len(codes)):
             if codes[m] == WAITING:
-                own = twin_at(addresses[m, _POINT], point)
+                own = array_at(addresses[m, _POINT], point)
                 if not turn:
                     put(own, block, m)
                 if len(block) > TIME:
                     block[TIME, m] = own[TIME]
-                seconds = twin_at(addresses[m, _ORDERS], orders)[0].awaited
+                seconds = array_at(addresses[m, _ORDERS], orders)[0].awaited
                 table[STEP, m] = (
-                    seconds * twin_at(addresses[m, _CONSTANTS], constants)[0].per_second
+                    seconds * array_at(addresses[m, _CONSTANTS], constants)[0].per_second
                 )
         c = constants[0]
         for number in range(c.stages):
@@ -191,7 +192,7 @@ def _advance(
             take_stage(address, c, number, table, block)
         for m in range(len(codes)):
             if codes[m] == WAITING:
-                take(block, m, twin_at(addresses[m, _POINT], point))
+                take(block, m, array_at(addresses[m, _POINT], point))
                 codes[m] = _RUNNING
 
 
@@ -210,9 +211,9 @@ def _place_third_bodies(
     for m in range(len(codes)):
         if codes[m] != WAITING:
             continue
-        c = twin_at(addresses[m, _CONSTANTS], constants)[0]
-        before = twin_at(addresses[max(known, 0), _CONSTANTS], constants)[0]
-        block[TIME, m] += drift * twin_at(addresses[m, _ORDERS], orders)[0].awaited
+        c = array_at(addresses[m, _CONSTANTS], constants)[0]
+        before = array_at(addresses[max(known, 0), _CONSTANTS], constants)[0]
+        block[TIME, m] += drift * array_at(addresses[m, _ORDERS], orders)[0].awaited
         same = known >= 0 and block[TIME, m] == block[TIME, known]
         for i in range(c.third_count * THIRD_SIZE if same else 0):
             same &= c.third_bodies[i] == before.third_bodies[i]

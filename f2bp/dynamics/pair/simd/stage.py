@@ -12,7 +12,7 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.compiler.cache_keys import processor, source_digest
-from f2bp.compiler.simd import Couple, Lanes, Memory, Rows
+from f2bp.compiler.simd import Lanes, Memory, Rows, TwoLanes
 from f2bp.compiler.tracing import compile_formula, traceable
 from f2bp.dynamics.free_rotation import free_motion, top_increment
 from f2bp.dynamics.pair.layout import (
@@ -27,8 +27,9 @@ from f2bp.dynamics.pair.paired_rotation import constants_in
 from f2bp.dynamics.pair.perturbations import push
 from f2bp.dynamics.pair.stepper import Stepper
 from f2bp.dynamics.pair.substeps import free_spin, kick, move_by
-from f2bp.dynamics.system import Role, System
+from f2bp.dynamics.system import System
 from f2bp.forces.third_bodies.kernel import NO_LOAD, with_pull
+from f2bp.geometry.roles import Role
 from f2bp.gravity.series.formula import mirror_zeros, series_formula
 from f2bp.gravity.series.moments import moment_row
 from f2bp.limits import MAX_THIRD_BODIES
@@ -78,7 +79,7 @@ class Variant(NamedTuple):
 
 
 @functools.cache
-def width() -> int:
+def simd_width() -> int:
     features = processor().features.split(",")
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
@@ -104,14 +105,14 @@ def stage_address(variant: Variant) -> int:
 
 
 def _stage(variant: Variant, table_memory: Memory, block: Memory) -> None:
-    table, point = Rows(table_memory, width()), Rows(block, width())
+    table, point = Rows(table_memory, simd_width()), Rows(block, simd_width())
     vectors = {
         name: [table[_VECTORS + 3 * row + i] for i in range(3)]
         for row, name in enumerate(_VECTOR_NAMES)
     }
     scalars = {name: table[CONSTANTS + row] for row, name in enumerate(_SCALAR_NAMES)}
     c = SimpleNamespace(**scalars, **vectors)
-    drift, share = (table[STEP] * table_memory.spread(at, width()) for at in (DRIFT, KICK))
+    drift, share = (table[STEP] * table_memory.spread(at, simd_width()) for at in (DRIFT, KICK))
     (D1, spin1), (D2, spin2) = _free_motions(variant, c, table, point, drift)
     traceable(move_by)(point, drift, D2, D1)
     for i in range(3):
@@ -133,19 +134,23 @@ def _stage(variant: Variant, table_memory: Memory, block: Memory) -> None:
 def _free_motions(variant: Variant, c: Any, table: Rows, point: Rows, h: Lanes) -> list[Any]:
     """The secondary's increment and spin, then the primary's. What is not used is not compiled."""
     # The two bodies' instructions alternate, so that each fills the other's waits.
-    spin = [Couple(point[SPIN1 + i], point[SPIN2 + i]) for i in range(3)]
+    spin = [TwoLanes(point[SPIN1 + i], point[SPIN2 + i]) for i in range(3)]
     constants = constants_in(_Paired(table, _TURNS - 2 * TURN_CONSTANTS))
-    general = traceable(free_motion)(Couple(h, h), spin, constants)
+    general = traceable(free_motion)(TwoLanes(h, h), spin, constants)
     J, inverse_J, axis = (
-        list(map(Couple, getattr(c, f"{name}1"), getattr(c, f"{name}2")))
+        list(map(TwoLanes, getattr(c, f"{name}1"), getattr(c, f"{name}2")))
         for name in ("J", "inverse_J", "top_axis")
     )
-    increment = traceable(top_increment)(Couple(h, h), spin, J, axis, Couple(c.across1, c.across2))
+    increment = traceable(top_increment)(
+        TwoLanes(h, h), spin, J, axis, TwoLanes(c.across1, c.across2)
+    )
     as_top = increment, traceable(free_spin)(spin, increment, J, inverse_J)
 
     def own(values: Any, body: str) -> Any:
         return (
-            getattr(values, body) if isinstance(values, Couple) else [own(v, body) for v in values]
+            getattr(values, body)
+            if isinstance(values, TwoLanes)
+            else [own(v, body) for v in values]
         )
 
     tops = {"first": variant.secondary_top, "second": variant.primary_top}
@@ -158,14 +163,14 @@ class _Paired:
     def __init__(self, rows: Rows, first: int, zeros: set[Any] | None = None) -> None:
         self._rows, self._first, self._zeros = rows, first, zeros or set()
 
-    def __getitem__(self, index: int) -> Couple:
-        return Couple(*[self._rows[self._first + index]] * 2)
+    def __getitem__(self, index: int) -> TwoLanes:
+        return TwoLanes(*[self._rows[self._first + index]] * 2)
 
     def __setitem__(self, index: int, value: Any) -> None:
         self._rows[self._first + index] = value.first
 
-    def pair(self, index: int) -> Couple:
+    def pair(self, index: int) -> TwoLanes:
         places = 2 * index, 2 * index + 1
-        return Couple(
+        return TwoLanes(
             *(0.0 if at in self._zeros else self._rows[self._first + at] for at in places)
         )

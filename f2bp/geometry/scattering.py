@@ -9,9 +9,8 @@ import math
 
 import numpy as np
 
-from f2bp.arrays import Floats, Ints
+from f2bp.arrays import Floats, Ints, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
-from f2bp.dynamics.pair.layout import Record
 from f2bp.geometry.contact.box_tree import triangle_at
 from f2bp.geometry.rays import AREA, CENTROID, HORIZON, NORMAL, RADIUS, is_blocked
 from f2bp.geometry.vectors import (
