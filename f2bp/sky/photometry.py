@@ -14,6 +14,7 @@ from f2bp.geometry.rotations import dot, rotate, unit
 from f2bp.geometry.scattering import new_work, scatter
 from f2bp.geometry.visibility import new_stack, surface_of
 from f2bp.trajectory.samples import Poses
+from f2bp.trajectory.states import States
 
 SUN_MAGNITUDE = -26.76  # in V, at 1 au
 DEFAULT_ALBEDO, DEFAULT_LAMBERT_WEIGHT = 0.15, 0.1
@@ -42,6 +43,19 @@ def scenes(body: int, poses: Poses, to_sun: Floats, to_observer: Floats) -> Floa
     return np.ascontiguousarray(
         np.hstack([*(rotate(own.swapaxes(1, 2), v) for v in vectors), turn])
     )
+
+
+def scenes_of(states: States, body: int, other: int, to_sun: Floats, to_observer: Floats) -> Floats:
+    """The Sun, the observer and another body in one body's axes, in the rows that `scatter` takes.
+
+    `to_sun` and `to_observer` are (T, 3) vectors in inertial axes.
+    """
+    attitude = states.attitudes[:, body]
+    to_other = states.relative_positions[:, other] - states.relative_positions[:, body]
+    vectors = unit(to_sun), unit(to_observer), to_other
+    columns = [rotate(attitude.swapaxes(1, 2), vector) for vector in vectors]
+    columns.append((states.attitudes[:, other].swapaxes(1, 2) @ attitude).reshape(-1, 9))
+    return np.ascontiguousarray(np.hstack(columns))
 
 
 def fluxes(
