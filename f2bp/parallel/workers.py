@@ -1,146 +1,122 @@
-"""Calling one function on many batches of indices, in local processes or on MPI ranks."""
+"""The one parallel map, for sweeps, fits and particles."""
 
-import functools
-import itertools
-import multiprocessing
-import os
-import signal
-import sys
-import threading
-import time
+import types
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    Future,
-    ProcessPoolExecutor,
-    ThreadPoolExecutor,
-    wait,
-)
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from typing import Any
 
-from f2bp import parallel
-from f2bp.errors import InputError, RunError
+from f2bp.errors import InputError
+from f2bp.parallel.cores import available_cores
+from f2bp.parallel.mpi import ranks
+from f2bp.parallel.mpi.pool import rank_pool
+from f2bp.parallel.pools import Function, Pool, executor_pool, process_pool
+
+_ASSUMED_EXECUTOR_SIZE = 32  # where it does not say: enough to fill a large node
+
+
+class Workers:
+    """Where a job's tasks run: on a caller's executor, on our MPI ranks, or in local processes.
+
+    `jobs` is the number of local processes, by default one for each core. Making this object may
+    start MPI, so make it only with work to share. The function, its tasks and its results must be
+    picklable, and a result must not depend on which worker computes it.
+
+    Attributes:
+        count: The number of workers.
+        simultaneous: How many of them can compute at the same time.
+        local_threads: The threads that this process may use while the workers are idle.
+        share_files: Whether the workers can certainly read this process's files.
+    """
+
+    def __init__(self, jobs: int | None = None, executor: Executor | None = None) -> None:
+        self._executor, self._world = executor, None
+        self.share_files = executor is None
+        self.local_threads = 1
+        if executor is not None:
+            if not isinstance(executor, Executor):
+                raise InputError(
+                    f"executor: expected a concurrent.futures.Executor, not {executor!r}; "
+                    "for Dask, give client.get_executor()"
+                )
+            if jobs is not None:
+                raise InputError("jobs has no effect with an executor; give only one of them")
+            self.count = self.simultaneous = _executor_size(executor)
+        elif world := ranks.world():
+            if jobs:
+                raise InputError(
+                    "--jobs has no effect under mpiexec, where each rank is a worker"
+                )
+            self._world = world
+            self.count = self.simultaneous = world.size
+        else:
+            cores = available_cores()
+            self.count = self.local_threads = jobs or cores
+            self.simultaneous = min(self.count, cores)
+
+    def pool(
+        self, function: Function, most_tasks: int | None = None
+    ) -> AbstractContextManager[Pool]:
+        """Give each worker a copy of `function`, for any number of rounds of `Pool.map`.
+
+        No more local processes are started than `most_tasks`.
+        """
+        if self._executor is not None:
+            return executor_pool(function, self._executor, self.count)
+        if self._world:
+            return rank_pool(function, self._world)
+        processes = self.count if most_tasks is None else min(self.count, most_tasks)
+        return process_pool(function, processes) if processes > 1 else nullcontext(Pool(function))
+
+    def as_completed(
+        self, function: Function, tasks: Sequence[Any]
+    ) -> Generator[tuple[Any, Any], None, None]:
+        """Yield each task with `function(task)`, in the order in which they finish.
+
+        Use it within `contextlib.closing`, so that an error in the loop stops the workers.
+        """
+        with self.pool(function, len(tasks)) as pool, closing(pool.as_completed(tasks)) as results:
+            for index, result in results:
+                yield tasks[index], result
+
+
+def _executor_size(executor: Any) -> int:
+    """Return its number of workers. `Executor` has no way to ask, so try each library's own."""
+    if hasattr(executor, "num_workers"):  # mpi4py.futures
+        size = executor.num_workers
+    elif hasattr(getattr(executor, "_client", None), "nthreads"):  # Dask
+        size = sum(executor._client.nthreads().values())
+    else:
+        size = getattr(executor, "_max_workers", None)
+    return size if isinstance(size, int) and size > 0 else _ASSUMED_EXECUTOR_SIZE
+
 
 Batch = tuple[int, ...]
 Job = Callable[[Any], Any]
-_job: Job  # in a worker process
-# A fork inherits the loaded kernels. Elsewhere than on Linux it is not safe.
-START_METHOD = "fork" if sys.platform == "linux" else "spawn"
-_TRIAL_PROCESS = "f2bp-trial"
 
 
 def check_jobs(jobs: int | None, world: Any) -> None:
     if jobs and world:
-        raise InputError("--jobs has no effect under mpiexec, where each rank is one worker")
+        raise InputError("--jobs has no effect under mpiexec, where each rank is a worker")
 
 
 def in_processes(
     job: Job, batches: Sequence[Batch], workers: int
 ) -> Generator[tuple[Batch, Any], None, None]:
     """Each batch with its result, as they finish."""
-    if min(workers, len(batches)) <= 1:
-        yield from ((batch, job(batch)) for batch in batches)
-        return
-    workers, waiting = min(workers, len(batches)), iter(batches)
-    running: dict[Future[Any], Batch] = {}
-    with local_pool(job, workers, "run the same command again to go on, with fewer --jobs") as pool:
-        while True:
-            for batch in itertools.islice(waiting, 3 * workers - len(running)):
-                running[pool.submit(call_job, batch)] = batch
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
+    return Workers(workers).as_completed(job, batches)
 
 
 @contextmanager
-def local_pool(job: Job, workers: int, remedy: str) -> Iterator[ProcessPoolExecutor]:
-    """Processes that each have the job, for `call_job`."""
-    context = multiprocessing.get_context(START_METHOD)
-    if START_METHOD != "fork":
-        _check_main_guard(context)
-    with ProcessPoolExecutor(workers, context, _start_worker, (job,)) as pool:
-        try:
-            yield pool
-        except BrokenProcessPool:
-            raise RunError(f"a worker process died, perhaps for lack of memory; {remedy}") from None
-        except BaseException:
-            # Workers ignore Ctrl-C, and a caller that lives on would wait for all their members.
-            for process in list(pool._processes.values()):
-                process.terminate()
-            raise
+def local_pool(job: Job, workers: int, remedy: str) -> Iterator[Any]:
+    with process_pool(job, workers) as pool:
+        yield types.SimpleNamespace(map=lambda _, tasks: pool.map(tasks))
 
 
-def _check_main_guard(context: Any) -> None:
-    """A process that is not forked imports the caller's script again. Try one that does no more.
-
-    The pool cannot find this out: it waits for ever to hand a large job to a dead process.
-    """
-    if multiprocessing.current_process().name == _TRIAL_PROCESS:
-        raise SystemExit(1)  # The import has led back here, so the script has no guard.
-    trial = context.Process(target=os._exit, args=(0,), name=_TRIAL_PROCESS)
-    trial.start()
-    trial.join()
-    if trial.exitcode > 0:  # A signal gives a negative code, and is no fault of the script.
-        raise RunError(
-            "the worker processes cannot start, because each one first runs your script again; "
-            'put its work under `if __name__ == "__main__":` in a file, or give jobs=1'
-        )
-
-
-def _start_worker(job: Job) -> None:
-    global _job
-    _job = job
-    signal.set_wakeup_fd(-1)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=_die_with_parent, daemon=True).start()
-
-
-def _die_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
-
-
-def call_job(task: Any) -> Any:
-    return _job(task)
+call_job = None
 
 
 def on_ranks(
     job: Job, batches: Sequence[Batch], world: Any
 ) -> Generator[tuple[Batch, Any], None, None]:
-    """As `in_processes`. Rank 0 deals out batches on demand, and works in a second thread."""
-    parallel.hand_out(functools.partial(_serve, job))
-    waiting, serving = iter(batches), world.size - 1
-    with ThreadPoolExecutor(1) as thread:
-        own = thread.submit(_numbered, job, next(waiting, None))
-        while serving or not own.done() or own.result():
-            if own.done() and (finished := own.result()):
-                own = thread.submit(_numbered, job, next(waiting, None))
-                yield finished
-            elif serving and world.iprobe():
-                rank, finished = world.recv()
-                batch = next(waiting, None)
-                world.send(batch, dest=rank)
-                serving -= batch is None
-                if finished:
-                    yield finished
-            else:
-                time.sleep(0.001)
-    parallel.service_ended()
-
-
-def _numbered(job: Job, batch: Batch | None) -> tuple[Batch, Any] | None:
-    return None if batch is None else (batch, job(batch))
-
-
-def _serve(job: Job, world: Any) -> None:
-    finished = None
-    while True:
-        world.send((world.rank, finished), dest=0)
-        if (finished := _numbered(job, world.recv(source=0))) is None:
-            return
+    return Workers().as_completed(job, batches)

@@ -12,7 +12,7 @@ import tomli_w
 
 from benchmarks.synthetic import ORBIT, kepler_astrometry, point_masses
 from f2bp import RunError
-from f2bp.parallel import workers
+from f2bp.parallel import pools, workers
 
 pytestmark = pytest.mark.slow
 
@@ -33,8 +33,8 @@ def script(request):
     def run(work):
         Path("script.py").write_text(
             "from f2bp import Binary\n"
-            "from f2bp.jobs.sweep import workers\n"
-            f"workers.START_METHOD = {request.param!r}\n{work}\n"
+            "from f2bp.parallel import pools, workers\n"
+            f"pools.START_METHOD = {request.param!r}\n{work}\n"
         )
         line = [sys.executable, "script.py"]
         return subprocess.run(line, capture_output=True, text=True, timeout=200)
@@ -64,6 +64,6 @@ def test_a_job_larger_than_a_pipe_does_not_hang_without_a_guard(script):
 
 @pytest.mark.parametrize("method", ["fork", "spawn", "forkserver"])
 def test_a_killed_worker_is_not_blamed_on_the_guard(method, monkeypatch):
-    monkeypatch.setattr(workers, "START_METHOD", method)
+    monkeypatch.setattr(pools, "START_METHOD", method)
     with pytest.raises(RunError, match="lack of memory"):
         list(workers.in_processes(signal.raise_signal, [signal.SIGKILL] * 2, 2))
