@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from f2bp.arrays import Floats
+from f2bp.forces.third_bodies.table import ThirdBody as ThirdBody
+from f2bp.forces.third_bodies.table import Track as Track
 from f2bp.geometry.body import Body
 from f2bp.geometry.roles import Role
 
@@ -29,29 +31,6 @@ class State:
 
 
 STATE_PARTS = [field.name for field in fields(State) if field.name != "t"]
-
-
-class Track(NamedTuple):
-    """Inertial positions beside velocities, at `spacing` times `first`, `first` + 1 and so on."""
-
-    first: int
-    spacing: float
-    states: Floats
-
-
-@dataclass(frozen=True)
-class ThirdBody:
-    """A point mass on a conic about the pair's barycentre. Inertial frame, radians."""
-
-    mass: float
-    a: float
-    e: float
-    i: float
-    raan: float
-    argp: float
-    t_periapsis: float
-    # In place of the conic: its track between two times, and a margin beyond them
-    track: Callable[["ThirdBody", float, float, float], Track] | None = None
 
 
 @dataclass(frozen=True)
@@ -132,6 +111,20 @@ class System:
     def drifts(self) -> bool:
         """Whether tides or sunlight change it for good."""
         return bool(self.primary_tide or self.secondary_tide or self.sunlight)
+
+    @property
+    def has_tides(self) -> bool:
+        """Whether either body dissipates tides."""
+        return bool(self.primary_tide or self.secondary_tide)
+
+    @property
+    def drift_names(self) -> str:
+        """The forces that change the system for good, as a message names them."""
+        return "tides and sunlight"
+
+    def without_drifts(self) -> "System":
+        """Make the same system without the forces that change it for good."""
+        return replace(self, primary_tide=None, secondary_tide=None, sunlight=None)
 
     def after(self, count: int) -> "System":
         """With the bodies as the first so many impulses in time leave them."""

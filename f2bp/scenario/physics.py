@@ -23,8 +23,9 @@ from f2bp.geometry.body import Body
 from f2bp.geometry.frames import Frame
 from f2bp.geometry.reshaping import Reshaping
 from f2bp.geometry.roles import ROLES, Role
+from f2bp.io.spice.names import SpiceTable
 from f2bp.limits import MAX_THIRD_BODIES
-from f2bp.scenario.sky_tables import HeliocentricTable, SpiceTable
+from f2bp.scenario.sky_tables import HeliocentricTable
 from f2bp.text.dates import date_instant, date_text
 from f2bp.text.keys import check_units_suit
 from f2bp.text.quantities import is_si
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from f2bp.sky.ephemeris import Ephemeris
 
 _SUN_MASS = 1.988e30
+LIGHT_KEYS = ("albedo", "scattering")  # They change what is seen, and not the motion.
 
 
 class Attachments(NamedTuple):

@@ -1,23 +1,23 @@
 """The tables that put the pair on the sky: [heliocentric] and [spice]."""
 
 import math
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, PlainValidator, StrictBool, model_validator
+from pydantic import BeforeValidator, PlainValidator, StrictBool, model_validator
 
 from f2bp.forces.conic import Conic
 from f2bp.geometry.frames import Frame
+from f2bp.io.spice.names import EARTH, NaifId, checked_naif_id
+from f2bp.io.spice.names import SpiceTable as SpiceTable
 from f2bp.text.dates import date_instant
-from f2bp.text.values import Date, Degrees, Instant, Table, Whole, lowered, whole
+from f2bp.text.values import Date, Degrees, Instant, lowered, whole
 
 if TYPE_CHECKING:
     from f2bp.sky.ephemeris import Ephemeris
 
 _ELEMENT_KEYS = (*Conic.model_fields, "mean_anomaly_deg", "t_periapsis", "epoch")
-_EARTH = 399
 
 
 def _one_or_more(value: Any) -> Any:
@@ -26,28 +26,14 @@ def _one_or_more(value: Any) -> Any:
     return [str(value)] if isinstance(value, str | Path) else value
 
 
-def _code(value: int) -> int:
-    if not 0 < abs(value) < 2**31:
-        raise ValueError(f"a NAIF ID is not 0, and is under 2^31 in size; {value} is none")
-    return value
-
-
 def _observer(value: Any) -> int:
     try:
-        return _EARTH if lowered(value) == "earth" else _code(whole(value))
+        return EARTH if lowered(value) == "earth" else checked_naif_id(whole(value))
     except ValueError:
         raise ValueError(f'expected "earth" or a NAIF ID in the kernel, not {value!r}') from None
 
 
-def _name(value: str) -> str:
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,25}", value):
-        raise ValueError("use a letter, then up to 25 letters, digits, _ or -")
-    return value.upper()
-
-
 KernelNames = Annotated[tuple[str, ...], BeforeValidator(_one_or_more)]
-Code = Annotated[Whole, AfterValidator(_code)]
-Name = Annotated[str, AfterValidator(_name)]
 
 
 class HeliocentricTable(Conic):
@@ -55,8 +41,8 @@ class HeliocentricTable(Conic):
     t_periapsis: Instant | None = None
     epoch: Date | None = None
     kernel: KernelNames | None = None
-    id: Code | None = None
-    observer: Annotated[int, PlainValidator(_observer)] = _EARTH
+    id: NaifId | None = None
+    observer: Annotated[int, PlainValidator(_observer)] = EARTH
     gravity: StrictBool = True
 
     @model_validator(mode="after")
@@ -71,7 +57,7 @@ class HeliocentricTable(Conic):
                 raise ValueError('this orbit enters the Sun; write the unit, as in a = "1.64au"')
         else:
             self.refuse("does not go with a body from a kernel", *_ELEMENT_KEYS)
-        if not self.kernel and (self.id or self.observer != _EARTH):
+        if not self.kernel and (self.id or self.observer != EARTH):
             raise ValueError("an id or an observer is a body in a kernel; add kernel")
         if self.kernel and not (self.id or self.given("observer")):
             raise ValueError("a kernel gives the pair's id, or an observer; name one")
@@ -92,29 +78,3 @@ class HeliocentricTable(Conic):
             orbit = ephemeris.Conic(ephemeris.SUN_GM + pair_mu, self.elements, anomaly, when)
         opened = Kernels(kernels) if kernels else None
         return ephemeris.Ephemeris(epoch, frame, orbit, self.observer, opened)
-
-
-class SpiceTable(Table):
-    """What the kernels that are written, or read for the first state, call things."""
-
-    barycentre_id: Code = -999000
-    primary_id: Code = -999001
-    secondary_id: Code = -999002
-    barycentre_name: Name = "PAIR_BARYCENTER"
-    primary_name: Name = "PRIMARY"
-    secondary_name: Name = "SECONDARY"
-    primary_frame: Name = "PRIMARY_FIXED"
-    secondary_frame: Name = "SECONDARY_FIXED"
-    primary_frame_id: Code = -999101
-    secondary_frame_id: Code = -999102
-    clock_id: Code = -999
-    first_particle_id: Code = -10_000_000  # The next is one less.
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        for ending in ("id", "name", "frame", "frame_id"):
-            keys = [f"{role}_{ending}" for role in ("barycentre", "primary", "secondary")]
-            values = [getattr(self, key) for key in keys if key in SpiceTable.model_fields]
-            if len(set(values)) < len(values):
-                raise ValueError(f"two bodies have the same {ending}; give each its own")
-        return self
