@@ -44,9 +44,7 @@ class Workers:
             self.count = self.simultaneous = _executor_size(executor)
         elif world := ranks.world():
             if jobs:
-                raise InputError(
-                    "--jobs has no effect under mpiexec, where each rank is a worker"
-                )
+                raise InputError("--jobs has no effect under mpiexec, where each rank is a worker")
             self._world = world
             self.count = self.simultaneous = world.size
         else:

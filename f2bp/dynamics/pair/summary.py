@@ -54,6 +54,7 @@ class Summary(Table):
     status: Literal["complete", "contact", "escape", "interrupted", "failed"]
     message: str | None
     warnings: tuple[str, ...]
+    warning_codes: tuple[str, ...] = ()  # one for each warning; earlier releases stored none
     t_end: Real
     steps: Count
     N_u: Count
@@ -89,8 +90,9 @@ class Summary(Table):
     def _without_idle_keys(self, as_stated: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """Any other run's summary stays one that earlier releases can read."""
         values: dict[str, Any] = as_stated(self)
-        if not self.anchored:
-            values.pop("anchored", None)
+        for key in ("anchored", "warning_codes"):
+            if not getattr(self, key):
+                values.pop(key, None)
         return values
 
     @property

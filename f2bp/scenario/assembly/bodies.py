@@ -39,7 +39,7 @@ class BodyBuilder:
 
     def __init__(self, gubas_case: bool = False) -> None:
         self._gubas_case = gubas_case
-        self._shapes: dict[tuple[object, object, str], Shape] = {}
+        self._shapes: dict[tuple[object, ...], tuple[str, Shape]] = {}
         self._fields: dict[tuple[Path, Hints], Field] = {}
         self._bodies: dict[str, PreparedBody] = {}
 
@@ -56,24 +56,33 @@ class BodyBuilder:
 
     def _read(self, table: BodyTable | PartTable, folder: Path, notes: list[str]) -> Shape:
         assert table.shape is not None
-        path, faces = locate(table.shape, "body", folder), table.faces
-        faces_path = None if faces is None else folder / faces
         inner_shells = table.inner_shells if isinstance(table, BodyTable) else "refuse"
-        key = path, faces_path, inner_shells
+        # The key needs no disk, as a worker on another machine may not see the file.
+        key = folder, table.shape, table.faces, inner_shells
         if key not in self._shapes:
-            self._shapes[key] = read_shape(
-                path, faces_path=faces_path, inner_shells=inner_shells, gubas_case=self._gubas_case
+            path = locate(table.shape, "body", folder)
+            faces_path = None if table.faces is None else folder / table.faces
+            self._shapes[key] = (
+                path.name,
+                read_shape(
+                    path,
+                    faces_path=faces_path,
+                    inner_shells=inner_shells,
+                    gubas_case=self._gubas_case,
+                ),
             )
-        notes += [f"{path.name}: {note}" for note in self._shapes[key].notes]
-        return self._shapes[key]
+        name, shape = self._shapes[key]
+        notes += [f"{name}: {note}" for note in shape.notes]
+        return shape
 
     def _from_arrays(self, table: BodyTable, place: str, notes: list[str]) -> Shape:
         key = repr(table.vertices), repr(table.faces), table.inner_shells
         if key not in self._shapes:
             arrays = table.vertices.values, table.faces.values
-            self._shapes[key] = shape_from_arrays(*arrays, place, table.inner_shells)
-        notes += [f"{place}: {note}" for note in self._shapes[key].notes]
-        return self._shapes[key]
+            self._shapes[key] = place, shape_from_arrays(*arrays, place, table.inner_shells)
+        _, shape = self._shapes[key]
+        notes += [f"{place}: {note}" for note in shape.notes]
+        return shape
 
     def _field(self, table: BodyTable, folder: Path, place: str, G: float) -> "Field":
         from f2bp.io.fields import Hints, read_field
