@@ -1,49 +1,59 @@
-"""The errors of a solution, from its slopes."""
+"""The covariance and the null space of a least-squares solution, from its Jacobian."""
 
 import numpy as np
 
-from f2bp.arrays import Floats
-from f2bp.fit.solver.least_squares import Objective, Solution
+from f2bp.arrays import Bools, Floats
+from f2bp.fit.solver.least_squares import TINY, Objective, Solution
 
-_SINGULAR = 1e-5  # of the largest singular value; finite differences vouch for no less
-_INVOLVED = 0.002
+# A singular value below this fraction of the largest is within the error of finite differences.
+_SINGULAR = 1e-5
+# A quantity is unconstrained if more than this fraction of its gradient lies in the null space.
+_NULL_FRACTION = 0.002
+# In sigmas. If a change by a parameter's whole size has less effect, its column is round-off.
+_NO_EFFECT = 1e-3
 
 
 class Errors:
-    """`spread` has a column for each independent error of one sigma, in the coordinates.
+    """The linearised uncertainty of a solution, in the coordinates of the fit.
 
-    `blind` has one for each change that the data do not feel.
+    `sigma_axes` has a column for each independent error of one sigma. `null_space` has a column
+    for each change of the coordinates that the data do not constrain.
     """
 
     def __init__(self, objective: Objective, solution: Solution) -> None:
-        slopes, self._solution = objective.residuals(solution.slopes.T).T, solution
-        lengths = np.linalg.norm(slopes, axis=0)
-        # A parameter that could change many times over, and not be felt, has only round-off.
-        felt = lengths * solution.coordinates.sizes > 1e-3
-        self._units = np.where(felt, 1 / (lengths + 1e-300), solution.coordinates.sizes)
-        square = np.vstack([slopes * self._units * felt, np.zeros((len(lengths),) * 2)])
-        _, singular, axes = np.linalg.svd(square, full_matrices=False)
-        seen = singular > _SINGULAR * singular[0]
-        self.spread = (axes[seen] / singular[seen, None]).T * self._units[:, None]
-        self.blind = axes[~seen].T * self._units[:, None]
+        jacobian, sizes = objective.weighted_jacobian(solution), solution.coordinates.sizes
+        lengths = np.linalg.norm(jacobian, axis=0)
+        has_effect = lengths * sizes > _NO_EFFECT
+        self._units = np.where(has_effect, 1 / (lengths + TINY), sizes)
+        # The rows of zeros give each coordinate a singular value, however few the data are.
+        padded = np.vstack([jacobian * self._units, np.zeros((len(sizes), len(sizes)))])
+        padded[:, ~has_effect] *= 0.0
+        _, singular, axes = np.linalg.svd(padded, full_matrices=False)
+        resolved = singular > _SINGULAR * singular[0]
+        self.sigma_axes = (axes[resolved] / singular[resolved, None]).T * self._units[:, None]
+        self.null_space = axes[~resolved].T * self._units[:, None]
+        # The derivatives of the parameters, by rows, with respect to the coordinates.
+        self.parameter_jacobian = solution.coordinates.jacobian(solution.u)
+        self.spread, self.blind = self.sigma_axes, self.null_space  # old name
+        self.of_values, self.unknown = self.parameter_jacobian, self.unconstrained  # old name
 
-    def sigmas(self, slopes: Floats) -> Floats:
-        """Of quantities with these slopes in the coordinates; infinite if the data say nothing."""
-        return np.where(
-            self.unknown(slopes).any(axis=1), np.inf, np.linalg.norm(slopes @ self.spread, axis=1)
-        )
+    def sigmas(self, jacobian: Floats) -> Floats:
+        """Return the sigma of each quantity, or infinity if the data do not constrain it.
 
-    def unknown(self, slopes: Floats) -> np.ndarray:
-        """By quantity and blind change: whether the one moves with the other."""
-        reach = np.linalg.norm(slopes * self._units, axis=1, keepdims=True)
-        return np.abs(slopes @ self.blind) > _INVOLVED * reach * (reach > 0) + (reach == 0)
+        `jacobian` has a row for each quantity, of its derivatives with respect to the coordinates.
+        """
+        sigmas = np.linalg.norm(jacobian @ self.sigma_axes, axis=1)
+        return np.where(self.unconstrained(jacobian).any(axis=1), np.inf, sigmas)
 
-    @property
-    def of_values(self) -> Floats:
-        """The slopes of the parameters themselves."""
-        return self._solution.coordinates.slopes(self._solution.u)
+    def unconstrained(self, jacobian: Floats) -> Bools:
+        """Tell whether each quantity (row) changes along each vector of the null space (column)."""
+        lengths = np.linalg.norm(jacobian * self._units, axis=1, keepdims=True)
+        threshold = np.where(lengths == 0, 1.0, _NULL_FRACTION * lengths)
+        return np.abs(jacobian @ self.null_space) > threshold
 
     @property
     def covariance(self) -> Floats:
-        spread, known = self.of_values @ self.spread, np.isfinite(self.sigmas(self.of_values))
-        return np.where(np.outer(known, known), spread @ spread.T, np.nan)
+        """The covariance matrix of the parameters, with NaN for the unconstrained ones."""
+        axes = self.parameter_jacobian @ self.sigma_axes
+        constrained = np.isfinite(self.sigmas(self.parameter_jacobian))
+        return np.where(np.outer(constrained, constrained), axes @ axes.T, np.nan)

@@ -1,4 +1,4 @@
-"""Proposals that do not depend on where a walker is, shaped like the places that all have been."""
+"""The Metropolis-Hastings proposal that the sampler learns during its burn-in."""
 
 from typing import Any
 
@@ -7,45 +7,54 @@ from scipy import stats
 
 from f2bp.arrays import Bools, Floats
 
-_TAILS = 8  # the degrees of freedom of Student's t
-_LOCAL_SHARE = 0.6
+_DEGREES_OF_FREEDOM = 8  # of Student's t, whose heavy tails reach beyond the samples
+_KERNEL_SHARE = 0.6  # of the proposals; the others take the loose coordinates from Student's t
+_BANDWIDTH = 0.6  # times Scott's rule, which blurs a posterior that has several modes
 
 
-class Jumps:
-    """Student's t in the tight coordinates. In the loose ones, also kernels on those places."""
+class IndependenceProposal:
+    """A proposal that is fitted to earlier samples, and does not depend on the walker's position.
 
-    def __init__(self, places: Floats, tight: Bools) -> None:
-        self._middle, self._sizes = places.mean(axis=0), places.std(axis=0)
-        places, self._tight = (places - self._middle) / self._sizes, tight
-        self._students = {
-            name: stats.multivariate_t(shape=np.atleast_2d(np.cov(places[:, own].T)), df=_TAILS)
-            for name, own in (("tight", tight), ("loose", ~tight))
-            if own.any()
-        }
+    It is Student's t in the `tight` coordinates. In the other, loose ones, it is a mixture of
+    Student's t and a kernel density estimate.
+    """
+
+    def __init__(self, samples: Floats, tight: Bools) -> None:
+        self._mean, self._sigmas = samples.mean(axis=0), samples.std(axis=0)
+        self._tight = tight
+        samples = (samples - self._mean) / self._sigmas
+        if tight.any():
+            self._tight_student = _student(samples[:, tight])
         if not tight.all():
-            width = 0.6 * len(places) ** (-1 / (4 + np.sum(~tight)))
-            self._kernels = stats.gaussian_kde(places[:, ~tight].T, width)
+            self._loose_student = _student(samples[:, ~tight])
+            bandwidth = _BANDWIDTH * len(samples) ** (-1 / (4 + np.sum(~tight)))
+            self._kernels = stats.gaussian_kde(samples[:, ~tight].T, bandwidth)
 
-    def __call__(self, places: Floats, random: Any) -> tuple[Floats, Floats]:
-        """As emcee's `MHMove` takes it: the proposals, and the logarithm of Hastings's ratio."""
-        count, drawn = len(places), np.empty_like(places)
-        for name, student in self._students.items():
-            own = self._tight if name == "tight" else ~self._tight
-            drawn[:, own] = student.rvs(count, random_state=random).reshape(count, -1)
-        if not self._tight.all():
-            local = np.ix_(random.rand(count) < _LOCAL_SHARE, ~self._tight)
-            drawn[local] = self._kernels.resample(count, random).T[: len(local[0])]
-        ratio = self._log_density((places - self._middle) / self._sizes) - self._log_density(drawn)
-        return self._middle + self._sizes * drawn, ratio
+    def __call__(self, positions: Floats, random: Any) -> tuple[Floats, Floats]:
+        """Return the proposals and the log of the Hastings ratio, as emcee's `MHMove` wants."""
+        count, tight = len(positions), self._tight
+        drawn = np.empty_like(positions)
+        if tight.any():
+            drawn[:, tight] = self._tight_student.rvs(count, random).reshape(count, -1)
+        if not tight.all():
+            drawn[:, ~tight] = self._loose_student.rvs(count, random).reshape(count, -1)
+            local = random.rand(count) < _KERNEL_SHARE
+            drawn[np.ix_(local, ~tight)] = self._kernels.resample(count, random).T[: local.sum()]
+        current = self._log_density((positions - self._mean) / self._sigmas)
+        return self._mean + self._sigmas * drawn, current - self._log_density(drawn)
 
-    def _log_density(self, places: Floats) -> Floats:
-        density = np.zeros(len(places))
+    def _log_density(self, points: Floats) -> Floats:
+        density = np.zeros(len(points))
         if self._tight.any():
-            density += self._students["tight"].logpdf(places[:, self._tight])
+            density += self._tight_student.logpdf(points[:, self._tight])
         if not self._tight.all():
-            loose = places[:, ~self._tight]
+            loose = points[:, ~self._tight]
             density += np.logaddexp(
-                np.log(_LOCAL_SHARE) + self._kernels.logpdf(loose.T),
-                np.log(1 - _LOCAL_SHARE) + self._students["loose"].logpdf(loose),
+                np.log(_KERNEL_SHARE) + self._kernels.logpdf(loose.T),
+                np.log(1 - _KERNEL_SHARE) + self._loose_student.logpdf(loose),
             )
         return density
+
+
+def _student(samples: Floats) -> Any:
+    return stats.multivariate_t(shape=np.atleast_2d(np.cov(samples.T)), df=_DEGREES_OF_FREEDOM)

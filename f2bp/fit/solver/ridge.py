@@ -1,8 +1,10 @@
-"""Coordinates in which a thin, curved posterior is straight.
+"""A reparametrisation that straightens a thin, curved posterior.
 
-The data fix an orbit tightly for any one figure or pole, and those loosely. So the posterior is a
-ridge: the best orbit, as a function of the rest. Walkers that count the orbit from the ridge move
-freely along it. That shear keeps volumes, so a poor estimate of the ridge costs only speed.
+For any one figure or pole, the data constrain the orbit tightly, but they constrain the figure and
+the pole loosely. So the posterior is a ridge: the best orbit, as a function of the loose
+parameters. The sampler varies the orbit's offset from that ridge in place of the orbit itself, and
+can then move freely along it. This shear has a unit Jacobian determinant, so a poor estimate of the
+ridge costs only speed.
 """
 
 import math
@@ -12,70 +14,89 @@ from typing import Any
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.fit.solver.least_squares import Objective, Solution
+from f2bp.fit.solver.least_squares import TINY, Objective, Solution
 
-MOST_KNOTS = 2000
+MOST_KNOTS = 2000  # A knot is a known point of the ridge.
 _HIGHEST_DEGREE = 6
-_ORBITS_OWN = ("orbit.", ".mass", ".gm", ".density")
+_OUTLIER = 3.0  # sigma; a larger error at one knot counts no more, in choosing the degree
+_TIGHT_KEYS = ("orbit.", ".mass", ".gm", ".density")  # the keys of the tight parameters
 
 
 class Ridge:
+    """The best values of the tight coordinates, as a polynomial in the loose ones."""
+
     def __init__(self, objective: Objective, solution: Solution) -> None:
         self.tight = np.array(
-            [any(part in each.key for part in _ORBITS_OWN) for each in objective.parameters]
+            [
+                any(part in parameter.key for part in _TIGHT_KEYS)
+                for parameter in objective.parameters
+            ]
         )
+        # Without both tight and loose parameters, there is nothing to reparametrise.
+        self.exists = bool(self.tight.any() and not self.tight.all())
         self._objective, self._best = objective, solution.u
-        self._slopes = objective.residuals(solution.slopes.T).T[:, self.tight]
-        lengths = np.linalg.norm(self._slopes, axis=0) + 1e-300
-        self._inverse = np.linalg.pinv(self._slopes / lengths, 1e-5) / lengths[:, None]
-        self._curve: Any = None
+        self._jacobian = objective.weighted_jacobian(solution)[:, self.tight]
+        lengths = np.linalg.norm(self._jacobian, axis=0) + TINY
+        self._pseudoinverse = np.linalg.pinv(self._jacobian / lengths, 1e-5) / lengths[:, None]
+        self._polynomial: Any = None
 
-    @property
-    def can_bend(self) -> bool:
-        return bool(self.tight.any() and not self.tight.all())
+    def project(self, u: Floats, outputs: Floats) -> tuple[Floats, Floats, Floats]:
+        """Move trials onto the ridge by one linear step in the tight coordinates.
 
-    def settled(self, u: Floats, outputs: Floats) -> tuple[Floats, Floats, Floats]:
-        """Trials moved onto the ridge; the chi-squared that the move gains, and that is left."""
+        Return the moved trials, the decrease of their chi-squared, and the chi-squared that is
+        left.
+        """
         residuals = self._objective.residuals(outputs)
-        change, moved = residuals @ self._inverse.T, u.copy()
+        change = residuals @ self._pseudoinverse.T
+        moved = u.copy()
         moved[:, self.tight] -= change
-        gain = np.sum((change @ self._slopes.T) ** 2, axis=1)
+        gain = np.sum((change @ self._jacobian.T) ** 2, axis=1)
         return moved, gain, np.sum(residuals**2, axis=1) - gain
 
     def scatter(self, count: int, random: np.random.Generator) -> Floats:
-        """Departures from it, as the data allow them."""
+        """Draw offsets from the ridge, with the covariance that the data give them."""
         changes = np.zeros((count, len(self._best)))
-        changes[:, self.tight] = random.normal(size=(count, len(self._slopes))) @ self._inverse.T
+        changes[:, self.tight] = (
+            random.normal(size=(count, len(self._jacobian))) @ self._pseudoinverse.T
+        )
         return changes
 
-    def pass_through(self, knots: Floats) -> None:
-        """By the polynomial that best foretells one half of the knots from the other."""
-        self._curve = None
-        if not self.can_bend or len(knots) < 10 * len(self._best):
+    def fit(self, knots: Floats) -> None:
+        """Fit the polynomial to `knots`, choosing its degree by two-fold cross-validation."""
+        self._polynomial = None
+        if not self.exists or len(knots) < 10 * len(self._best):
             return
-        features, heights = self._features(knots), (knots - self._best)[:, self.tight]
-        middle, sizes = features.mean(axis=0), features.std(axis=0) + 1e-12
-        features, least = (features - middle) / sizes, np.inf
+        features, offsets = self._features(knots), (knots - self._best)[:, self.tight]
+        mean, sigmas = features.mean(axis=0), features.std(axis=0) + 1e-12
+        features = (features - mean) / sigmas
+        least_error = np.inf
         for degree in range(1, _HIGHEST_DEGREE + 1):
             if math.comb(features.shape[1] + degree, degree) > len(knots) / 3:
                 break
             terms = _monomials(features, degree)
-            half = np.linalg.lstsq(terms[::2], heights[::2], rcond=1e-9)[0]
-            misses = np.linalg.norm((terms[1::2] @ half - heights[1::2]) @ self._slopes.T, axis=1)
-            if (miss := np.mean(np.minimum(misses, 3.0))) < least:
-                least, whole = miss, np.linalg.lstsq(terms, heights, rcond=1e-9)[0]
-                self._curve = middle, sizes, degree, whole
+            half_fit = np.linalg.lstsq(terms[::2], offsets[::2], rcond=1e-9)[0]
+            errors = np.linalg.norm(
+                (terms[1::2] @ half_fit - offsets[1::2]) @ self._jacobian.T, axis=1
+            )
+            if (error := np.mean(np.minimum(errors, _OUTLIER))) < least_error:
+                least_error = error
+                self._polynomial = (
+                    mean,
+                    sigmas,
+                    degree,
+                    np.linalg.lstsq(terms, offsets, rcond=1e-9)[0],
+                )
 
     def _features(self, u: Floats) -> Floats:
-        """An angle is a point on a circle, and a pole one on a sphere, where gravity is smooth."""
-        places = {each.key: k for k, each in enumerate(self._objective.parameters)}
+        """Map the loose angles to a circle, and a pole to a sphere, on which gravity is smooth."""
+        index_of = {parameter.key: k for k, parameter in enumerate(self._objective.parameters)}
         features = []
         for k in np.flatnonzero(~self.tight).tolist():
             parameter, angle = self._objective.parameters[k], np.radians(u[:, k])
             if parameter.is_latitude:
                 features.append(np.sin(angle))
             elif parameter.periodic:
-                latitude = places.get(parameter.key.replace("pole_deg.0", "pole_deg.1"), k)
+                latitude = index_of.get(parameter.key.replace("pole_deg.0", "pole_deg.1"), k)
                 ring = 1.0 if latitude == k else np.cos(np.radians(u[:, latitude]))
                 features += [ring * np.cos(angle), ring * np.sin(angle)]
             else:
@@ -83,17 +104,18 @@ class Ridge:
         return np.column_stack(features)
 
     def shift(self, u: Floats) -> Floats:
-        """What to add to a walker's place, to have its coordinates."""
+        """Return what to add to a walker's position to get its coordinates."""
         shift = np.zeros_like(u)
-        if self._curve:
-            middle, sizes, degree, weights = self._curve
+        if self._polynomial:
+            mean, sigmas, degree, coefficients = self._polynomial
             shift[:, self.tight] = (
-                _monomials((self._features(u) - middle) / sizes, degree) @ weights
+                _monomials((self._features(u) - mean) / sigmas, degree) @ coefficients
             )
         return shift
 
 
 def _monomials(features: Floats, degree: int) -> Floats:
+    """Return every product of at most `degree` features, for each row."""
     padded = np.column_stack([np.ones(len(features)), features])
     factors = list(combinations_with_replacement(range(padded.shape[1]), degree))
     return np.asarray(padded[:, factors].prod(axis=2))

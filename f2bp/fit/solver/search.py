@@ -1,91 +1,101 @@
-"""Other ways into a fit whose nearest minimum is a poor one, as with miscounted orbits."""
+"""Other starting values for a fit whose nearest minimum is poor, as at a period alias."""
 
 import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Floats, Ints
 from f2bp.fit.solver.least_squares import Objective, solve
 
-_LEASH = 0.1  # of a parameter's size: how far from its start a few data may take it
-_CYCLES, _TRIALS_A_CYCLE, _ALIASES = 30, 8, 5
-_RIVAL_CYCLES, _RIVALS = 60, 4
-_PHASES = 12
-_BRIEF = 12  # steps
+_PRIOR_WIDTH = 0.1  # of a parameter's size; it keeps a short arc of data from moving it far
+_ARC_STEPS = 12  # of the solver, for each arc
+_PHASES = 12  # trials around the circle
+# The scan for period aliases: cycles on either side, trials in each, and minima to return.
+_CYCLES, _TRIALS_PER_CYCLE, _ALIASES = 30, 8, 5
+_LARGEST_CHANGE = 0.3  # of the parameter, in that scan
+# The scan of the spectral window needs no model, so it is wider and finer.
+_WINDOW_CYCLES, _WINDOW_TRIALS_PER_CYCLE, _WINDOW_ALIASES = 60, 16, 4
 
 
 def widening(objective: Objective, start: Floats, distances: Floats) -> Floats:
-    """Fit the data nearest the epoch, and then twice as far each time.
+    """Fit the data nearest the epoch, then arcs of twice the length each; return the values.
 
-    `distances` are each residual's, from the epoch in time.
+    `distances` holds the time between each residual and the epoch.
     """
-    sizes, count = np.array([each.size for each in objective.parameters]), len(start)
+    sizes = np.array([parameter.size for parameter in objective.parameters])
+    count = len(start)
 
-    def leashed(trials: Floats) -> Floats:
-        return np.hstack([(trials - start) / (_LEASH * sizes), objective.evaluate(trials)])
+    def with_prior(trials: Floats) -> Floats:
+        return np.hstack([(trials - start) / (_PRIOR_WIDTH * sizes), objective.evaluate(trials)])
 
-    angles, values = np.append(np.zeros(count, bool), objective.angles), start
-    reach = np.sort(distances)[min(count, len(distances) - 1)]
-    while reach < distances.max():
-        weights = np.append(np.ones(count), objective.weights * (distances <= reach))
-        if found := solve(
-            Objective(leashed, objective.parameters, weights, angles), values, _BRIEF
-        ):
-            values = found.values
-        reach = max(2 * reach, distances[distances > reach].min())
+    angles = np.append(np.zeros(count, bool), objective.angles)
+    values = start
+    arc_length = np.sort(distances)[min(count, len(distances) - 1)]
+    while arc_length < distances.max():
+        weights = np.append(np.ones(count), objective.weights * (distances <= arc_length))
+        arc = Objective(with_prior, objective.parameters, weights, angles)
+        if solution := solve(arc, values, _ARC_STEPS):
+            values = solution.values
+        arc_length = max(2 * arc_length, distances[distances > arc_length].min())
     return values
 
 
-def best_phase(objective: Objective, start: Floats, place: int) -> Iterator[Floats]:
-    """The best of some values round the circle, if it is not the start's own."""
+def best_phase(objective: Objective, start: Floats, index: int) -> Iterator[Floats]:
+    """Yield the best start around the circle of one periodic parameter, unless it is `start`."""
     trials = np.tile(start, (_PHASES, 1))
-    trials[:, place] += 360 / _PHASES * np.arange(_PHASES)
-    if objective.parameters[place].periodic and (best := chi_squared(objective, trials).argmin()):
+    trials[:, index] += 360 / _PHASES * np.arange(_PHASES)
+    if objective.parameters[index].periodic and (best := chi_squared(objective, trials).argmin()):
         yield trials[best]
 
 
 def chi_squared(objective: Objective, trials: Floats) -> Floats:
-    return np.nan_to_num(
-        np.sum(objective.residuals(objective.evaluate(trials)) ** 2, axis=1), nan=np.inf
-    )
+    """Return chi-squared for each row of parameter values, or infinity where the model fails."""
+    residuals = objective.residuals(objective.evaluate(trials))
+    return np.nan_to_num(np.sum(residuals**2, axis=1), nan=np.inf)
 
 
 def aliases(objective: Objective, start: Floats, cycles: Mapping[int, float]) -> Iterator[Floats]:
-    """The best starts along each parameter that sets a period.
+    """Yield the best period aliases of `start`, along each parameter that sets a period.
 
-    `cycles` has, by parameter, the relative change that adds one turn over the data's span.
+    `cycles` maps a parameter's index to the relative change that adds one turn over the data's
+    span.
     """
-    for place, cycle in cycles.items():
-        changes = cycle * np.linspace(-_CYCLES, _CYCLES, 2 * _CYCLES * _TRIALS_A_CYCLE + 1)
-        parameter, tried = (
-            objective.parameters[place],
-            start[place] * (1 + changes[abs(changes) < 0.3]),
-        )
+    for index, cycle in cycles.items():
+        changes = cycle * np.linspace(-_CYCLES, _CYCLES, 2 * _CYCLES * _TRIALS_PER_CYCLE + 1)
+        parameter = objective.parameters[index]
+        tried = start[index] * (1 + changes[abs(changes) < _LARGEST_CHANGE])
         tried = tried[(tried >= parameter.low) & (tried <= parameter.high)]
         trials = np.tile(start, (len(tried), 1))
-        trials[:, place] = tried
+        trials[:, index] = tried
         chi2 = chi_squared(objective, trials)
-        dips = np.flatnonzero((chi2[1:-1] < chi2[:-2]) & (chi2[1:-1] <= chi2[2:])) + 1
-        yield from trials[dips[np.argsort(chi2[dips])][:_ALIASES]]
+        minima = _local_minima(chi2)
+        yield from trials[minima[np.argsort(chi2[minima])][:_ALIASES]]
 
 
 def rival_rates(times: Floats, weights: Floats, phase_is_free: bool) -> list[tuple[float, float]]:
-    """Changes of a rate (rad/s) and of its phase at t = 0 that all but leave the data's phases.
+    """Return the aliases of a rate, from the peaks of the spectral window of `times` (s).
 
-    `weights` are the squared changes of the residuals with the phase.
+    Each is a change of the rate (rad/s) and of the phase at t = 0 (rad) that nearly preserves the
+    phases of the data. `weights` are the squared derivatives of the residuals with respect to the
+    phase.
     """
     if not (span := np.ptp(times) if phase_is_free else np.abs(times).max()):
         return []
-    changes = math.tau / span * np.linspace(-_RIVAL_CYCLES, _RIVAL_CYCLES, 32 * _RIVAL_CYCLES + 1)
+    count = 2 * _WINDOW_CYCLES * _WINDOW_TRIALS_PER_CYCLE + 1
+    changes = math.tau / span * np.linspace(-_WINDOW_CYCLES, _WINDOW_CYCLES, count)
     sums = np.array([weights @ np.exp(1j * change * times) for change in changes])
     # Chi-squared would rise by about this much, were nothing else to change.
     rises = 2 * (weights.sum() - (np.abs(sums) if phase_is_free else sums.real))
-    dips = np.flatnonzero((rises[1:-1] < rises[:-2]) & (rises[1:-1] <= rises[2:])) + 1
-    dips = dips[(dips != len(changes) // 2) & (rises[dips] < max(100, 0.05 * weights.sum()))]
-    return [
-        (changes[k], -float(np.angle(sums[k])) * phase_is_free)
-        for k in dips[np.argsort(np.abs(changes[dips]) * span + 100 * rises[dips] / weights.sum())][
-            :_RIVALS
-        ]
+    minima = _local_minima(rises)
+    minima = minima[
+        (minima != len(changes) // 2) & (rises[minima] < max(100, 0.05 * weights.sum()))
     ]
+    # Prefer the aliases that are nearest in frequency, and that raise chi-squared least.
+    ranks = np.abs(changes[minima]) * span + 100 * rises[minima] / weights.sum()
+    best = minima[np.argsort(ranks)][:_WINDOW_ALIASES]
+    return [(changes[k], -float(np.angle(sums[k])) if phase_is_free else 0.0) for k in best]
+
+
+def _local_minima(values: Floats) -> Ints:
+    return np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])) + 1
