@@ -11,6 +11,7 @@ from f2bp.parallel import available_cores
 
 from . import (
     close_range,
+    earlier_release,
     fits,
     fixed_costs,
     notebook,
@@ -28,6 +29,7 @@ from .harness import Bench
 BENCHMARKS = {
     "step": step.measure,
     "fixed": fixed_costs.measure,
+    "release": earlier_release.measure,
     "python": notebook.measure,
     "precision": precision.measure,
     "split": splitting.measure,
@@ -55,7 +57,7 @@ BENCHMARKS = {
 @click.option(
     "--release",
     type=click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path),
-    help="An earlier release's f2bp command, to measure on the stability sweep.",
+    help="An earlier release's f2bp command, to measure beside this one.",
 )
 @click.option(
     "--output",

@@ -37,7 +37,7 @@ def state_error(found: Floats, expected: Floats) -> float:
 
 
 def final_state(scenario: dict[str, Any], **options: Any) -> tuple[float, Floats]:
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         runs = [f2bp.simulate(scenario, every=10**9, **options) for _ in range(3)]
     return min(run.attrs["summary"]["t_wall"] for run in runs), runs[0][STATE].to_numpy()[-1]
 
