@@ -137,8 +137,4 @@ class Measurements:
         self.sheet.use_only(sorted(self._used))
         for name in filter(_WEIGHING.match, self.unused_numbers()):
             log.warning("%s: %s is not used; only the errors weigh a row", self.path, name)
-        passed = [note for note in self.sheet.notes if note.startswith("passed over the column")]
-        self.sheet.notes = {note: None for note in self.sheet.notes if note not in passed}
-        if passed:
-            self.sheet.notes["passed over " + ", ".join(note[23:] for note in passed)] = None
         self.sheet.tell()

@@ -21,11 +21,15 @@ BLOCK_ROWS = 50_000
 
 
 def header(columns: Iterable[str]) -> bytes:
+    """Return the header line, for column names that need no quotes."""
     return (",".join(columns) + "\n").encode()
 
 
 def format_rows(rows: Floats) -> bytes:
-    """orjson prints the shortest exact digits ten times faster than repr. NaN is an empty cell."""
+    """Return lines of numbers, with an empty cell for NaN.
+
+    orjson prints the shortest exact digits ten times faster than repr does.
+    """
     if not len(rows):
         return b""
     text = orjson.dumps(np.ascontiguousarray(rows), option=orjson.OPT_SERIALIZE_NUMPY)
@@ -34,7 +38,7 @@ def format_rows(rows: Floats) -> bytes:
 
 
 def format_record(values: Iterable[Any]) -> bytes:
-    """One line of mixed values. What a spreadsheet would run as a formula is marked as text."""
+    """Return one line of mixed values. What a spreadsheet would run as a formula is made text."""
 
     def cell(value: Any) -> Any:
         if isinstance(value, str):
@@ -50,14 +54,13 @@ def format_record(values: Iterable[Any]) -> bytes:
 
 
 def write_records(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
-    columns = list(dict.fromkeys(key for record in records for key in record))
-    with atomic_write(path) as file:
-        file.write(format_record(columns))
-        file.writelines(format_record(map(record.get, columns)) for record in records)
+    """Write one row for each record. A key that a record lacks gives an empty cell."""
+    names = dict.fromkeys(key for record in records for key in record)
+    write_columns(path, {name: [record.get(name) for record in records] for name in names})
 
 
 def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
-    """Of numbers or text, all of one length."""
+    """Write named columns of numbers or text, which must all have one length."""
     lists = (
         values.tolist() if isinstance(values, np.ndarray) else values for values in columns.values()
     )
@@ -68,22 +71,22 @@ def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
 
 @contextmanager
 def atomic_write(path: Path, durable: bool = False) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is whole; if `durable`, on the disk."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    """Open a file that replaces `path` only once it is whole and, if `durable`, on the disk."""
+    temporary = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        with draft.open("wb") as file:
+        with temporary.open("wb") as file:
             yield file
         if durable:
-            force_to_disk(draft)
-        draft.replace(path)
+            force_to_disk(temporary)
+        temporary.replace(path)
         if durable:
             force_to_disk(path.parent)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def force_to_disk(path: Path) -> None:
-    """A file or a folder, if it exists and its file system can."""
+    """Flush a file or a folder to the disk, if it exists and its file system can do that."""
     try:
         descriptor = os.open(path, os.O_RDONLY)
     except OSError:
@@ -100,11 +103,12 @@ def force_to_disk(path: Path) -> None:
 def read_blocks(
     path: Path, lines: Iterable[str], columns: Sequence[str], remedy: str, most: int | None = None
 ) -> Iterator[Floats]:
-    """Finite numbers under the expected header, a bounded number of rows at a time."""
+    """Yield the finite numbers under the header `columns` in blocks, up to `most` lines in all."""
     lines = iter(lines)
     if [name.strip(' "\t\n') for name in next(lines, "").split(",")] != list(columns):
         raise InputError(f"{path}: line 1: expected the header {','.join(columns)}; {remedy}")
-    lines, first = islice(lines, most), 2
+    lines = islice(lines, most)
+    first = 2  # the number of the block's first line
     while block := list(islice(lines, BLOCK_ROWS)):
         rows = _parse(block, len(columns))
         if rows is None:

@@ -14,7 +14,7 @@ from f2bp.limits import MAX_TEXT_BYTES
 from f2bp.text.fingerprint import record_file_read
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -33,16 +33,16 @@ _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?
 _NUMBER_SPELLINGS = str.maketrans("dD\N{MINUS SIGN}\N{EN DASH}", "ee--")
 _SAMPLE = 2**16
 _BLOCK = 2**24
-_BEST_DEFLATE_RATIO = 1032
+_BEST_DEFLATE_RATIO = 1032  # No gzip stream unpacks to more than this many times its size.
 
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
-    """The file's text, with "\\n" line ends. `limit` is in bytes, after decompression."""
+    """Return a file's text, with "\\n" line ends. `limit` is in bytes, after decompression."""
     return decode(read_bytes(path, limit), path)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """The file's content, decompressed if it is gzipped."""
+    """Return a file's content, decompressed if it is gzipped. `limit` is in bytes."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -69,7 +69,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(data: bytes, path: Path) -> str:
-    """The text in `data`, with "\\n" line ends. `path` names it in messages."""
+    """Return the text in `data`, with "\\n" line ends. `path` names it in messages."""
     encoding = _wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -92,7 +92,7 @@ def decode(data: bytes, path: Path) -> str:
 
 
 def parse_number(word: str) -> float:
-    """A finite decimal number, also as Fortran or a word processor writes it; else ValueError."""
+    """Read a finite number, also as Fortran or a word processor writes it, or raise ValueError."""
     standard = word.strip().translate(_NUMBER_SPELLINGS)
     if not _NUMBER.fullmatch(standard) or math.isinf(number := float(standard)):
         raise ValueError(f"{word[:40]!r} is not a finite number")
@@ -120,14 +120,15 @@ def _too_large(path: Path, limit: int, when: str = "") -> InputError:
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    """Return the name of the UTF-16 or UTF-32 encoding, if the data is in one."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    lanes = [data[lane:_SAMPLE:4] for lane in range(4)]
-    first, second, third, fourth = (2 * lane.count(0) > len(lane) for lane in lanes)
+    samples = [data[start:_SAMPLE:4] for start in range(4)]
+    first, second, third, fourth = (2 * sample.count(0) > len(sample) for sample in samples)
     return _ZERO_PATTERNS.get((first, second, third, fourth))
 
 
 def without_comment(line: str) -> str:
-    """The line up to its #, unless that starts a spreadsheet's error, which stands for a value."""
+    """Return a line up to its #, unless that starts a spreadsheet's error value, such as #N/A."""
     return re.split(r"#(?!N/A|[A-Z/0]+[!?])", line, maxsplit=1)[0]

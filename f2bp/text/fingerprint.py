@@ -12,21 +12,23 @@ _contents: ContextVar[set[str] | None] = ContextVar("contents", default=None)
 
 @contextmanager
 def files_read() -> Iterator[set[str]]:
-    """Collects a digest of each input file that is read meanwhile."""
+    """Collect a digest of each input file that is read within this context."""
     contents: set[str] = set()
-    before = _contents.set(contents)
+    token = _contents.set(contents)
     try:
         yield contents
     finally:
-        _contents.reset(before)
+        _contents.reset(token)
 
 
 def record_file_read(data: bytes) -> bytes:
+    """Add the digest of a file's content to the current collection, and return the content."""
     if (contents := _contents.get()) is not None:
         contents.add(hashlib.sha256(data).hexdigest())
     return data
 
 
 def fingerprint(values: Any, contents: set[str]) -> str:
+    """Return the SHA-256 digest of JSON-like values and of the digests of their files."""
     text = json.dumps([values, sorted(contents)], sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()

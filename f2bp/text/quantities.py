@@ -5,9 +5,9 @@ import math
 import re
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
-from f2bp.constants import SI_G
+from f2bp.constants import AU, DAY, HOUR, MINUTE, SI_G, SUN_MASS, YEAR
 from f2bp.text.decoding import parse_number
 
 Powers = tuple[int, ...]  # of length, mass, time and angle
@@ -19,21 +19,21 @@ _SIZES: dict[Powers, dict[str, Any]] = {
         "km kilometer kilometers kilometre kilometres": 1000,
         "cm": "0.01",
         "mm": "0.001",
-        "au": 149_597_870_700,
+        "au": AU,
     },
     (0, 1, 0, 0): {
         "kg": 1,
         "g": "0.001",
-        "msun": 1.3271244e20 / SI_G,
+        "msun": SUN_MASS,
         "mearth": 3.986004e14 / SI_G,
         "mjup": 1.2668653e17 / SI_G,
     },
     (0, 0, 1, 0): {
         "s sec secs second seconds": 1,
-        "min mins minute minutes": 60,
-        "h hr hrs hour hours": 3600,
-        "d day days": 86400,
-        "y yr yrs year years": 31_557_600,
+        "min mins minute minutes": MINUTE,
+        "h hr hrs hour hours": HOUR,
+        "d day days": DAY,
+        "y yr yrs year years": YEAR,
     },
     (0, 0, 0, 1): {"deg degree degrees °": 1, "rad radian radians": _RADIAN, "rev": 360},
     (3, 0, 0, 0): {"cc": "1e-6"},
@@ -47,7 +47,7 @@ _UNITS = {
     for name in names.split()
 }
 # Letter case is free, except where a capital could be mega, giga or a body's mass.
-_DOUBTFUL = re.compile(r"^[MG]$|Mm")
+_AMBIGUOUS = re.compile(r"^[MG]$|Mm")
 _SPELLINGS = str.maketrans("¹²³⁻\N{MINUS SIGN}*·", "123--  ", "^()")
 _FACTOR = re.compile(r"([a-z°]+)(-?[1-9])?")
 _QUANTITY = re.compile(
@@ -55,13 +55,20 @@ _QUANTITY = re.compile(
 )
 
 
+class Unit(NamedTuple):
+    """A unit, by its size in m, kg, s and degrees, and by its dimension."""
+
+    size: Fraction
+    powers: Powers
+
+
 def is_si(G: float) -> bool:
-    """Under another G, lengths and masses are in units that only the user knows."""
+    """Tell whether G has its SI value. Under another, only the user knows the units."""
     return math.isclose(G, SI_G, rel_tol=0.02)
 
 
 def split_unit(value: Any) -> tuple[float, str] | None:
-    """The number and what follows it, if `value` is text of that form."""
+    """Return the number and the text after it, if `value` is a text of that form."""
     parts = _QUANTITY.fullmatch(value.strip()) if isinstance(value, str) else None
     try:
         return (parse_number(parts[1]), parts[2]) if parts else None
@@ -70,10 +77,10 @@ def split_unit(value: Any) -> tuple[float, str] | None:
 
 
 @functools.lru_cache(maxsize=256)
-def parse_unit(unit: str) -> tuple[Fraction, Powers] | None:
-    """Its size and its dimension, if it is known. All that follows a slash divides."""
+def parse_unit(unit: str) -> Unit | None:
+    """Return the unit that a text spells, if it is known. All that follows a slash divides."""
     size, total = Fraction(1), [0, 0, 0, 0]
-    if _DOUBTFUL.search(unit):
+    if _AMBIGUOUS.search(unit):
         return None
     for index, side in enumerate(unit.replace("**", "").translate(_SPELLINGS).lower().split("/")):
         for word in side.replace("_", "").split() or [""]:
@@ -81,51 +88,58 @@ def parse_unit(unit: str) -> tuple[Fraction, Powers] | None:
             if not factor or factor[1] not in _UNITS:
                 return None
             power = int(factor[2] or 1) * (-1 if index else 1)
-            one, powers = _UNITS[factor[1]]
-            size *= one**power
-            total = [so_far + power * each for so_far, each in zip(total, powers, strict=True)]
-    return size, tuple(total)
+            unit_size, powers = _UNITS[factor[1]]
+            size *= unit_size**power
+            total = [old + power * exponent for old, exponent in zip(total, powers, strict=True)]
+    return Unit(size, tuple(total))
 
 
 def has_unit(value: Any) -> bool:
+    """Tell whether a value is the text of a number with a known unit."""
     return bool((parts := split_unit(value)) and parse_unit(parts[1]))
 
 
 @dataclass(frozen=True)
 class Dimension:
+    """A kind of physical quantity, such as a length or a density."""
+
     name: str
     bare: str  # the unit of a number that has none
-    examples: str
+    examples: str  # of units, for messages
 
     @property
-    def _bare(self) -> tuple[Fraction, Powers]:
+    def _bare(self) -> Unit:
         parsed = parse_unit(self.bare)
         assert parsed
         return parsed
 
     @property
     def depends_on_g(self) -> bool:
-        return any(self._bare[1][:2])
+        """Whether it involves length or mass, whose units are unknown if G is not in SI."""
+        length, mass, _, _ = self._bare.powers
+        return bool(length or mass)
 
     def takes(self, unit: str) -> bool:
-        return bool((parsed := parse_unit(unit)) and parsed[1] == self._bare[1])
+        """Tell whether `unit` is a unit of this dimension."""
+        return bool((parsed := parse_unit(unit)) and parsed.powers == self._bare.powers)
 
     def convert(self, value: Any) -> Any:
-        """Text with a unit becomes a number in the bare unit. Anything else stays as it is."""
+        """Convert a text with a unit to a number in the bare unit. Leave other values alone."""
         if not (parts := split_unit(value)):
             return value
         number, unit = parts
         parsed = parse_unit(unit)
         if not (parsed and self.takes(unit)):
             raise ValueError(self.refusal(value.strip(), unit))
-        factor = parsed[0] / self._bare[0]
+        factor = parsed.size / self._bare.size
         if self is TIME or abs(number) > 1e100:  # Stored digests hold times as plain products.
             return number * float(factor)
         # Rounded once, so that 1.189km is the very number 1189.
         return float(Fraction(repr(number)) * factor) if factor < 1e100 else math.inf
 
     def refusal(self, text: str, unit: str) -> str:
-        other = next((each.name for each in _DIMENSIONS if each.takes(unit)), None)
+        """Say why the `unit` in `text` does not suit this dimension."""
+        other = next((kind.name for kind in _DIMENSIONS if kind.takes(unit)), None)
         problem = f"has a unit of {other}, not of" if other else "has no known unit of"
         return f"{text!r} {problem} {self.name}; use {self.examples}"
 

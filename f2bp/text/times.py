@@ -4,7 +4,6 @@ import re
 from pathlib import Path
 
 from f2bp.errors import InputError
-from f2bp.text.cells import digits, split_heading, with_unit
 from f2bp.text.date_columns import (
     date_column,
     dates_in,
@@ -15,7 +14,7 @@ from f2bp.text.date_columns import (
 from f2bp.text.dates import is_date
 from f2bp.text.decoding import without_comment
 from f2bp.text.quantities import TIME
-from f2bp.text.sheets import Row, Sheet, read_sheet
+from f2bp.text.sheets import Row, Sheet, digits, read_sheet, split_heading, with_unit
 from f2bp.text.values import duration
 
 _OTHER_UNIT = re.compile(
@@ -23,26 +22,27 @@ _OTHER_UNIT = re.compile(
     r"|(?:(?<=[(\[_/])|(?<=\bin ))(?:[mµunk]s|milliseconds?|weeks?|months?))(?![a-z])"
 )
 _HEADING = re.compile(r"(?i)(?:t|times?|sec|seconds)(?:[_ ]([a-z]+))?")
-# Any title may come first. Other words are values gone wrong.
+_LOOSE_HEADING = re.compile(r"(?i)\W*(time|sec)")
+# Any title may come first, but these words are bad values.
 _TITLE = re.compile(r"(?i)[\s,;\"']*(?!(nan|n/a|inf|infinity)\W*$)[^\W\d]")
 
 
 def read_times(path: Path) -> list[float] | list[str]:
-    """Seconds, or dates."""
+    """Read a file of times, and return them in seconds, or as the texts of dates."""
     return _read_dates(path) or _read_seconds(path)
 
 
 def _read_dates(path: Path) -> list[str] | None:
-    """None if the file has none, or has a column of times too."""
+    """Return the file's dates, or None if it has none or also has a column of times."""
     sheet = read_sheet(path, is_date_heading)
     while not sheet.header and len(sheet.rows) > 1 and not re.search(r"\d{4}", sheet.rows[0].text):
         sheet.remarks.append(sheet.rows.pop(0))
-    _mend_lone_heading(sheet)
+    _restore_single_heading(sheet)
     if not sheet.rows or (index := date_column(sheet)) is None:
         return None
     clocks = (k for k, cell in enumerate(sheet.rows[0].cells) if ":" in cell)
-    own = {index, *clocks, scale_column(sheet)}
-    others = (split_heading(name)[0] for k, name in enumerate(sheet.names) if k not in own)
+    date_indices = {index, *clocks, scale_column(sheet)}
+    others = (split_heading(name)[0] for k, name in enumerate(sheet.names) if k not in date_indices)
     if any(map(_HEADING.fullmatch, others)) or any(map(_is_time, sheet.remarks)):
         return None
     if not sheet.header and not all(map(is_date, sheet.column(0))):
@@ -51,12 +51,12 @@ def _read_dates(path: Path) -> list[str] | None:
         (row,) = sheet.rows
         sheet.rows = [row._replace(cells=[cell]) for cell in row.cells if cell]
     dates = dates_in(sheet, index, sheet.rows)
-    sheet.tell()
+    sheet.log_notes()
     return dates
 
 
-def _mend_lone_heading(sheet: Sheet) -> None:
-    """That of a single column may have been split at its spaces, or taken for a title."""
+def _restore_single_heading(sheet: Sheet) -> None:
+    """Restore a single column's heading that was split at its spaces, or taken for a title."""
     if not sheet.rows or any(any(row.cells[1:]) for row in sheet.rows):
         return
     if not sheet.header and sheet.remarks and is_date(sheet.rows[0].cells[0]):
@@ -77,33 +77,36 @@ def _read_seconds(path: Path) -> list[float]:
     known = [k for k, name in enumerate(sheet.names) if _HEADING.fullmatch(split_heading(name)[0])]
     heading = sheet.names[known[0]] if known else ""
     if _is_one_row(sheet, len(known)):
-        _turn_to_column(sheet)
+        _row_to_column(sheet)
         index = 0
     else:
         index = _time_column(sheet, known)
-    unit, times = _unit(sheet, heading), []
+    unit = _unit(sheet, heading)
+    times = []
     for row in sheet.rows:
         number = with_unit(sheet.number(row, index), unit)
         try:
             times.append(duration(number))
         except ValueError as error:
             hint = "; give one time a line, with a point for decimals and no digit groups"
-            raise sheet.refusal(row, f"{error}{hint * (' ' in number)}") from None
-    sheet.tell()
+            raise sheet.refusal(row, f"{error}{hint if ' ' in number else ''}") from None
+    sheet.log_notes()
     return times
 
 
 def _drop_titles(sheet: Sheet) -> None:
-    """A title, and under it a heading that only mentions time."""
-    for pattern in (_TITLE, re.compile(r"(?i)\W*(time|sec)"))[bool(sheet.header) :]:
+    """Count as remarks a title, and a heading under it that only mentions time."""
+    for pattern in [_LOOSE_HEADING] if sheet.header else [_TITLE, _LOOSE_HEADING]:
         if sheet.rows and pattern.match(sheet.rows[0].text):
             sheet.remarks.append(sheet.rows.pop(0))
 
 
 def _unit(sheet: Sheet, heading: str) -> str:
+    """Return the unit in the heading, or "" for seconds; refuse a remark that suggests another."""
     name, unit = split_heading(heading)
     suffix = _HEADING.fullmatch(name)
-    if TIME.takes(unit := unit or (suffix and suffix[1]) or ""):
+    unit = unit or (suffix and suffix[1]) or ""
+    if TIME.takes(unit):
         return unit
     mentions = [(row, row.text) for row in sheet.remarks]
     for row, text in mentions + ([(sheet.header, heading)] if sheet.header else []):
@@ -117,7 +120,7 @@ def _unit(sheet: Sheet, heading: str) -> str:
 
 
 def _is_table(sheet: Sheet, known: int) -> bool:
-    """Whether the header names other columns. "time, s" does not."""
+    """Tell whether the header names other columns than the times. "time, s" does not."""
     others = [name for name in sheet.names if name and not TIME.takes(name.removeprefix("in "))]
     return known == 1 < len(others)
 
@@ -129,8 +132,8 @@ def _is_one_row(sheet: Sheet, known: int) -> bool:
     return len(sheet.rows) == 1 and not (is_table or has_remark)
 
 
-def _turn_to_column(sheet: Sheet) -> None:
-    """Commas part the times, unless something else does."""
+def _row_to_column(sheet: Sheet) -> None:
+    """Split a single row into one time for each row: at commas, unless something else splits it."""
     (row,) = sheet.rows
     text = re.sub(r"(?<=[\d.])\s+(?=(?![eEdD][-+]?\d)[A-Za-z])", "", without_comment(row.text))
     words = re.findall(r"""[^\s;"']+""", re.sub(r"""(?<=["']),""", " ", text))
@@ -142,7 +145,7 @@ def _turn_to_column(sheet: Sheet) -> None:
                 row, f"{group[0]} may be one number; use a point for decimals and no digit groups"
             )
         if re.search(r"\d,\d", text):
-            sheet.notes[f"read {len(words)} times, taking commas to part them"] = None
+            sheet.note("list-commas", f"read {len(words)} times, taking commas to separate them")
     if group := re.search(r"\d+\s0\d\d\b", text):
         raise sheet.refusal(row, f"{group[0]} may be one number; write it with no digit groups")
     sheet.rows = [Row(row.line, row.text, [word]) for word in words]

@@ -16,7 +16,7 @@ _TOKEN = re.compile(
     | (?<![\w.:+-]) (?P<number> [+\-\u2212]? (?: (?:\d+\.\d*|\.\d+) (?:[eEdD][+\-\u2212]?\d+)?
                                               | \d+ [eEdD][+\-\u2212]?\d+ ) ) (?![\w.])
     | \b (?P<truth> (?i:true|false) ) \b
-    | (?P<space> [\u00a0\u202f] ) | (?P<minus> \u2212 )
+    | [\u00a0\u202f\u2212]
     """,
     re.VERBOSE | re.ASCII,
 )
@@ -24,12 +24,14 @@ _TITLE = re.compile(r"\A(\s*)[^\s#\[=][^=\n]*(?=\n)")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file into a dictionary whose keys are in lower case, apart from G."""
     text = _TOKEN.sub(_standard, _TITLE.sub(r"\1", read_text(path)))
     try:
         return fold_keys(tomllib.loads(text), path)
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"line (\d+)", str(error))
-        shown = f" Mend {text.split(chr(10))[int(line[1]) - 1].strip()[:80]!r}:" if line else ""
+        lines = text.split("\n")
+        shown = f" Correct {lines[int(line[1]) - 1].strip()[:80]!r}:" if line else ""
         raise InputError(
             f"{path}: not valid TOML: {error}.{shown} write key = value, with text and durations "
             'in straight quotes (tf = "200h"), a point for decimals and / in paths'
@@ -37,11 +39,11 @@ def read_toml(path: Path) -> dict[str, Any]:
     except InputError:
         raise
     except (RecursionError, ValueError):
-        raise InputError(f"{path}: a value is too long or too deeply nested; mend it") from None
+        raise InputError(f"{path}: a value is too long or too deeply nested; correct it") from None
 
 
 def fold_keys(value: Any, source: object) -> Any:
-    """A deep copy with keys in lower case, apart from G, and with dates as text."""
+    """Return a deep copy with keys in lower case, apart from G, and with dates as text."""
     if isinstance(value, list | tuple):
         return [fold_keys(item, source) for item in value]
     if not isinstance(value, Mapping):
@@ -55,13 +57,15 @@ def fold_keys(value: Any, source: object) -> Any:
 
 
 def fold_key(key: object) -> str:
+    """Return a key in lower case, or "G" for the constant of gravitation."""
     lower = str(key).strip().lower()
     return "G" if lower == "g" else lower
 
 
 def _standard(token: re.Match[str]) -> str:
+    """Rewrite a number, a truth value, a space or a minus sign as TOML spells it."""
     if token["number"]:  # One that overflows becomes inf, which its key then refuses by name.
         return repr(float(token["number"].lower().replace("d", "e").replace("\u2212", "-")))
     if token["truth"]:
         return token["truth"].lower()
-    return " " if token["space"] else "-" if token["minus"] else token[0]
+    return {"\u00a0": " ", "\u202f": " ", "\u2212": "-"}.get(token[0], token[0])

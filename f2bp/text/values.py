@@ -1,26 +1,22 @@
-"""The kinds of value that users' TOML files hold, and one clear message when a file is wrong."""
+"""The tables of users' TOML files: their kinds of value, their keys, and their error messages."""
 
 import difflib
 import math
+import types
 import typing
-from collections.abc import Iterator
-from typing import Annotated, Any, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    ValidationError,
-    ValidationInfo,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic_core import core_schema
 
 from f2bp.errors import InputError
 from f2bp.geometry.rotations import nearest_rotation, orthogonality_error
 from f2bp.text import quantities
 from f2bp.text.dates import date_text, is_date, since_epoch
 from f2bp.text.decoding import parse_number
+from f2bp.text.quantities import Dimension, has_unit, is_si
 
 FORMAT = 2  # of scenarios and run folders; every earlier one is read too
 # Wide enough for any real system, and narrow enough that products of inputs stay finite.
@@ -28,9 +24,10 @@ LARGEST, SMALLEST = 1e40, 1e-30
 
 
 def real(value: Any) -> float:
+    """Return a finite number that has no unit, from a number or a text, or raise ValueError."""
     if type(value) is float and abs(value) <= LARGEST:
         return value
-    if quantities.has_unit(value):
+    if has_unit(value):
         raise ValueError(f"expected a finite number with no unit, not {_shown(value)}")
     try:
         if isinstance(value, bool):
@@ -44,23 +41,18 @@ def real(value: Any) -> float:
 
 
 def duration(value: Any) -> float:
-    """Seconds, from a bare number or from text such as 200h."""
+    """Return a time in seconds, from a bare number or from a text such as "200h"."""
     return real(quantities.TIME.convert(value))
 
 
-def _with_unit(dimension: quantities.Dimension) -> BeforeValidator:
-    return BeforeValidator(
-        lambda value: real(dimension.convert(value) if isinstance(value, str) else value)
-    )
-
-
-def _time_or_date(value: Any, info: ValidationInfo) -> float:
+def _time_or_date(value: Any, info: core_schema.ValidationInfo) -> float:
     if is_date(value):
         return since_epoch(value, (info.context or {}).get("epoch"))
     return duration(value)
 
 
 def whole(value: Any) -> int:
+    """Return a whole number, from a number or a text. Raise ValueError otherwise."""
     number = real(value)
     if number != math.floor(number) or abs(number) > 2**53:
         raise ValueError(f"expected a whole number, not {_shown(value)}")
@@ -68,18 +60,22 @@ def whole(value: Any) -> int:
 
 
 def positive(number: float) -> float:
+    """Return the number, or raise ValueError unless it is above zero."""
     if number < SMALLEST:
         raise ValueError(f"expected a number above zero (at least {SMALLEST:g}), not {number:g}")
     return number
 
 
 def not_negative(number: float) -> float:
+    """Return the number, or raise ValueError if it is below zero."""
     if number < 0:
         raise ValueError(f"expected zero or more, not {number:g}")
     return number
 
 
 def listed(count: int) -> BeforeValidator:
+    """Make the validator of a list that must have `count` entries."""
+
     def check(value: Any) -> Any:
         value = value.tolist() if isinstance(value, np.ndarray) else value
         if not isinstance(value, list | tuple) or len(value) != count:
@@ -90,7 +86,7 @@ def listed(count: int) -> BeforeValidator:
 
 
 def _rotation(rows: Any) -> Any:
-    """A matrix typed to a few digits is replaced by the rotation nearest to it."""
+    """Check a rotation matrix. Replace one typed to a few digits by the nearest rotation."""
     matrix = np.array(rows)
     error = orthogonality_error(matrix)
     if error > 1e-3 or np.linalg.det(matrix) < 0:
@@ -108,6 +104,7 @@ def _known_format(value: int) -> int:
 
 
 def lowered(value: Any) -> Any:
+    """Return a text in lower case and without outer spaces, and any other value as it is."""
     return value.strip().lower() if isinstance(value, str) else value
 
 
@@ -116,34 +113,48 @@ def _shown(value: Any) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-Real = Annotated[float, BeforeValidator(real)]
-Positive = Annotated[Real, AfterValidator(positive)]
-NotNegative = Annotated[Real, AfterValidator(not_negative)]
-Time = Annotated[float, quantities.TIME, _with_unit(quantities.TIME)]
+class _Number:
+    """The annotation of a number: its dimension, if it may have a unit, and a further check.
+
+    Every command builds the schema of each field as it starts. One ready-made schema takes a
+    fraction of the time of pydantic's own layers of validators.
+    """
+
+    def __init__(self, dimension: Dimension | None, check: Callable[[float], float] = float):
+        self.dimension, self._check = dimension, check
+
+    def _validate(self, value: Any) -> float:
+        if self.dimension and isinstance(value, str):
+            value = self.dimension.convert(value)
+        return self._check(real(value))
+
+    def __get_pydantic_core_schema__(self, *_: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_before_validator_function(self._validate, {"type": "float"})
+
+
+Real = Annotated[float, _Number(None)]
+Positive = Annotated[float, _Number(None, positive)]
+NotNegative = Annotated[float, _Number(None, not_negative)]
+Time = Annotated[float, _Number(quantities.TIME)]
+Interval = Annotated[float, _Number(quantities.TIME, positive)]
 Instant = Annotated[float, quantities.TIME, BeforeValidator(_time_or_date)]
 Date = Annotated[str, BeforeValidator(date_text)]
-Coordinate = Annotated[float, quantities.LENGTH, _with_unit(quantities.LENGTH)]
-Degrees = Annotated[float, quantities.ANGLE, _with_unit(quantities.ANGLE)]
-SignedDensity = Annotated[float, quantities.DENSITY, _with_unit(quantities.DENSITY)]
-_Area = Annotated[float, quantities.AREA, _with_unit(quantities.AREA)]
-_Volume = Annotated[float, quantities.VOLUME, _with_unit(quantities.VOLUME)]
-_Mass = Annotated[float, quantities.MASS, _with_unit(quantities.MASS)]
-_Speed = Annotated[float, quantities.SPEED, _with_unit(quantities.SPEED)]
-_Spin = Annotated[float, quantities.SPIN, _with_unit(quantities.SPIN)]
-_Momentum = Annotated[float, quantities.MOMENTUM, _with_unit(quantities.MOMENTUM)]
-_Gravitation = Annotated[float, quantities.GRAVITATION, _with_unit(quantities.GRAVITATION)]
-_GM = Annotated[float, quantities.GM, _with_unit(quantities.GM)]
-# A star's is beyond LARGEST.
+Coordinate = Annotated[float, _Number(quantities.LENGTH)]
+Length = Annotated[float, _Number(quantities.LENGTH, positive)]
+Area = Annotated[float, _Number(quantities.AREA, positive)]
+Volume = Annotated[float, _Number(quantities.VOLUME, positive)]
+Degrees = Annotated[float, _Number(quantities.ANGLE)]
+Mass = Annotated[float, _Number(quantities.MASS, positive)]
+SignedDensity = Annotated[float, _Number(quantities.DENSITY)]
+Density = Annotated[float, _Number(quantities.DENSITY, positive)]
+GravitationalParameter = Annotated[float, _Number(quantities.GM, positive)]
+GravitationalConstant = Annotated[float, _Number(quantities.GRAVITATION, positive)]
+Speed = Annotated[float, _Number(quantities.SPEED, positive)]
+_Speed = Annotated[float, _Number(quantities.SPEED)]
+_Spin = Annotated[float, _Number(quantities.SPIN)]
+_Momentum = Annotated[float, _Number(quantities.MOMENTUM)]
+# A star's moment of inertia is beyond LARGEST.
 Inertia = Annotated[float, quantities.INERTIA, BeforeValidator(quantities.INERTIA.convert)]
-Length = Annotated[Coordinate, AfterValidator(positive)]
-Area = Annotated[_Area, AfterValidator(positive)]
-Volume = Annotated[_Volume, AfterValidator(positive)]
-Mass = Annotated[_Mass, AfterValidator(positive)]
-Density = Annotated[SignedDensity, AfterValidator(positive)]
-GravitationalParameter = Annotated[_GM, AfterValidator(positive)]
-GravitationalConstant = Annotated[_Gravitation, AfterValidator(positive)]
-Speed = Annotated[_Speed, AfterValidator(positive)]
-Interval = Annotated[Time, AfterValidator(positive)]
 Whole = Annotated[int, BeforeValidator(whole)]
 Vector = Annotated[tuple[Real, Real, Real], listed(3)]
 Ratios = Annotated[tuple[Positive, Positive], listed(2)]
@@ -164,19 +175,23 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     def given(self, *keys: str) -> list[str]:
+        """Return those of `keys` that the user stated."""
         stated = self.model_fields_set
         return [key for key in keys if key in stated and getattr(self, key) is not None]
 
     def at_most_one(self, *keys: str) -> None:
+        """Raise ValueError if the user stated more than one of `keys`."""
         if len(given := self.given(*keys)) > 1:
             raise ValueError(f"{given[0]} and {given[1]} exclude each other; remove one")
 
     def exactly_one(self, *keys: str) -> None:
+        """Raise ValueError unless the user stated exactly one of `keys`."""
         self.at_most_one(*keys)
         if not self.given(*keys):
             raise ValueError(f"give {' or '.join(keys)}")
 
     def refuse(self, reason: str, *keys: str) -> None:
+        """Raise ValueError, with `reason`, if the user stated any of `keys`."""
         if given := self.given(*keys):
             raise ValueError(f"{given[0]} {reason}; remove it")
 
@@ -187,23 +202,24 @@ AnyTable = TypeVar("AnyTable", bound=Table)
 def validate(
     model: type[AnyTable], data: Any, source: object, epoch: float | None = None
 ) -> AnyTable:
-    """`data` as a `model`, or an InputError that names the source and the key.
+    """Return `data` as a `model`, or raise an InputError that names the source and the key.
 
-    Dates count from `epoch`, or from the one that `data` states.
+    Dates count from `epoch` (TDB seconds from J2000), or from the one that `data` states.
     """
     try:
         return model.model_validate(data, context={"epoch": epoch})
     except ValidationError as error:
-        place, problem = _first_problem(model, error)
-        raise InputError(": ".join(filter(None, (str(source), place, problem)))) from None
+        key, problem = _first_problem(model, error)
+        raise InputError(": ".join(filter(None, (str(source), key, problem)))) from None
 
 
 def _first_problem(model: type[Table], error: ValidationError) -> tuple[str, str]:
     # A misspelt key is also a missing one, and the misspelling is the better thing to report.
-    problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-    place, kind = problem["loc"], problem["type"]
+    problem = min(error.errors(), key=lambda entry: entry["type"] != "extra_forbidden")
+    path, kind = [str(part) for part in problem["loc"]], problem["type"]
     if kind == "extra_forbidden":
-        text = unknown_key(str(place[-1]), _table_at(model, place[:-1]))
+        table = kind_at(model, ".".join(path[:-1])).type if path[:-1] else model
+        text = unknown_key(path[-1], table)
     elif kind == "missing":
         text = "this is missing; add it"
     elif kind == "value_error":
@@ -211,29 +227,78 @@ def _first_problem(model: type[Table], error: ValidationError) -> tuple[str, str
     elif kind == "model_type":
         text = f"expected a table, not {_shown(problem['input'])}"
     elif kind == "tuple_type":
-        text = f"expected a list; for tables, write [[{'.'.join(map(str, place))}]]"
+        text = f"expected a list; for tables, write [[{'.'.join(path)}]]"
     else:
         expected = problem["msg"].replace("Input should be", "expected")
         text = f"{expected}, not {_shown(problem['input'])}"
-    return ".".join(map(str, place)), text
+    return ".".join(path), text
 
 
 def unknown_key(key: str, table: type[Table]) -> str:
+    """Say that `table` has no such key, and suggest the nearest one."""
     known = list(table.model_fields)
     nearest = difflib.get_close_matches(key, known, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]}?" if nearest else f"the known keys are {', '.join(known)}"
     return f"unknown key; {hint}"
 
 
-def _table_at(model: type[Table], place: tuple[str | int, ...]) -> type[Table]:
-    for key in place:
-        if isinstance(key, str):
-            model = next(_tables_in(model.model_fields[key].annotation))
-    return model
+class Kind(NamedTuple):
+    """What a key holds: its type, and its dimension if it may have a unit."""
+
+    type: Any
+    dimension: Dimension | None = None
 
 
-def _tables_in(annotation: Any) -> Iterator[type[Table]]:
-    if isinstance(annotation, type) and issubclass(annotation, Table):
-        yield annotation
-    for inner in typing.get_args(annotation):
-        yield from _tables_in(inner)
+def kind_at(table: type[Table], key: str) -> Kind:
+    """Return what a dotted key of `table` holds, or raise ValueError if there is no such key.
+
+    Any key below a field of type Any holds a plain number.
+    """
+    kind = Kind(table)
+    for part in key.split("."):
+        if isinstance(kind.type, type) and issubclass(kind.type, Table):
+            if part not in kind.type.model_fields:
+                raise ValueError(unknown_key(part, kind.type))
+            kind = _kind_of(kind.type.model_fields[part].rebuild_annotation())
+        elif typing.get_origin(kind.type) in (tuple, list) and part.isdecimal():
+            kind = _kind_of(typing.get_args(kind.type)[0])
+        elif kind.type is not Any or not part:
+            raise ValueError(f"there is no entry {part!r}; entries of a list count from 0")
+    return kind
+
+
+def _kind_of(annotation: Any) -> Kind:
+    dimension = None
+    while typing.get_origin(annotation) in (typing.Annotated, typing.Union, types.UnionType):
+        annotation, *marks = typing.get_args(annotation)
+        for mark in marks:
+            stated = mark.dimension if isinstance(mark, _Number) else mark
+            dimension = stated if isinstance(stated, Dimension) else dimension
+    return Kind(annotation, dimension)
+
+
+def why_no_units(G: float) -> str:
+    """Explain why lengths and masses cannot have units under this value of G."""
+    return (
+        f"G = {G:g} is not the SI value, so the units of length and mass are unknown; "
+        "give a bare number in the units of G, or use SI throughout"
+    )
+
+
+def check_units_suit(G: float, table: type[Table], data: Any) -> None:
+    """Refuse units of length and mass unless G is in SI. `data` is what made a valid `table`."""
+    if is_si(G):
+        return
+    for key, value in _leaves(data):
+        dimension = has_unit(value) and kind_at(table, key).dimension
+        if dimension and dimension.depends_on_g and dimension is not quantities.GRAVITATION:
+            raise ValueError(f"{key}: {value!r} has a unit, but {why_no_units(G)}")
+
+
+def _leaves(data: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the dotted key and the value of each entry in nested tables and lists."""
+    if isinstance(data, Mapping | list | tuple):
+        for key, item in data.items() if isinstance(data, Mapping) else enumerate(data):
+            yield from _leaves(item, f"{prefix}.{key}")
+    else:
+        yield prefix[1:], data

@@ -4,16 +4,18 @@ import csv
 import gzip
 import re
 import struct
+import subprocess
+import sys
 import warnings
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import SHARED, lumpy_mesh, mesh_body, needs_shared, octahedron_mesh
+from support import DATA, SHARED, lumpy_mesh, mesh_body, needs_shared, octahedron_mesh
 
 from f2bp.errors import InputError
-from f2bp.io.shapes import raw_mesh, read_shape, unit_name
+from f2bp.io.shapes import formats, raw_mesh, read_shape, unit_name
 
 VERTICES, FACES = lumpy_mesh(1)
 VERTICES = VERTICES.astype(np.float32).astype(float)
@@ -390,3 +392,42 @@ def test_the_hidden_lobe_of_a_real_file():
 def test_the_gubas_pair():
     _, body = centred_body(read_shape(SHARED / "gubas" / "Didymos_A_vert_met.csv"))
     assert body.volume == pytest.approx(248_548_158.0, abs=0.05)
+
+
+def read_xyz(file):
+    """The reader of a made-up format, in which a line holds the nine coordinates of a face."""
+    corners = np.loadtxt(file.text.splitlines()[1:]).reshape(-1, 3)
+    faces = np.arange(len(corners))
+    return raw_mesh.RawMesh.of_triangles(file.path, corners, faces, base=0, repeats_vertices=True)
+
+
+def test_a_new_format_takes_a_reader_and_one_line_of_registration(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "f2bp.io.shapes.xyz", sys.modules[__name__])
+    new = formats.Format("XYZ", "xyz.read_xyz", lambda file: file.header.startswith("XYZ"))
+    monkeypatch.setattr(formats, "FORMATS", [*formats.FORMATS[:-1], new, formats.FORMATS[-1]])
+    path = tmp_path / "rock"
+    path.write_bytes(gzip.compress(f"XYZ\n{lines(VERTICES[FACES].reshape(-1, 9))}".encode()))
+    shape = read_shape(path)
+    assert np.array_equal(shape.vertices[shape.faces], VERTICES[FACES])
+    with pytest.raises(InputError, match=r"\(XYZ\) holds its own faces"):
+        read_shape(path, faces_path=path)
+
+
+def test_only_the_reader_that_a_file_needs_is_imported():
+    names = {"rhino.obj": "obj", "rock.bds": "dsk", "rock.stl": "stl", "box.icq": "plates"}
+    script = """
+import pathlib, sys
+from f2bp.io.shapes import read_shape
+def loaded():
+    print(*(name.rpartition(".")[2] for name in sys.modules if name.startswith("f2bp.io.shapes.")))
+loaded()
+for name in sys.argv[1:]:
+    read_shape(pathlib.Path(name))
+    loaded()
+"""
+    command = [sys.executable, "-c", script, *(DATA / "shapes" / name for name in names)]
+    before, *after = subprocess.check_output(command, text=True).splitlines()
+    assert not before
+    readers = {form.reader.split(".")[0] for form in formats.FORMATS}
+    for count, line in enumerate(after, start=1):
+        assert readers & set(line.split()) == set(list(names.values())[:count])

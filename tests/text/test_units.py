@@ -14,8 +14,7 @@ from f2bp.scenario.inputs import read_inputs
 from f2bp.scenario.prepare import prepare
 from f2bp.scenario.raw import RawScenario
 from f2bp.text import quantities as q
-from f2bp.text.keys import kind_at
-from f2bp.text.values import Table
+from f2bp.text.values import Table, kind_at
 
 PAIR = {
     "primary": {"ellipsoid": [400, 390, 380], "density": 2600, "spin": [0, 0, 1e-4]},

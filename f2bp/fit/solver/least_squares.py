@@ -62,8 +62,13 @@ class Solution(NamedTuple):
     def values(self) -> Floats:
         return self.coordinates.values(self.u)
 
-    slopes = property(lambda self: self.jacobian)  # old name
-    hemmed = property(lambda self: self.one_sided)  # old name
+    @property
+    def slopes(self) -> Floats:  # old name
+        return self.jacobian
+
+    @property
+    def hemmed(self) -> Bools:  # old name
+        return self.one_sided
 
 
 class _FiniteDifferences:

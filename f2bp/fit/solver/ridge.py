@@ -26,18 +26,15 @@ class Ridge:
     """The best values of the tight coordinates, as a polynomial in the loose ones."""
 
     def __init__(self, objective: Objective, solution: Solution) -> None:
-        self.tight = np.array(
-            [
-                any(part in parameter.key for part in _TIGHT_KEYS)
-                for parameter in objective.parameters
-            ]
-        )
+        keys = [parameter.key for parameter in objective.parameters]
+        self._index_of = {key: k for k, key in enumerate(keys)}
+        self.tight = np.array([any(part in key for part in _TIGHT_KEYS) for key in keys])
         # Without both tight and loose parameters, there is nothing to reparametrise.
         self.exists = bool(self.tight.any() and not self.tight.all())
         self._objective, self._best = objective, solution.u
         self._jacobian = objective.weighted_jacobian(solution)[:, self.tight]
         lengths = np.linalg.norm(self._jacobian, axis=0) + TINY
-        self._pseudoinverse = np.linalg.pinv(self._jacobian / lengths, 1e-5) / lengths[:, None]
+        self._inverse = np.linalg.pinv(self._jacobian / lengths, 1e-5) / lengths[:, None]
         self._polynomial: Any = None
 
     def project(self, u: Floats, outputs: Floats) -> tuple[Floats, Floats, Floats]:
@@ -47,7 +44,7 @@ class Ridge:
         left.
         """
         residuals = self._objective.residuals(outputs)
-        change = residuals @ self._pseudoinverse.T
+        change = residuals @ self._inverse.T
         moved = u.copy()
         moved[:, self.tight] -= change
         gain = np.sum((change @ self._jacobian.T) ** 2, axis=1)
@@ -56,9 +53,7 @@ class Ridge:
     def scatter(self, count: int, random: np.random.Generator) -> Floats:
         """Draw offsets from the ridge, with the covariance that the data give them."""
         changes = np.zeros((count, len(self._best)))
-        changes[:, self.tight] = (
-            random.normal(size=(count, len(self._jacobian))) @ self._pseudoinverse.T
-        )
+        changes[:, self.tight] = random.normal(size=(count, len(self._jacobian))) @ self._inverse.T
         return changes
 
     def fit(self, knots: Floats) -> None:
@@ -89,14 +84,13 @@ class Ridge:
 
     def _features(self, u: Floats) -> Floats:
         """Map the loose angles to a circle, and a pole to a sphere, on which gravity is smooth."""
-        index_of = {parameter.key: k for k, parameter in enumerate(self._objective.parameters)}
         features = []
         for k in np.flatnonzero(~self.tight).tolist():
             parameter, angle = self._objective.parameters[k], np.radians(u[:, k])
             if parameter.is_latitude:
                 features.append(np.sin(angle))
             elif parameter.periodic:
-                latitude = index_of.get(parameter.key.replace("pole_deg.0", "pole_deg.1"), k)
+                latitude = self._index_of.get(parameter.key.replace("pole_deg.0", "pole_deg.1"), k)
                 ring = 1.0 if latitude == k else np.cos(np.radians(u[:, latitude]))
                 features += [ring * np.cos(angle), ring * np.sin(angle)]
             else:

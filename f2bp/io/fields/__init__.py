@@ -3,8 +3,6 @@
 from pathlib import Path
 
 from f2bp.errors import InputError
-from f2bp.io.fields.icgem import is_icgem, read_icgem
-from f2bp.io.fields.pds import read_pds
 from f2bp.io.fields.terms import Field, Hints
 from f2bp.text.decoding import read_text
 
@@ -12,7 +10,14 @@ __all__ = ["Field", "Hints", "read_field"]
 
 
 def read_field(path: Path, hints: Hints) -> Field:
+    """Read a gravity field from an ICGEM file or a PDS table, told apart by their content."""
     if path.suffix.lower() == ".lbl":
         raise InputError(f"{path}: this is a label; name the table beside it")
     lines = read_text(path).split("\n")
-    return read_icgem(lines, path) if is_icgem(lines) else read_pds(lines, path, hints)
+    if any(line.strip().lower().startswith("end_of_head") for line in lines):
+        from f2bp.io.fields.icgem import read_icgem
+
+        return read_icgem(lines, path)
+    from f2bp.io.fields.pds import read_pds
+
+    return read_pds(lines, path, hints)

@@ -1,39 +1,39 @@
 """ICGEM's format: free text, a header of keys, then a line for each coefficient. It is SI."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from f2bp.errors import InputError
 from f2bp.gravity.series.coefficients import Coefficients
 from f2bp.io.fields.terms import Field, check_whole, gather, read_term, words_of
+from f2bp.notices import Notice
 from f2bp.text.csv_files import atomic_write
 from f2bp.text.decoding import parse_number
 
 _STATIC, _VARYING = ("gfc", "gfct"), ("trnd", "dot", "asin", "acos")
 
 
-def _marked(lines: Sequence[str], mark: str) -> int | None:
-    return next((i for i, line in enumerate(lines) if line.strip().lower().startswith(mark)), None)
-
-
-def is_icgem(lines: Sequence[str]) -> bool:
-    return _marked(lines, "end_of_head") is not None
+def _index_of(lines: Sequence[str], mark: str) -> int:
+    """Return the index of the first line that starts with `mark`, or 0 if none does."""
+    return next((i for i, line in enumerate(lines) if line.strip().lower().startswith(mark)), 0)
 
 
 def read_icgem(lines: Sequence[str], path: Path) -> Field:
-    end = _marked(lines, "end_of_head") or 0
+    """Read the static part of an ICGEM field."""
+    end = _index_of(lines, "end_of_head")
     head = {
         words[0].removeprefix("earth_"): words[1]
-        for line in lines[_marked(lines[:end], "begin_of_head") or 0 : end]
+        for line in lines[_index_of(lines[:end], "begin_of_head") : end]
         if len(words := line.lower().split()) > 1
     }
 
     def number(key: str) -> float | None:
-        try:
-            if (value := parse_number(head[key]) if key in head else None) is None or value > 0:
+        if key not in head:
+            return None
+        with suppress(ValueError):
+            if (value := parse_number(head[key])) > 0:
                 return value
-        except ValueError:
-            pass
         raise InputError(f"{path}: {key} is {head[key]!r}; give a positive number, in SI units")
 
     if (product := head.get("product_type", "gravity_field")) != "gravity_field":
@@ -47,7 +47,8 @@ def read_icgem(lines: Sequence[str], path: Path) -> Field:
         if key in _STATIC:
             terms.append(read_term(words, path, line))
         elif key in _VARYING:
-            notes.add("took the field at its reference epoch, without its changes in time")
+            note = "took the field at its reference epoch, without its changes in time"
+            notes.add(Notice("field-varies-in-time", note))
         elif key.startswith("gf") or key[0].isdigit():
             raise InputError(f"{path}: line {line}: expected gfc, a degree, an order, C and S")
     check_whole(terms, number("max_degree"), path)
@@ -56,6 +57,7 @@ def read_icgem(lines: Sequence[str], path: Path) -> Field:
 
 
 def write_icgem(path: Path, name: str, field: Coefficients, remark: str) -> None:
+    """Write a fully normalised field as the model `name`, under a first line `remark`."""
     degree = len(field.C) - 1
     head = {
         "product_type": "gravity_field",

@@ -8,10 +8,12 @@ import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from f2bp.constants import SI_G
 from f2bp.errors import InputError
 from f2bp.io.fields.terms import Field, Hints, check_whole, gather, read_term, words_of
+from f2bp.notices import Notice
 from f2bp.text.decoding import parse_number, read_text
 
 _DENSITIES = 30.0, 25_000.0  # kg/m^3, within the reference radius
@@ -24,36 +26,55 @@ _GM = re.compile(rf"(?i)\bGM\)?\s*(?:[:=]|is|of)\s*{_NUMBER}\s*<?(km|m)\W{{0,2}}
 _NORMALISED = re.compile(r"(?i)normali[sz]ed\s*[:=]\s*\"?(yes|no)\b")
 
 
+class _Row(NamedTuple):
+    line: int
+    words: list[str]
+
+
+class _Reading(NamedTuple):
+    """One way to read the first two numbers of a SHADR header."""
+
+    radius: float  # m
+    gm: float  # m^3/s^2
+    order: str
+    unit: str
+
+
 def read_pds(lines: Sequence[str], path: Path, hints: Hints) -> Field:
+    """Read a PDS table of coefficients, with the constants in its header or in its label."""
     # An attached label ends with END.
     start = next((i + 1 for i, line in enumerate(lines) if line.strip() == "END"), 0)
     label = "\n".join(lines[:start]) or _detached_label(path)
     rows = [
-        (number, words)
+        _Row(number, words)
         for number, line in enumerate(lines[start:], start=start + 1)
         if (words := words_of(line.partition("#")[0]))
     ]
-    while rows and rows[0][1][0][0].isalpha():  # A title, or the columns' names
-        label += "\n" + lines[rows.pop(0)[0] - 1]
-    header = _header(rows[0][1]) if rows else None
-    terms = [read_term(words, path, line) for line, words in rows[bool(header) :]]
+    while rows and rows[0].words[0][0].isalpha():  # A title, or the columns' names
+        label += "\n" + lines[rows.pop(0).line - 1]
+    header = _header(rows[0].words) if rows else None
+    terms = [read_term(words, path, line) for line, words in (rows[1:] if header else rows)]
     if header is None:
         degree = re.search(r"\bDegree:\s*(\d+)", label)
         check_whole(terms, int(degree[1]) if degree else None, path)
-        radius, gm = (_stated(pattern, label, power) for pattern, power in ((_RADIUS, 1), (_GM, 3)))
-        said = _NORMALISED.search(label)
-        notes = () if said else ("nothing states its normalisation, so took it as full (4 pi)",)
-        return Field(gather(terms, not said or said[1].lower() == "yes", path, gm, radius), notes)
-    first, second, _, top, _, state, *origin = header
-    if state not in (0, 1) or any(origin):
+        radius, gm = _stated(_RADIUS, label, 1), _stated(_GM, label, 3)
+        normalised = _NORMALISED.search(label)
+        note = "nothing states its normalisation, so took it as full (4 pi)"
+        notes = () if normalised else (Notice("normalisation-assumed", note),)
+        return Field(
+            gather(terms, not normalised or normalised[1].lower() == "yes", path, gm, radius), notes
+        )
+    first, second, _, max_degree, _, normalisation, *origin = header
+    if normalisation not in (0, 1) or any(origin):
         raise InputError(
-            f"{path}: line {rows[0][0]}: its normalisation is not 0 or 1, or its reference "
+            f"{path}: line {rows[0].line}: its normalisation is not 0 or 1, or its reference "
             "longitude and latitude are not 0; convert it to ICGEM's format"
         )
-    check_whole(terms, top, path)
-    radius, gm, reading = _settled(first, second, hints, f"{path}: line {rows[0][0]}")
-    note = f"read its header as {reading}: a radius of {radius:.7g} m, and GM = {gm:.10g} m^3/s^2"
-    return Field(gather(terms, state == 1, path, gm, radius), (note,))
+    check_whole(terms, max_degree, path)
+    radius, gm, order, unit = _choose_reading(first, second, hints, f"{path}: line {rows[0].line}")
+    values = f"a radius of {radius:.7g} m, and GM = {gm:.10g} m^3/s^2"
+    note = Notice("field-header", f"read its header as {order}, in {unit}: {values}")
+    return Field(gather(terms, normalisation == 1, path, gm, radius), (note,))
 
 
 def _detached_label(path: Path) -> str:
@@ -63,7 +84,7 @@ def _detached_label(path: Path) -> str:
 
 
 def _stated(pattern: re.Pattern[str], label: str, power: int) -> float | None:
-    """In SI units, if the label gives just one value."""
+    """Return a constant in m to this `power`, if the label gives exactly one value for it."""
     values = {
         parse_number(number) * (1e3 if unit.lower() == "km" else 1.0) ** power
         for number, unit in pattern.findall(label)
@@ -73,7 +94,7 @@ def _stated(pattern: re.Pattern[str], label: str, power: int) -> float | None:
 
 
 def _header(words: Sequence[str]) -> list[float] | None:
-    """Its numbers, unless this is a row of coefficients, whose fourth is no degree."""
+    """Return the numbers of a SHADR header, or None for a row whose fourth number is no degree."""
     try:
         numbers = list(map(parse_number, words))
     except ValueError:
@@ -82,28 +103,29 @@ def _header(words: Sequence[str]) -> list[float] | None:
     return numbers if has_degree and 0 < min(numbers[:2]) <= max(numbers[:2]) < 1e40 else None
 
 
-def _settled(first: float, second: float, hints: Hints, place: str) -> tuple[float, float, str]:
+def _choose_reading(first: float, second: float, hints: Hints, source: str) -> _Reading:
+    """Decide the order and the unit of a header's radius and GM, or refuse it as ambiguous."""
     readings = [
-        (radius * unit, gm * unit**3, f"{order}, in {name}")
+        _Reading(radius * unit, gm * unit**3, order, name)
         for radius, gm, order in ((first, second, "radius, GM"), (second, first, "GM, radius"))
         for unit, name in ((1e3, "km"), (1.0, "m"))
         if radius > 1e-6
         and _DENSITIES[0] < gm / (SI_G * 4 / 3 * math.pi * radius**3) < _DENSITIES[1]
         and radius * unit < 1e3 * _LARGEST_KM
     ]
-    for at, hint in enumerate(hints):
-        agreeing = [r for r in readings if hint and math.isclose(r[at], hint, rel_tol=0.2)]  # type: ignore[arg-type]
+    for key, hint in hints._asdict().items():
+        agreeing = [r for r in readings if math.isclose(getattr(r, key), hint or 0, rel_tol=0.2)]
         readings = agreeing or readings
-    if len({reading[2].partition(", in")[0] for reading in readings}) == 1:
-        radius, gm, name = readings[0]
+    if len({reading.order for reading in readings}) == 1:
+        radius, gm, order, name = readings[0]
         planet = any(math.isclose(gm, 1e9 * known, rel_tol=0.02) for known in _PLANET_GMS)
-        standard = name == "radius, GM, in km" and radius < 1e3 * _LARGEST_MOON_KM
+        standard = (order, name) == ("radius, GM", "km") and radius < 1e3 * _LARGEST_MOON_KM
         if len(readings) == 1 or planet or standard:
             return readings[0]
     if not readings:
         raise InputError(
-            f"{place}: {first:g} and {second:g} are not the radius and GM of a real body, in km or "
-            "in m; remove that line, and give reference_radius and gm in the scenario"
+            f"{source}: {first:g} and {second:g} are not the radius and GM of a real body, in km "
+            "or in m; remove that line, and give reference_radius and gm in the scenario"
         )
-    choices = " or ".join(f"{radius:g} m" for radius, _, _ in readings)
-    raise InputError(f"{place}: its radius may be {choices}; say which with reference_radius")
+    choices = " or ".join(f"{radius:g} m" for radius, *_ in readings)
+    raise InputError(f"{source}: its radius may be {choices}; say which with reference_radius")

@@ -1,4 +1,7 @@
-"""Shape files of many formats, read into one checked, closed and outward mesh."""
+"""Shape files of many formats, read into one checked, closed and outward mesh.
+
+Every command imports this module, so the readers and the repairs are imported only when used.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,36 +13,27 @@ from numpy.typing import ArrayLike
 
 from f2bp.arrays import Floats, Ints
 from f2bp.errors import InputError
-from f2bp.geometry.mesh.edges import HiddenShellError, MeshError, OpenMeshError
-from f2bp.geometry.mesh.polygons import triangulate
-from f2bp.geometry.mesh.repair import Repaired, repair
-from f2bp.geometry.mesh.self_crossing import self_crossing
-from f2bp.io.shapes.arrays import array_listing
-from f2bp.io.shapes.formats import read_listing
-from f2bp.io.shapes.indices import zero_based
-from f2bp.io.shapes.raw_mesh import Listing, check_face_count
-from f2bp.io.shapes.units import LENGTH_UNITS, stated_units, stated_volume, unit_name
+from f2bp.notices import Notice
 
-__all__ = ["LENGTH_UNITS", "Shape", "read_shape", "shape_from_arrays", "unit_name"]
+LENGTH_UNITS: dict[str, float] = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
 
-# Moments of inertia hold a length to the fifth power, which must not overflow.
-_LARGEST_COORDINATE = 1e30
-# With more of its volume counted twice or negatively, a mesh's mass properties mean nothing.
-_MOST_MISCOUNTED = 0.1
-_HIDDEN_SHELL_REMEDY = (
-    'to keep the outer one, set inner_shells = "drop" in the body\'s table (or --inner-shells '
-    "drop); or save it as its own file and declare it under [[primary.parts]]"
-)
+_SPELLINGS = {
+    spelling: key
+    for key, prefix in {"m": "", "km": "kilo", "cm": "centi", "mm": "milli"}.items()
+    for spelling in (key, *(prefix + stem for stem in ("meter", "meters", "metre", "metres")))
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
+    """A closed triangular mesh, and what its file states about its units and densities."""
+
     vertices: Floats  # (n, 3), in the file's own unit and frame
     faces: Ints  # (m, 3), from 0, counterclockwise as seen from outside the material
-    face_densities: Floats  # (m,), NaN where a face has none of its own
-    density: float | None
+    face_densities: Floats  # (m,), in kg/m^3; NaN where a face has none of its own
+    density: float | None  # kg/m^3, only if the file states it
     units: str | None  # a key of LENGTH_UNITS, only if the file states it
-    notes: tuple[str, ...]  # one line for each repair or detection
+    notes: tuple[Notice, ...]  # one line for each repair or detection
 
 
 def read_shape(
@@ -53,21 +47,24 @@ def read_shape(
 
     In a `gubas_case`, the first of that form's four vertex columns may hold anything.
     """
+    from f2bp.io.shapes.formats import ShapeFile, read_raw_mesh
+    from f2bp.io.shapes.raw_mesh import repaired
+    from f2bp.io.shapes.units import stated_units, stated_volume
+
     # Telling formats apart does arithmetic on values that are checked only afterwards.
     with np.errstate(over="ignore", invalid="ignore"):
-        listing, header = read_listing(path, faces_path, gubas_case)
-    _check_sizes(listing)
-    mesh, owners = _repaired(listing, inner_shells == "drop")
-    notes = [*listing.notes, *mesh.notes]
-    units = listing.units or stated_units(header, path)
-    volume = stated_volume(header)
-    if volume and not listing.units and not math.isclose(volume, mesh.volume, rel_tol=0.5):
+        raw = read_raw_mesh(ShapeFile(path, faces_path, gubas_case))
+    mesh, listed_faces = repaired(raw, inner_shells == "drop")
+    units = raw.units or stated_units(raw.header, path)
+    volume = stated_volume(raw.header)
+    if volume and not raw.units and not math.isclose(volume, mesh.volume, rel_tol=0.5):
         units = None
-        notes.append("ignored its header's unit: the mesh does not have the volume stated there")
-    densities = np.full(len(owners), np.nan)
-    if listing.face_densities is not None:
-        densities = listing.face_densities[owners]
-    return Shape(mesh.vertices, mesh.faces, densities, listing.density, units, tuple(notes))
+        note = "ignored its header's unit: the mesh does not have the volume stated there"
+        raw.note("header-unit-ignored", note)
+    densities = np.full(len(listed_faces), np.nan)
+    if raw.face_densities is not None:
+        densities = raw.face_densities[listed_faces]
+    return Shape(mesh.vertices, mesh.faces, densities, raw.density, units, tuple(raw.notes))
 
 
 def shape_from_arrays(
@@ -80,75 +77,35 @@ def shape_from_arrays(
 
     `vertices` is (n, 3). `faces` is (m, k), with k of 3 or more, and counts the vertices from 0.
     """
+    from f2bp.io.shapes.raw_mesh import RawMesh, repaired
+
     if inner_shells not in ("refuse", "drop"):
         raise InputError(f'{name}: inner_shells is {inner_shells!r}; give "refuse" or "drop"')
-    listing = array_listing(vertices, faces, name)
-    _check_sizes(listing)
-    mesh, owners = _repaired(listing, inner_shells == "drop")
-    notes = (*listing.notes, *mesh.notes)
-    return Shape(mesh.vertices, mesh.faces, np.full(len(owners), np.nan), None, None, notes)
+    points = _checked_array(vertices, "vertices", name)
+    corners = _checked_array(faces, "faces", name)
+    if points.shape[1] != 3:
+        raise InputError(f"{name}: its vertices have the shape {points.shape}; give (n, 3)")
+    if corners.shape[1] < 3:
+        raise InputError(f"{name}: its faces have the shape {corners.shape}; give (m, 3)")
+    sizes = np.full(len(corners), corners.shape[1])
+    raw = RawMesh(name, points, corners.ravel(), sizes, base=0, first_face=0)
+    mesh, listed_faces = repaired(raw, inner_shells == "drop")
+    densities = np.full(len(listed_faces), np.nan)
+    return Shape(mesh.vertices, mesh.faces, densities, None, None, tuple(raw.notes))
 
 
-def _check_sizes(listing: Listing) -> None:
-    if not len(listing.sizes) or not len(listing.vertices):
-        missing = "faces" if len(listing.vertices) else "vertices"
-        raise InputError(
-            f"{listing.path}: has no {missing}; it is cut short, or is no surface mesh"
-        )
-    if (short := listing.sizes < 3).any():
-        raise listing.error(
-            np.flatnonzero(short), "fewer than three corners; is the file cut short?"
-        )
-    check_face_count(int((listing.sizes - 2).sum()), listing.path)
-    if (huge := np.abs(listing.vertices) > _LARGEST_COORDINATE).any():
-        raise InputError(
-            f"{listing.path}: vertex {huge.argmax() // 3 + 1} has a coordinate beyond "
-            f"{_LARGEST_COORDINATE:g}; correct it"
-        )
-
-
-def _repaired(listing: Listing, drop_hidden: bool) -> tuple[Repaired, Ints]:
-    """The mesh, and the listed face that each of its triangles comes from."""
+def _checked_array(values: ArrayLike, what: str, name: str) -> Floats:
     try:
-        triangles = triangulate(listing.vertices, zero_based(listing), listing.sizes)
-    except MeshError as error:
-        raise listing.error(error.faces, str(error)) from None
-    if polygons := np.count_nonzero(listing.sizes > 3):
-        listing.notes.append(f"split {polygons:,} faces of four or more corners into triangles")
-    owners = np.repeat(np.arange(len(listing.sizes)), listing.sizes - 2)
-    try:
-        mesh = repair(
-            listing.vertices,
-            triangles,
-            labels=listing.face_densities,
-            separate=listing.separate,
-            drop_hidden=drop_hidden,
-        )
-    except MeshError as error:
-        problem = str(error)
-        if isinstance(error, HiddenShellError):
-            problem += f"; {_HIDDEN_SHELL_REMEDY}"
-        elif isinstance(error, OpenMeshError) and listing.open_hint:
-            problem += f"; {listing.open_hint}"
-        raise listing.error(owners[error.faces], problem) from None
-    _check_crossing(listing, mesh, owners[mesh.sources])
-    return mesh, owners[mesh.sources]
+        table = np.asarray(values)
+    except (TypeError, ValueError):
+        table = np.zeros(0)
+    if table.ndim != 2 or not table.size or table.dtype.kind not in "iuf":
+        raise InputError(f"{name}: give its {what} as rows of real numbers, all of one length")
+    if (bad := np.ma.getmaskarray(np.ma.masked_invalid(values)).any(axis=1)).any():
+        raise InputError(f"{name}: row {bad.argmax()} of its {what} is not finite; correct it")
+    return table.astype(float)
 
 
-def _check_crossing(listing: Listing, mesh: Repaired, owners: Ints) -> None:
-    crossing = self_crossing(mesh.vertices, mesh.faces)
-    if not len(crossing.faces):
-        if not crossing.complete:
-            mesh.notes.append("has too many overlapping slivers to be searched for small crossings")
-        return
-    near = ", ".join(f"{value:.4g}" for value in crossing.point)
-    share = f"about {100 * crossing.share:.2g}" if crossing.share >= 1e-3 else "under 0.1"
-    share = "over 99" if crossing.share > 0.99 else share
-    problem = (
-        f"the surface passes through itself near ({near}), so that {share}% of its volume counts "
-        "twice or negatively"
-    )
-    if crossing.share > _MOST_MISCOUNTED:
-        remedy = "check the vertices and their columns, or remesh it in a mesh editor"
-        raise listing.error(owners[crossing.faces], f"{problem}; {remedy}")
-    mesh.notes.append(f"{listing.place(owners[crossing.faces])}: {problem}")
+def unit_name(word: str) -> str | None:
+    """Return the key of LENGTH_UNITS that `word` spells, if there is one."""
+    return _SPELLINGS.get(word.strip().lower())

@@ -5,22 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from f2bp.errors import InputError
-from f2bp.io.shapes.units import unit_name
+from f2bp.io.shapes import unit_name
 
 HOW_TO_NAME = "name the columns in a first line, such as `# latitude east_longitude radius`"
 
 _ROLES = {
-    word: role
-    for role, words in {
-        "latitude": "lat latitude",
-        "longitude": "lon long longitude elon wlon",
-        "radius": "r rad radius radii distance dist",
-        "height": "height elevation altitude topography",
-        "x": "x",
-        "y": "y",
-        "z": "z",
-    }.items()
-    for word in words.split()
+    **dict.fromkeys(("lat", "latitude"), "latitude"),
+    **dict.fromkeys(("lon", "long", "longitude", "elon", "wlon"), "longitude"),
+    **dict.fromkeys(("r", "rad", "radius", "radii", "distance", "dist"), "radius"),
+    **dict.fromkeys(("height", "elevation", "altitude", "topography"), "height"),
+    **{axis: axis for axis in "xyz"},
 }
 _OTHER_WORDS = re.compile(
     "columns?|deg(rees?)?|east|west|[ewn]|flags?|counts?|id|index|vertex|sigma|albedo|in|"
@@ -41,6 +35,8 @@ _TITLES = ("grid", "table", "model", "shape", "map")  # as in "lat lon grid"
 
 @dataclass(frozen=True)
 class Columns:
+    """What a file states about the three coordinates of its table."""
+
     path: Path
     roles: tuple[str, ...]  # of the coordinates in their order; empty if they are not named
     units: str | None
@@ -52,7 +48,7 @@ class Columns:
 
     @property
     def order(self) -> tuple[int, ...] | None:
-        """The places of the latitude, the longitude and the radius, if they are named."""
+        """The column indices of the latitude, the longitude and the radius, if they are named."""
         if sorted(self.roles) == ["height", "latitude", "longitude"]:
             raise InputError(
                 f"{self.path}: lists heights, not radii; add the radius of their reference "
@@ -63,23 +59,23 @@ class Columns:
         return tuple(map(self.roles.index, ("latitude", "longitude", "radius")))
 
     def westward(self) -> bool | None:
-        """Whether longitudes grow to the west, if that is stated."""
+        """Tell whether longitudes increase to the west, or return None if that is not stated."""
         text = self.description.lower()
         if "planetographic" in text and "centric" not in text:
             raise InputError(
                 f"{self.path}: is said to be planetographic; make its latitudes planetocentric, "
                 f"and {HOW_TO_NAME}"
             )
-        found = {"".join(groups)[0] for groups in _DIRECTION.findall(text)}
-        if len(found) > 1:
+        directions = {"".join(groups)[0] for groups in _DIRECTION.findall(text)}
+        if len(directions) > 1:
             raise InputError(
                 f"{self.path}: its label speaks of east and of west longitudes; {HOW_TO_NAME}"
             )
-        return found.pop() == "w" if found else None
+        return directions.pop() == "w" if directions else None
 
 
 def stated_columns(header: str, label: str, path: Path) -> Columns:
-    """A line of names in the file comes before its label, so that a user can overrule that."""
+    """Find the names of the columns. A line of them in the file overrules the PDS label."""
     prose = "\n".join(re.findall(r"(?m)^.*[A-Za-z]{3}.*$", header)) + "\n" + label
     for line in header.split("\n", _NAME_LINES)[:_NAME_LINES]:
         words = _words(line)
@@ -96,11 +92,11 @@ def stated_columns(header: str, label: str, path: Path) -> Columns:
 
 
 def _refuse_other_quantity(words: list[str], path: Path) -> None:
-    """Three names, of which two are a grid's, and the third is not: a diameter, a colatitude."""
+    """Refuse a grid with one column of another quantity, such as a diameter or a colatitude."""
     names = [word for word in words if not (unit_name(word) or _OTHER_WORDS.fullmatch(word))]
-    others, roles = [name for name in names if name not in _ROLES], set(_roles(names))
-    in_place = ({"latitude", "longitude"}, names[2:]), ({"longitude", "radius"}, names[:1])
-    if len(names) == 3 and (roles, others) in in_place and others[0] not in _TITLES:
+    others = [name for name in names if name not in _ROLES]
+    near_grids = ({"latitude", "longitude"}, names[2:]), ({"longitude", "radius"}, names[:1])
+    if len(names) == 3 and (set(_roles(names)), others) in near_grids and others[0] not in _TITLES:
         raise InputError(
             f"{path}: has a column of {others[0]}, where a shape needs latitude, longitude and "
             f"radius; convert it, and {HOW_TO_NAME}"

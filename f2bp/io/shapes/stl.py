@@ -1,53 +1,30 @@
 """STL, binary and ASCII: separate triangles, which the repair welds into a surface."""
 
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from f2bp.arrays import Floats, Ints
-from f2bp.errors import InputError
-from f2bp.io.shapes.raw_mesh import Listing, check_face_count
-from f2bp.io.shapes.rows import Rows
+from f2bp.arrays import Floats
+from f2bp.io.shapes.formats import STL_HEADER_BYTES, ShapeFile, stl_face_count
+from f2bp.io.shapes.raw_mesh import RawMesh, check_face_count
 
-_HEADER = 84
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
 
-def is_binary_stl(data: bytes) -> bool:
-    """By its length, because many binary files start with "solid" too."""
-    count = _stated_count(data)
-    spare = len(data) - _HEADER - _RECORD.itemsize * count
-    if spare <= 0 or not count:
-        return spare == 0
-    # Some programs add a line end or padding. Neither can hide a face.
-    return spare < _RECORD.itemsize or not data[-spare:].strip(b"\0\x1a\r\n ")
-
-
-def read_binary_stl(data: bytes, path: Path) -> Listing:
-    check_face_count(_stated_count(data), path)
-    corners = np.frombuffer(data, _RECORD, _stated_count(data), _HEADER)["corners"]
-    listing = _soup(path, np.nan_to_num(corners).reshape(-1, 3).astype(float), None)
+def read_binary_stl(file: ShapeFile) -> RawMesh:
+    """Read a binary STL file. Its normals are ignored."""
+    count = stl_face_count(file.data)
+    check_face_count(count, file.path)
+    corners = np.frombuffer(file.data, _RECORD, count, STL_HEADER_BYTES)["corners"]
+    mesh = _triangles(file, np.nan_to_num(corners).reshape(-1, 3).astype(float))
     if not (finite := np.isfinite(corners).all(axis=(1, 2))).all():
-        raise listing.error(np.flatnonzero(~finite), "a corner is not finite; export it again")
-    return listing
+        raise mesh.error(np.flatnonzero(~finite), "a corner is not finite; export it again")
+    return mesh
 
 
-def damaged_stl(data: bytes, path: Path) -> InputError | None:
-    """The refusal for binary data that was evidently an STL file."""
-    if len(data) < _HEADER or not (path.suffix.lower() == ".stl" or data.startswith(b"solid")):
-        return None
-    return InputError(
-        f"{path}: as binary STL it states {_stated_count(data):,} faces but has room for "
-        f"{(len(data) - _HEADER) / _RECORD.itemsize:,.2f}; it is cut short or its count is "
-        "wrong: copy or export it again"
-    )
-
-
-def is_ascii_stl(rows: Rows) -> bool:
-    return bool(rows.keyed("endloop").any())
-
-
-def read_ascii_stl(rows: Rows) -> Listing:
+def read_text_stl(file: ShapeFile) -> RawMesh:
+    """Read an ASCII STL file. Its normals are ignored."""
+    rows = file.rows
     corners, loops = rows[rows.keyed("vertex")], rows[rows.keyed("endloop")]
     if not rows.keyed("endsolid")[rows.lines > loops.lines[-1]].any():
         raise rows.error(-1, "the file ends without `endsolid`, so it is cut short; copy it again")
@@ -55,13 +32,9 @@ def read_ascii_stl(rows: Rows) -> Listing:
     loops.require(sizes == 3, "this facet does not have three vertices; export the file again")
     corners.require(corners.lines < loops.lines[-1], "this vertex is in no facet; remove it")
     corners.require(corners.widths == 3, "a vertex has three coordinates; correct it")
-    return _soup(rows.path, corners.columns(0, 3), corners.lines[::3])
+    return _triangles(file, corners.columns(0, 3), lines=corners.lines[::3], header=file.header)
 
 
-def _stated_count(data: bytes) -> int:
-    return int.from_bytes(data[_HEADER - 4 : _HEADER], "little")
-
-
-def _soup(path: Path, corners: Floats, lines: Ints | None) -> Listing:
-    indices = np.arange(len(corners), dtype=float)
-    return Listing(path, corners, indices, np.full(len(corners) // 3, 3), lines, 0, separate=True)
+def _triangles(file: ShapeFile, corners: Floats, **fields: Any) -> RawMesh:
+    faces = np.arange(len(corners))
+    return RawMesh.of_triangles(file.path, corners, faces, base=0, repeats_vertices=True, **fields)

@@ -1,25 +1,25 @@
-"""Blocks of bare numbers: counts, vertices and faces, with or without row numbers."""
+"""Blocks of vertices and of faces as bare numbers, with or without row numbers and flags."""
 
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.io.shapes.rows import Rows
+from f2bp.io.shapes.rows import Rows, is_numbered
 
 _LARGEST_FLAG = 9
 
 
 def numeric_rows(rows: Rows) -> Rows:
-    """The rows of numbers, without titles, column names and footers."""
+    """Return the rows of numbers, without titles, column names and footers."""
     words = np.concatenate([[0], np.cumsum(np.isnan(rows.values), dtype=np.int32)])
     word_counts = words[rows.starts + rows.widths] - words[rows.starts]
     bare = rows.keyed("")
     clean = bare & (word_counts == 0)
     if not clean.any():
-        problem = "this table is no mesh; name a shape file, or remove its columns of text"
+        problem = "this table is not a mesh; name a shape file, or remove its columns of text"
         rows.require(~bare | (rows.widths - word_counts < 3), problem)
         return rows[:0]
     # One bad value among numbers is a damaged row, which must not pass for a title.
-    damaged = (word_counts + ~bare == 1) & (rows.widths - word_counts > 1)
+    damaged = (word_counts == np.where(bare, 1, 0)) & (rows.widths - word_counts > 1)
     damaged[: clean.argmax()] &= bare[: clean.argmax()]
     # Nor may words stand among the vertices: dropping one would renumber all that follow.
     gaps = np.flatnonzero(clean[:-2] & ~clean[1:-1] & clean[2:]) + 1
@@ -30,38 +30,13 @@ def numeric_rows(rows: Rows) -> Rows:
     return rows[clean]
 
 
-def count_at(rows: Rows, column: int) -> int:
-    """A count in the first row."""
-    count = rows[:1].columns(column, 1)[0, 0]
-    if count % 1 or not 0 <= count < 1e15:
-        raise rows.error(0, "expected whole counts, or a vertex with three coordinates; correct it")
-    return int(count)
-
-
-def check_length(rows: Rows, count: int) -> None:
-    """The first row promises `count` more."""
-    if len(rows) - 1 != count:
-        raise rows.error(
-            0,
-            f"this promises {count:,} rows but {len(rows) - 1:,} follow; correct the count, or "
-            "copy the file again if it is cut short",
-        )
-
-
-def is_numbered(rows: Rows) -> bool:
-    """Whether each row starts with its own number, before at least three more values."""
-    if len(rows) < 2 or rows.widths.min() < 4:
-        return False
-    return bool((np.diff(rows.values[rows.starts]) == 1).all())
-
-
 def first_number(rows: Rows) -> int | None:
-    """The number that a block of vertices gives its first one, if it counts from 0 or 1."""
+    """Return the row number of a block's first vertex, if the rows are numbered from 0 or 1."""
     return int(rows.row(0)[0]) if is_numbered(rows) and rows.row(0)[0] in (0, 1) else None
 
 
 def has_flags(rows: Rows) -> bool:
-    """Whether vertices end in a code of one digit, as in the PDS models of comets."""
+    """Tell whether the vertices end in a code of one digit, as in the PDS models of comets."""
     if len(rows) < 4 or (rows.widths != 4).any():
         return False
     table = rows.columns(0, 4)
@@ -78,9 +53,9 @@ def has_flags(rows: Rows) -> bool:
 
 
 def vertex_table(rows: Rows) -> Floats:
-    """x y z, after a row number or a constant, as in GUBAS's files, or before a flag."""
+    """Return x, y and z, without a row number or a constant before them, or a flag after them."""
     width = rows.common_width()
-    if width == 3 and len(rows) > 8 and (np.diff(rows.values[rows.starts]) == 1).all():
+    if width == 3 and len(rows) > 8 and (np.diff(rows.first_values()) == 1).all():
         raise rows.error(0, "these rows are numbered but have only two coordinates; add the third")
     if width == 3 or not len(rows) or has_flags(rows):
         return rows.columns(0, 3)
@@ -94,7 +69,7 @@ def vertex_table(rows: Rows) -> Floats:
 
 
 def face_table(rows: Rows) -> Rows:
-    """The corners of each face, without a row number or a count of corners before them."""
+    """Return the corners of each face, without a row number or a count of corners before them."""
     if len(rows) < 2:
         return rows
     # The light-curve inversion codes put each count of corners on a line of its own.
@@ -104,6 +79,6 @@ def face_table(rows: Rows) -> Rows:
             counts.numbers() == rows.widths, "the next line has another number of corners"
         )
         return rows
-    if rows.widths.min() > 3 and (rows.values[rows.starts] == rows.widths - 1).all():
+    if rows.widths.min() > 3 and (rows.first_values() == rows.widths - 1).all():
         return rows.trimmed(1)
     return rows.trimmed(1) if is_numbered(rows) else rows

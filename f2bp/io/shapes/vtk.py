@@ -8,47 +8,41 @@ import numpy as np
 
 from f2bp.arrays import Floats, Ints
 from f2bp.errors import InputError
-from f2bp.io.shapes.raw_mesh import Listing
+from f2bp.io.shapes.formats import VTK_HEADER, ShapeFile
+from f2bp.io.shapes.raw_mesh import RawMesh
 from f2bp.text.decoding import parse_number
 
-_START = re.compile(rb"(?i)\s*# *vtk +DataFile|(.*\n){1,6}DATASET POLYDATA")
-_HEADER = re.compile(rb"(?i)\s*+#.*\n.*\n\s*(ascii|binary)\s+dataset[\t ]+(\w+)")
 _SECTION = re.compile(
     rb"(?i)(points|vertices|lines|polygons|triangle_strips|point_data|cell_data)"
     rb"[\t ]+([0-9]{1,15})\b[\t ]*(\w*)[\t ]*\r?\n?"
 )
 # What may stand between the sections: the arrays' ranges, and data of the whole mesh.
-_ASIDE = re.compile(rb"(?i)metadata|field\b")
+_METADATA = re.compile(rb"(?i)metadata|field\b")
 _ARRAY = re.compile(rb"(?i)(offsets|connectivity)[\t ]+(\w+)[\t ]*\r?\n")
 _WORD = re.compile(rb"(?i)\s(?!nan|inf)[a-z]")
 _BLANK = re.compile(rb"\s*")
 _TYPES = {
-    name: ">" + code
-    for code, names in {
-        "f4": "float vtktypefloat32",
-        "f8": "double vtktypefloat64",
-        "i2": "short vtktypeint16",
-        "i4": "int vtkidtype vtktypeint32",
-        "u4": "unsigned_int vtktypeuint32",
-        "i8": "long vtktypeint64",
-        "u8": "unsigned_long vtktypeuint64",
-    }.items()
-    for name in names.split()
+    **{"float": ">f4", "vtktypefloat32": ">f4", "double": ">f8", "vtktypefloat64": ">f8"},
+    **{"short": ">i2", "vtktypeint16": ">i2", "long": ">i8", "vtktypeint64": ">i8"},
+    **{"int": ">i4", "vtkidtype": ">i4", "vtktypeint32": ">i4"},
+    **{"unsigned_int": ">u4", "vtktypeuint32": ">u4"},
+    **{"unsigned_long": ">u8", "vtktypeuint64": ">u8"},
 }
 _DAMAGED = "it is cut short or damaged: copy it again"
 
 
-def is_vtk(data: bytes) -> bool:
-    return bool(_START.match(data))
+def read_binary_vtk(file: ShapeFile) -> RawMesh:
+    """Read a binary VTK file, whose title line may state its unit."""
+    return _read(file.data, file.path, file.data[:300].decode(errors="replace"))
 
 
-def is_binary_vtk(data: bytes) -> bool:
-    header = is_vtk(data) and _HEADER.match(data)
-    return bool(header and header[1].lower() == b"binary")
+def read_text_vtk(file: ShapeFile) -> RawMesh:
+    """Read an ASCII VTK file."""
+    return _read(file.text.replace("\xa0", " ").encode(), file.path, file.header)
 
 
-def read_vtk(data: bytes, path: Path) -> Listing:
-    if not (header := _HEADER.match(data)):
+def _read(data: bytes, path: Path, title: str) -> RawMesh:
+    if not (header := re.match(VTK_HEADER, data)):
         raise InputError(
             f"{path}: a VTK file starts with its version, a title, ASCII or BINARY, and DATASET, "
             "each on one line; correct these lines"
@@ -75,10 +69,14 @@ def read_vtk(data: bytes, path: Path) -> Listing:
             cells = cells if name == "POLYGONS" else _strip_triangles(*cells)
             corners.append(cells[0])
             sizes.append(cells[1])
-    return Listing(path, vertices, np.concatenate(corners), np.concatenate(sizes), base=0)
+    return RawMesh(
+        path, vertices, np.concatenate(corners), np.concatenate(sizes), base=0, header=title
+    )
 
 
 class _Stream:
+    """The content of a VTK file, with the offset up to which it has been read."""
+
     def __init__(self, data: bytes, offset: int, binary: bool, path: Path) -> None:
         self.data, self.offset, self.binary, self.path = data, offset, binary, path
 
@@ -88,15 +86,16 @@ class _Stream:
         return InputError(f"{self.path}: {place}: {problem}")
 
     def section(self) -> re.Match[bytes] | None:
-        """The heading of the next part of the geometry."""
-        found = self._heading(_SECTION)
-        if not found and self.offset < len(self.data):
+        """Read the heading of the next part of the geometry, or return None at its end."""
+        heading = self._heading(_SECTION)
+        if not heading and self.offset < len(self.data):
             raise self.error(f"expected a VTK section such as POINTS or POLYGONS; {_DAMAGED}")
-        return None if not found or found[1].lower().endswith(b"_data") else found
+        return None if not heading or heading[1].lower().endswith(b"_data") else heading
 
     def values(self, count: int, kind: bytes, name: str) -> Floats:
+        """Read `count` numbers of the VTK type `kind`, in the section `name`."""
         if not self.binary:
-            return self._written_values(count, name)
+            return self._text_values(count, name)
         if not (code := _TYPES.get(kind.decode().lower())):
             raise self.error(f"{name} has an unknown type of number; save the mesh as ASCII")
         end = self.offset + count * int(code[2])
@@ -109,7 +108,7 @@ class _Stream:
         return values
 
     def cells(self, count: int, total: int, name: str) -> tuple[Floats, Ints]:
-        """The corners of all cells in a row, and the size of each."""
+        """Read `count` cells, and return all their corners in one array, and the size of each."""
         mismatch = f"the cells of {name} above disagree with its counts; {_DAMAGED}"
         # Version 5 lists where each cell starts, and then all corners.
         if first := self._heading(_ARRAY, skip=False):
@@ -123,33 +122,37 @@ class _Stream:
         values = self.values(total, b"int", name)
         if total == 4 * count and (values[::4] == 3).all():
             return values.reshape(-1, 4)[:, 1:].ravel(), np.full(count, 3)
-        starts, at, listed = [], 0, values.tolist()
-        while at < total and listed[at] >= 0 and listed[at] % 1 == 0:
-            starts.append(at)
-            at += int(listed[at]) + 1
-        if at != total or len(starts) != count:
+        listed = values.tolist()
+        starts, index = [], 0
+        while index < total and listed[index] >= 0 and listed[index] % 1 == 0:
+            starts.append(index)
+            index += int(listed[index]) + 1
+        if index != total or len(starts) != count:
             raise self.error(mismatch)
         return np.delete(values, starts), values[starts].astype(np.int64)
 
     def _heading(self, pattern: re.Pattern[bytes], skip: bool = True) -> re.Match[bytes] | None:
-        """Without `skip`, nothing is consumed unless the heading comes next."""
+        """Read a heading, after any metadata. Without `skip`, read nothing unless it comes next."""
         blank = _BLANK.match(self.data, self.offset)
         start = blank.end() if blank else self.offset
-        found = pattern.match(self.data, start)
-        if skip and _ASIDE.match(self.data, start):
-            found = re.compile(rb"(?im)^" + pattern.pattern[4:]).search(self.data, start)
+        heading = pattern.match(self.data, start)
+        if skip and _METADATA.match(self.data, start):
+            heading = re.compile(rb"(?im)^" + pattern.pattern.removeprefix(b"(?i)")).search(
+                self.data, start
+            )
             start = len(self.data)
-        if found or skip:
-            self.offset = found.end() if found else start
-        return found
+        if heading or skip:
+            self.offset = heading.end() if heading else start
+        return heading
 
-    def _written_values(self, count: int, name: str) -> Floats:
+    def _text_values(self, count: int, name: str) -> Floats:
         following = _WORD.search(self.data, self.offset - 1)
         block = self.data[self.offset : following.start() + 1 if following else None]
         words = re.sub(rb"#.*", b"", block).split()
         values = np.full(len(words), np.nan)
         with suppress(ValueError):
-            values = values if b"_" in block else np.array(words, dtype=object).astype(float)
+            if b"_" not in block:  # Python's float would take it for a digit separator.
+                values = np.array(words, dtype=object).astype(float)
         for index in np.flatnonzero(~np.isfinite(values)):
             try:
                 values[index] = parse_number(words[index].decode())
@@ -167,9 +170,10 @@ class _Stream:
 
 
 def _strip_triangles(corners: Floats, sizes: Ints) -> tuple[Floats, Ints]:
-    places = np.arange(len(corners)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    lasts = np.flatnonzero(places >= 2)
+    """Split triangle strips, and return the corners and the sizes of their triangles."""
+    indices = np.arange(len(corners)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    lasts = np.flatnonzero(indices >= 2)
     # Every second triangle of a strip is listed clockwise.
-    odd = places[lasts] % 2
+    odd = indices[lasts] % 2
     triangles = corners[np.column_stack([lasts - 2 + odd, lasts - 1 - odd, lasts])]
     return triangles.ravel(), np.full(len(lasts), 3)

@@ -1,4 +1,4 @@
-"""Formats that are not read, recognised so that a refusal can name them and a way out."""
+"""Formats that f2bp does not read, recognised so that the message can say how to convert them."""
 
 import re
 from pathlib import Path
@@ -74,7 +74,8 @@ _SAMPLE_BYTES = 2**20
 _SAMPLE_ROWS = 30
 
 
-def refuse_foreign_binary(data: bytes, path: Path) -> None:
+def refuse_binary(data: bytes, path: Path) -> None:
+    """Refuse a binary file that has the signature of an unsupported format."""
     # A text file's title may start with any word.
     if not _CONTROL.search(data, 0, _SAMPLE_BYTES):
         return
@@ -83,7 +84,8 @@ def refuse_foreign_binary(data: bytes, path: Path) -> None:
             raise _refusal(path, name, remedy)
 
 
-def refuse_foreign_text(header: str, path: Path) -> None:
+def refuse_text(header: str, path: Path) -> None:
+    """Refuse a text file that starts as one in an unsupported format does."""
     start = header.lstrip()
     for pattern, name, remedy in _TEXT:
         if re.match(pattern, start, re.DOTALL):
@@ -91,14 +93,16 @@ def refuse_foreign_text(header: str, path: Path) -> None:
 
 
 def refuse_coefficients(table: Rows) -> None:
-    """Rows that start with a degree and an order, each in its turn."""
+    """Refuse a table whose rows start with consecutive degrees and orders of harmonics."""
     rows = table[1:_SAMPLE_ROWS]
     if len(rows) < 3 or rows.widths.min() < 3:
         return
-    degrees, orders, values = (rows.values[rows.starts + column] for column in range(3))
+    degrees, orders, values = rows.values[rows.starts + np.arange(3)[:, None]]
     steps = np.diff(degrees)
-    in_turn = np.where(steps == 0, np.diff(orders) == 1, (steps == 1) & (orders == degrees)[:-1])
-    if in_turn.all() and (orders <= degrees).all() and (values % 1).any():
+    consecutive = np.where(
+        steps == 0, np.diff(orders) == 1, (steps == 1) & (orders == degrees)[:-1]
+    )
+    if consecutive.all() and (orders <= degrees).all() and (values % 1).any():
         raise _refusal(table.path, "a table of spherical harmonic coefficients", _HARMONICS)
 
 

@@ -7,55 +7,57 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.errors import InputError
-from f2bp.io.shapes.raw_mesh import Listing
+from f2bp.io.shapes.formats import ShapeFile
+from f2bp.io.shapes.raw_mesh import RawMesh
 from f2bp.text.decoding import parse_number
 
-_SIGNATURE = re.compile(r"(?i)\{ *(model file for shape|shape description|number of components)")
 _TOKEN = re.compile(r"\{[^}]*\}|#.*|[^\s{]+")
 # Each parameter is marked as free, constant, or equal to another.
 _STATES = ("f", "c", "=")
 _EXPORT = "write the model as OBJ with SHAPE's `wavefront` action"
 
 
-def is_radar_model(header: str) -> bool:
-    return bool(_SIGNATURE.search(header))
-
-
-def read_radar_model(text: str, path: Path) -> Listing:
-    words = _Words(text, path)
+def read_model(file: ShapeFile) -> RawMesh:
+    """Read all the components of a SHAPE model into one mesh, in km."""
+    words = _Words(file.text, file.path)
     vertices, corners = [np.zeros((0, 3))], [np.zeros(0)]
     for _ in range(words.count("components")):
         points = _component_vertices(words)
-        own = np.array([words.count("a facet's vertex") for _ in range(3 * words.count("facets"))])
-        if (own >= len(points)).any():
-            raise words.error(f"a facet above uses vertex {own.max()} of {len(points)}; correct it")
-        corners.append(own + sum(map(len, vertices)))
+        count = 3 * words.count("facets")
+        facets = np.array([words.count("a facet's vertex") for _ in range(count)])
+        if (last := facets.max(initial=-1)) >= len(points):
+            raise words.error(f"a facet above uses vertex {last} of {len(points)}; correct it")
+        corners.append(facets + sum(map(len, vertices)))
         vertices.append(points)
-    indices = np.concatenate(corners)
-    sizes = np.full(len(indices) // 3, 3)
-    return Listing(path, np.concatenate(vertices), indices, sizes, base=0, units="km")
+    points, faces = np.concatenate(vertices), np.concatenate(corners)
+    return RawMesh.of_triangles(file.path, points, faces, base=0, units="km")
 
 
 class _Words:
-    """The file without its {comments}."""
+    """The words of a model without its {comments}, which are read one after another."""
 
     def __init__(self, text: str, path: Path) -> None:
-        self.text, self.path, self.at = text, path, 0
+        self.text, self.path = text, path
+        self.index = 0
         start = max(text.find("{"), 0)
         start = text.rfind("\n", 0, start) + 1
-        self.found = [word for word in _TOKEN.finditer(text, start) if word[0][0] not in "{#"]
+        self.words = [word for word in _TOKEN.finditer(text, start) if word[0][0] not in "{#"]
 
     def error(self, problem: str) -> InputError:
-        line = self.text.count("\n", 0, self.found[self.at - 1].start()) + 1
+        line = self.text.count("\n", 0, self.words[self.index - 1].start()) + 1
         return InputError(f"{self.path}: line {line}: {problem}")
 
     def ahead(self, steps: int) -> str:
-        return self.found[self.at + steps][0].lower() if self.at + steps < len(self.found) else ""
+        return (
+            self.words[self.index + steps][0].lower()
+            if self.index + steps < len(self.words)
+            else ""
+        )
 
     def word(self) -> str:
         if not (word := self.ahead(0)):
             raise InputError(f"{self.path}: this SHAPE model is cut short; copy it again")
-        self.at += 1
+        self.index += 1
         return word
 
     def number(self) -> float:
@@ -71,20 +73,22 @@ class _Words:
         return int(number)
 
     def parameter(self) -> tuple[bool, float]:
-        """Whether it is tied to another, and its value."""
+        """Read a parameter, and return whether it is tied to another one, and its value."""
         if (state := self.word()) not in _STATES:
             raise self.error("expected f, c or = and a number; correct it, or the count above it")
         return state == "=", self.number()
 
 
 def _component_vertices(words: _Words) -> Floats:
+    """Read a component's vertices: each is a base point, displaced along a direction."""
     offset = np.array([words.parameter()[1] for _ in range(3)])
     for _ in range(3):
         if words.parameter()[1]:
             raise words.error(f"this SHAPE component has a rotational offset; {_EXPORT}")
     if (kind := words.word()) != "vertex":
         raise words.error(f"this SHAPE component is of type {kind[:20]!r}, not vertex; {_EXPORT}")
-    count, scales = words.count("vertices"), _scale_factors(words)
+    count = words.count("vertices")
+    scales = _scale_factors(words)
     rows = [[*words.parameter(), *(words.number() for _ in range(6))] for _ in range(count)]
     table = np.reshape(rows, (-1, 8))
     tied, deviations, directions, bases = table[:, 0] > 0, table[:, 1], table[:, 2:5], table[:, 5:]
@@ -94,7 +98,7 @@ def _component_vertices(words: _Words) -> Floats:
 
 
 def _scale_factors(words: _Words) -> Floats:
-    """One for each axis. Older files have one for all, or none."""
+    """Read the scale factor of each axis. Older files have one for all axes, or none."""
     scales: list[float] = []
     while words.ahead(2) in _STATES:
         tied, value = words.parameter()
