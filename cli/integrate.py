@@ -1,4 +1,4 @@
-"""f2bp integrate"""
+"""The command `f2bp integrate`, and its --check."""
 
 import shlex
 from pathlib import Path
@@ -9,9 +9,14 @@ import click
 from f2bp.errors import RunError
 
 from . import signals
-from .check import check_and_report, check_option
 from .options import PATH, force_option, integration_options
-from .report import progress_bar, shown_vector
+from .report import format_value, format_vector, print_table, progress_bar
+
+check_option = click.option(
+    "--check",
+    is_flag=True,
+    help="Repeat the run with a finer step, then finer gravity; print the digits that hold.",
+)
 
 
 @click.command()
@@ -48,11 +53,12 @@ def integrate(
     if stm:
         from f2bp.jobs.check import write_transition_matrix
 
-        signals.on_interrupt_say(f"{folder} is whole; only its transition matrix is not done.")
+        signals.on_interrupt_say(f"{folder} is complete; only its transition matrix is not done.")
         click.echo(f"Wrote {write_transition_matrix(folder)}")
 
 
 def integrate_and_report(run: Path, flags: dict[str, Any], **choices: Any) -> Path:
+    """Run an integration with a progress bar, print how it ended, and return its folder."""
     from f2bp.jobs.folder.manifest import warn_of_stale
     from f2bp.jobs.folder.results import METRICS
     from f2bp.jobs.integrate import integrate as job
@@ -64,9 +70,7 @@ def integrate_and_report(run: Path, flags: dict[str, Any], **choices: Any) -> Pa
         f"Go on with: {shlex.join(['f2bp', 'integrate', str(run), *named, '--resume'])}"
     )
     with progress_bar() as show:
-        folder, summary = job(
-            run, flags, progress=lambda s: show((s.t_end - s.t0) / (s.tf - s.t0 or 1)), **choices
-        )
+        folder, summary = job(run, flags, progress=show, **choices)
     if summary.status == "failed":
         warn_of_stale(run)
         raise RunError(f"{folder}: {summary.message}. The logs so far are kept.")
@@ -80,6 +84,24 @@ def integrate_and_report(run: Path, flags: dict[str, Any], **choices: Any) -> Pa
         closest += f", where order {summary.order} leaves out up to about {error:.1e} of the force"
     click.echo(closest)
     if contact := summary.contact:
-        point = shown_vector(contact["point_on_primary"])
+        point = format_vector(contact["point_on_primary"])
         click.echo(f"Contact at {point} m in the primary's axes, at {contact['speed']:.6g} m/s")
     return folder
+
+
+def check_and_report(folder: Path, threads: int | None) -> None:
+    """Check a finished integration, and print the digits that hold."""
+    from f2bp.jobs.check import check
+    from f2bp.jobs.folder.results import CHECK
+
+    signals.on_interrupt_say(f"{folder} is complete; only its check is not done.")
+    with progress_bar() as show:
+        repeats, rows = check(folder, threads, show)
+    titles = {f"digits with {repeat.flags}": repeat.name for repeat in repeats}
+    for row in rows:
+        for title, name in titles.items():
+            row[title] = row[f"{name}_digits"]
+            if row[title] in (0, "none") and not row["quantity"].startswith("final_"):
+                row[title] = f"{row[title]} (gives {format_value(row[f'{name}_value'])})"
+    print_table(rows, ("quantity", "value", *titles), digits=10)
+    click.echo(f"Wrote {folder / CHECK}")

@@ -17,34 +17,39 @@ from .report import library_messages
 
 
 def execute_as_rank(cli: click.Group, words: Sequence[str], execute: Callable[[], int]) -> int:
+    """Lead or follow the ranks that run the same command, and return the job's status."""
     subcommand, parameters = _parsed(cli, words)
     launch = Launch()
     if launch.size == 1:
         return execute()
     with library_messages():
-        meeting = Rendezvous(launch, subcommand, list(map(_as_meant, words)), _places(parameters))
-    if meeting.late and launch.driven:
+        rendezvous = Rendezvous(
+            launch, subcommand, list(map(_resolved, words)), _shared_folders(parameters)
+        )
+    if rendezvous.late and launch.driven:
         return execute()
-    meeting.watch(_give_up)
+    rendezvous.watch(_abort)
     status = 1
     try:
-        status = _lead(meeting, execute) if meeting.leader == launch.rank else _follow(meeting)
+        status = (
+            _lead(rendezvous, execute) if rendezvous.leader == launch.rank else _follow(rendezvous)
+        )
     finally:
         with suppress(OSError):  # On a full disk, the other ranks find that this one has gone.
-            meeting.end(status)
-    if meeting.leader != launch.rank and status == 0 and _is_undone(subcommand, parameters):
+            rendezvous.end(status)
+    if rendezvous.leader != launch.rank and status == 0 and _must_repeat(subcommand, parameters):
         return execute()
     return status
 
 
-def _as_meant(word: str) -> str:
-    """/dev/stdin and its like are another file on each rank."""
+def _resolved(word: str) -> str:
+    """Resolve /dev/stdin and similar paths in an argument, as they differ from rank to rank."""
     flag, equals, path = word.rpartition("=")
     return flag + equals + os.path.realpath(path) if path.startswith(("/dev/", "/proc/")) else word
 
 
-def _is_undone(subcommand: str, parameters: dict[str, Any]) -> bool:
-    """On a rank that stood by: whether the leader's `post` came before this rank's results."""
+def _must_repeat(subcommand: str, parameters: dict[str, Any]) -> bool:
+    """On a rank that stood by, return whether the leader's `post` missed this rank's results."""
     if isinstance(output := parameters.get("output"), Path) and not output.exists():
         click.echo(
             f"Warning: another rank ran this command, and {output} has gone since; "
@@ -58,8 +63,8 @@ def _is_undone(subcommand: str, parameters: dict[str, Any]) -> bool:
     return metrics_are_stale(parameters["run"])
 
 
-def _lead(meeting: Rendezvous, execute: Callable[[], int]) -> int:
-    ranks.lead(meeting)
+def _lead(rendezvous: Rendezvous, execute: Callable[[], int]) -> int:
+    ranks.lead(rendezvous)
     status = 1
     try:
         status = execute()
@@ -68,35 +73,35 @@ def _lead(meeting: Rendezvous, execute: Callable[[], int]) -> int:
     return status
 
 
-def _follow(meeting: Rendezvous) -> int:
+def _follow(rendezvous: Rendezvous) -> int:
     signals.on_interrupt_keep_quiet()
-    rank = meeting.launch.rank
-    if meeting.late:
+    rank = rendezvous.launch.rank
+    if rendezvous.late:
         click.echo(
-            f"Warning: rank {meeting.leader} has already run this command, so rank {rank} does "
+            f"Warning: rank {rendezvous.leader} has already run this command, so rank {rank} does "
             "not; add --no-mpi to run it on each rank",
             err=True,
         )
     try:
-        if meeting.is_called() and ranks.start(meeting):
+        if rendezvous.is_called() and ranks.start(rendezvous):
             ranks.serve()
     except Exception as error:
-        if meeting.abort(1):
+        if rendezvous.abort(1):
             click.echo(f"Error: rank {rank}: {error}", err=True)
         signals.end_now(1)
-    return meeting.status()
+    return rendezvous.status()
 
 
-def _give_up(status: int, dead: int | None) -> None:
-    death = (
-        f"Error: rank {dead} died, perhaps for lack of memory. What was done is kept: "
+def _abort(status: int, dead_rank: int | None) -> None:
+    message = (
+        f"Error: rank {dead_rank} died, perhaps for lack of memory. What was done is kept: "
         "run a sweep again to go on, or integrate with --resume"
     )
-    signals.end_now(status, "" if dead is None else death)
+    signals.end_now(status, "" if dead_rank is None else message)
 
 
 def _parsed(cli: click.Group, words: Sequence[str]) -> tuple[str, dict[str, Any]]:
-    """The subcommand and its parameters, as far as they can be read."""
+    """Return the subcommand and its parameters, as far as they can be parsed."""
     if not words or words[0] not in cli.commands or {"-h", "--help"} & set(words):
         return "", {}
     with suppress(click.ClickException):
@@ -105,10 +110,10 @@ def _parsed(cli: click.Group, words: Sequence[str]) -> tuple[str, dict[str, Any]
     return words[0], {}
 
 
-def _places(parameters: dict[str, Any]) -> list[Path]:
-    """Ranks that write one folder can all see it, and the one above."""
+def _shared_folders(parameters: dict[str, Any]) -> list[Path]:
+    """Return the folders that all ranks of a job can see: its own, and the one above."""
     if isinstance(output := parameters.get("output"), Path):
         return [output.resolve().parent, output]
     if isinstance(run := parameters.get("run"), Path):  # It may be missing, and must stay so.
-        return [place for place in (run.resolve().parent, run) if place.is_dir()]
+        return [folder for folder in (run.resolve().parent, run) if folder.is_dir()]
     return []

@@ -56,20 +56,19 @@ for _command in (cli, *cli.commands.values()):
 
 
 def main() -> None:
+    """Run the command line, and exit with its status."""
     # The matrices here are tiny: BLAS threads would only slow the start and crowd a sweep.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    # A worker that is not forked starts as `python -c`, which would import from the working folder.
-    os.environ["PYTHONSAFEPATH"] = "1"
     # Imports make many objects and little garbage. Scanning them, now and at exit, costs 0.3 s.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     signals.exit_on_interrupt()
-    sys.exit(_reported(_execute_as_rank) if parallel.launched() else _execute())
+    sys.exit(_with_errors_reported(_execute_as_rank) if parallel.launched() else _execute())
 
 
 def _execute() -> int:
-    return _reported(lambda: int(cli.main(standalone_mode=False) or 0))
+    return _with_errors_reported(lambda: int(cli.main(standalone_mode=False) or 0))
 
 
 def _execute_as_rank() -> int:
@@ -81,25 +80,26 @@ def _execute_as_rank() -> int:
     return execute_as_rank(cli, words, _execute)
 
 
-def _reported(action: Callable[[], int]) -> int:
+def _with_errors_reported(action: Callable[[], int]) -> int:
+    """Return an action's exit status. An expected error becomes one message."""
     try:
         return action()
     except click.ClickException as error:
         error.show()
         return error.exit_code
     except InputError as error:
-        return _refuse(str(error), 2)
+        return _fail(str(error), 2)
     except RunError as error:
-        return _refuse(str(error), 1)
+        return _fail(str(error), 1)
     except _BAD_PATH as error:
-        return _refuse(f"{error.filename}: {error.strerror}; choose another path", 2)
+        return _fail(f"{error.filename}: {error.strerror}; choose another path", 2)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        return _refuse(f"{place}{error.strerror or error}; check the disk, and run this again", 1)
+        return _fail(f"{place}{error.strerror or error}; check the disk, and run this again", 1)
     except MemoryError:
-        return _refuse("out of memory; use a coarser mesh, or log fewer rows", 1)
+        return _fail("out of memory; use a coarser mesh, or log fewer rows", 1)
 
 
-def _refuse(message: str, status: int) -> int:
+def _fail(message: str, status: int) -> int:
     click.echo(f"Error: {message}", err=True)
     return status

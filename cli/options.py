@@ -36,37 +36,42 @@ _INTEGRATION = (
 )
 
 
-def integration_options(command: Command) -> Command:
-    for flag, metavar, text in reversed(_INTEGRATION):
-        command = click.option(flag, metavar=metavar, help=text)(command)
-    return command
-
-
-def stepping_options(*but: str) -> Callable[[Command], Command]:
-    """Those that do not concern the logs."""
-
+def _integration_options(*without: str) -> Callable[[Command], Command]:
     def add(command: Command) -> Command:
         for flag, metavar, text in reversed(_INTEGRATION):
-            if flag not in ("--every", "--dt-out", "--times", *but):
+            if flag not in without:
                 command = click.option(flag, metavar=metavar, help=text)(command)
         return command
 
     return add
 
 
+def integration_options(command: Command) -> Command:
+    """Add a flag for each key of [integration] to a command."""
+    return _integration_options()(command)
+
+
+def stepping_options(*without: str) -> Callable[[Command], Command]:
+    """Return a decorator that adds those flags of [integration] that do not concern the logs."""
+    return _integration_options("--every", "--dt-out", "--times", *without)
+
+
 def output_option(default: str) -> Callable[[Command], Command]:
+    """Return a decorator that adds -o, with this default folder."""
     return click.option(
         "-o", "--output", type=PATH, default=default, show_default=True, help="The folder to write."
     )
 
 
 def picture_options(command: Command) -> Command:
+    """Add --plots and --animate to a command."""
     animate = "Animate each integration: a GIF, and an MP4 where ffmpeg exists."
     command = click.option("--animate", is_flag=True, help=animate)(command)
     return click.option("--plots", is_flag=True, help="Draw the plots.")(command)
 
 
 def surface_options(command: Command) -> Command:
+    """Add --surface and --surface-at to a command."""
     command = click.option(
         "--surface-at", metavar="TIME", help="Map gravity and slope at this time."
     )(command)
@@ -116,6 +121,6 @@ no_mpi_option = click.option(
 
 
 def mpi_is_off(words: Sequence[str]) -> bool:
-    """The ranks meet before click reads the command."""
+    """Return whether the user turned MPI off. The ranks meet before click parses the command."""
     variable = os.environ.get("F2BP_NO_MPI", "").lower()
     return "--no-mpi" in words or variable not in ("", "0", "false", "no", "off")

@@ -1,4 +1,4 @@
-"""f2bp post"""
+"""The command `f2bp post`."""
 
 import math
 from pathlib import Path
@@ -33,6 +33,7 @@ def post(run: Path, **choices: Any) -> None:
 
 
 def post_and_report(run: Path, **choices: Any) -> None:
+    """Run `post` with the fields of `Post` in `choices`, and print its results."""
     from f2bp.jobs.post.job import Post
 
     from .observables import describe
@@ -48,7 +49,10 @@ def post_and_report(run: Path, **choices: Any) -> None:
     for path, rows in job.tables.items():
         click.echo(f"\nBeside {path}:")
         print_table(rows, ("name", "quantity", "computed", "published", "ratio"), digits=7)
-    sky = "".join(f", {flag[2:]}{'/' if flag == '--spice' else '.csv'}" for flag in job.sky.flags)
-    sky += ", surface_*.csv" * bool(job.maps)
+    files = ["derived.csv"]
+    for name in (flag.removeprefix("--") for flag in job.sky.flags):
+        files.append("spice/" if name == "spice" else f"{name}.csv")
+    if job.maps:
+        files.append("surface_*.csv")
     pictures = f" and {run / 'plots'}" if job.plots or job.animate or job.compare else ""
-    click.echo(f"Wrote {run / 'metrics.csv'}, each integration's derived.csv{sky}{pictures}")
+    click.echo(f"Wrote {run / 'metrics.csv'}, each integration's {', '.join(files)}{pictures}")

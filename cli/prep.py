@@ -1,4 +1,4 @@
-"""f2bp prep"""
+"""The command `f2bp prep`."""
 
 import functools
 import math
@@ -11,7 +11,7 @@ import click
 from f2bp.limits import MAX_FIELD_DEGREE
 
 from .options import PATH, force_option, output_option
-from .report import print_table, shown_vector
+from .report import format_vector, print_table
 
 if TYPE_CHECKING:
     from f2bp.scenario.prepare import Prepared
@@ -89,37 +89,30 @@ def prep(
     """
     if len(shapes) not in (0, 2) or not (shapes or scenario or gubas) or (scenario and gubas):
         raise click.UsageError("give two shape files, or one of --scenario and --gubas")
-    from f2bp.io.gubas.case import read_gubas, read_naming
-    from f2bp.jobs.folder.saving import OLD_FIELD, Unsaved
+    from f2bp.jobs.prep import Preparation
     from f2bp.scenario.assembly.bodies import BodyBuilder
     from f2bp.scenario.plausibility import input_warnings
     from f2bp.scenario.prepare import prepare, prepare_default_orbit
     from f2bp.scenario.raw import RawScenario
 
-    draft = (
-        RawScenario.load(scenario)
-        if scenario
-        else read_gubas(gubas)
-        if gubas
-        else RawScenario({}, "prep")
-    )
+    raw, naming = RawScenario({}, "prep"), None
+    if scenario:
+        raw = RawScenario.load(scenario)
+    elif gubas:
+        from f2bp.io.gubas.case import read_gubas
+
+        data, notes, naming = read_gubas(gubas)
+        raw = RawScenario(data, str(gubas), gubas.parent, notes)
     for role, shape in zip(("primary", "secondary"), shapes, strict=False):
-        draft.set_shape(role, shape)
+        raw.set_shape(role, shape)
     for flag, (key, _, _) in _PER_BODY.items():
         for role, value in _by_role(flag, per_body[key]).items():
-            draft.set_body_key(role, key, value)
-    builder = BodyBuilder(gubas_case=bool(gubas))
-    given = functools.partial(prepare, builder=builder)
-    unsaved = Unsaved.of(draft, given if scenario or gubas else prepare_default_orbit)
-    unsaved.save(output, force, read_naming(gubas) if gubas else None)
-    prepared = unsaved.prepared
-    if harmonics is not None:
-        from f2bp.jobs.field_export import export_fields
-
-        prepared.notes[:] = (note for note in prepared.notes if not note.endswith(OLD_FIELD))
-        files = export_fields(prepared.inputs, harmonics, output)
-        prepared.notes.append(f"Wrote the fields to {files[0]} and {files[1]}")
-    report(prepared, output)
+            raw.set_body_key(role, key, value)
+    as_stated = functools.partial(prepare, builder=BodyBuilder(gubas_case=bool(gubas)))
+    preparation = Preparation(raw, as_stated if scenario or gubas else prepare_default_orbit)
+    preparation.save(output, force, naming, harmonics)
+    prepared = preparation.prepared
+    report_prepared(prepared, output)
     for warning in input_warnings(prepared.inputs).values():
         click.echo(f"Warning: {warning}", err=True)
     if plot:
@@ -134,6 +127,7 @@ def prep(
 
 
 def _by_role(flag: str, given: tuple[str, ...]) -> dict[str, str]:
+    """Return a body option's value for each body that it is meant for."""
     from f2bp.text.quantities import has_unit
 
     values = [value.strip() for text in given for value in text.split(",")]
@@ -148,25 +142,26 @@ def _by_role(flag: str, given: tuple[str, ...]) -> dict[str, str]:
     return {role: value for role, value in both if value != "-"}
 
 
-def report(prepared: "Prepared", output: Path) -> None:
+def report_prepared(prepared: "Prepared", output: Path) -> None:
+    """Print the bodies' properties, how their axes were changed, and the notes."""
     from f2bp.scenario.prepare import body_properties
 
-    found = {role: body_properties(getattr(prepared.inputs, role)) for role in prepared.bodies}
+    values = {role: body_properties(getattr(prepared.inputs, role)) for role in prepared.bodies}
     rows = [
-        {"": f"{key.replace('_', ' ')} ({unit})"} | {role: found[role][key] for role in found}
+        {"": f"{key.replace('_', ' ')} ({unit})"} | {role: values[role][key] for role in values}
         for key, unit in _ROWS.items()
     ]
-    print_table(rows, ["", *found], digits=7)
+    print_table(rows, ["", *values], digits=7)
     for role, body in prepared.bodies.items():
         (_, xy, xz), (yx, _, yz), (zx, zy, _) = body.axes
         angle = math.atan2(math.hypot(zy - yz, xz - zx, yx - xy), body.axes.trace() - 1)
-        shift = body.shift * (abs(body.shift) > 1e-13 * body.body.bounding_radius)
+        round_off = 1e-13 * body.body.bounding_radius
+        shift = [-x if abs(x) > round_off else 0.0 for x in body.shift]
         turn = f"turned by {math.degrees(angle):.6g} deg"
         if angle:
-            turn += "; in the file, its axes x, y, z are " + ", ".join(
-                map(shown_vector, body.axes.T)
-            )
-        click.echo(f"{role}: shifted by {shown_vector(-shift)} m, {turn}")
+            axes = ", ".join(map(format_vector, body.axes.T))
+            turn += f"; in the file, its axes x, y, z are {axes}"
+        click.echo(f"{role}: shifted by {format_vector(shift)} m, {turn}")
     for note in prepared.notes:
         click.echo(note)
     click.echo(f"Wrote the five input files to {output}")

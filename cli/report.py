@@ -1,4 +1,4 @@
-"""What the commands print."""
+"""Printing the commands' messages, tables and progress."""
 
 import logging
 import math
@@ -12,7 +12,7 @@ import click
 
 
 class _Messages(logging.Handler):
-    """The library's notes go to standard output, and its warnings to standard error."""
+    """Sends the library's notes to standard output, and its warnings to standard error."""
 
     def emit(self, record: logging.LogRecord) -> None:
         warning = record.levelno >= logging.WARNING
@@ -23,6 +23,7 @@ class _Messages(logging.Handler):
 
 @contextmanager
 def library_messages() -> Iterator[None]:
+    """Print what the library logs within this block."""
     logger, handler = logging.getLogger("f2bp"), _Messages()
     level = logger.level
     logger.setLevel(logging.INFO)
@@ -34,18 +35,21 @@ def library_messages() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def shown(value: Any, digits: int = 4) -> str:
+def format_value(value: Any, digits: int = 4) -> str:
+    """Format a table's cell. A missing or infinite value is a dash."""
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return "-"
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
-def shown_vector(values: Any, digits: int = 6) -> str:
-    return "(" + ", ".join(shown(float(value) + 0.0, digits) for value in values) + ")"
+def format_vector(values: Any, digits: int = 6) -> str:
+    """Format a vector in parentheses, without negative zeros."""
+    return "(" + ", ".join(format_value(float(value) + 0.0, digits) for value in values) + ")"
 
 
 def print_table(rows: Sequence[Mapping[str, Any]], columns: Sequence[str], digits: int = 4) -> None:
-    cells = [list(columns), *([shown(row.get(c), digits) for c in columns] for row in rows)]
+    """Print these columns of the rows, aligned under their names."""
+    cells = [list(columns), *([format_value(row.get(c), digits) for c in columns] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for line in cells:
         click.echo("  ".join(map(str.ljust, line, widths)).rstrip())
@@ -53,7 +57,7 @@ def print_table(rows: Sequence[Mapping[str, Any]], columns: Sequence[str], digit
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes the fraction done. It draws only on a terminal."""
+    """Yield a function that takes the fraction done. The bar is drawn only on a terminal."""
     bars: list[Any] = []
 
     def show(fraction: float) -> None:

@@ -1,12 +1,11 @@
-"""f2bp run"""
+"""The command `f2bp run`."""
 
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .check import check_and_report, check_option
-from .integrate import integrate_and_report
+from .integrate import check_and_report, check_option, integrate_and_report
 from .options import (
     force_option,
     integration_options,
@@ -17,7 +16,7 @@ from .options import (
     take_sky,
 )
 from .post import post_and_report
-from .prep import report
+from .prep import report_prepared
 
 
 @click.command()
@@ -29,15 +28,9 @@ from .prep import report
 @surface_options
 @check_option
 @force_option
-def run(
-    scenario: str,
-    output: Path,
-    check: bool,
-    force: bool,
-    **options: Any,
-) -> None:
+def run(scenario: str, output: Path, check: bool, force: bool, **options: Any) -> None:
     """prep, integrate and post in a row. SCENARIO is a file, or a bundled name."""
-    from f2bp.jobs.folder.saving import Unsaved
+    from f2bp.jobs.prep import Preparation
     from f2bp.jobs.settings import with_flags
     from f2bp.scenario.options import given_options
     from f2bp.scenario.prepare import prepare
@@ -45,8 +38,9 @@ def run(
 
     sky = take_sky(options)
     pictures = {name: options.pop(name) for name in ("plots", "animate", "surface", "surface_at")}
-    flags, unsaved = given_options(options), Unsaved.of(RawScenario.load(scenario), prepare)
-    prepared = unsaved.prepared
+    flags = given_options(options)
+    preparation = Preparation(RawScenario.load(scenario), prepare)
+    prepared = preparation.prepared
     # Refuse a bad flag before anything is replaced.
     with_flags(prepared.inputs.options, flags, prepared.inputs.epoch)
     if sky.is_wanted:
@@ -55,8 +49,8 @@ def run(
         from f2bp.surfaces.maps import checked_moment
 
         checked_moment(prepared.inputs, pictures["surface_at"])
-    unsaved.save(output, force)
-    report(prepared, output)
+    preparation.save(output, force)
+    report_prepared(prepared, output)
     folder = integrate_and_report(output, flags, force=force)
     post_and_report(output, sky=sky, **pictures)
     if check:

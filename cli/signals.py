@@ -9,20 +9,23 @@ import socket
 import sys
 import threading
 
-_farewell = "Interrupted."
+_interrupt_message = "Interrupted."
 
 
 def on_interrupt_say(advice: str) -> None:
-    global _farewell
-    _farewell = f"Interrupted. {advice}"
+    """Set the advice that is printed if the command is interrupted from now on."""
+    global _interrupt_message
+    _interrupt_message = f"Interrupted. {advice}"
 
 
 def on_interrupt_keep_quiet() -> None:
-    global _farewell
-    _farewell = ""
+    """Print nothing on an interrupt, as another rank will."""
+    global _interrupt_message
+    _interrupt_message = ""
 
 
 def exit_on_interrupt() -> None:
+    """Start the thread that ends this process on Ctrl-C or SIGTERM."""
     # Python's handlers wait for the main thread, but the wake-up byte is written at once.
     receiver, sender = socket.socketpair()
     sender.setblocking(False)
@@ -34,11 +37,11 @@ def exit_on_interrupt() -> None:
 
 def _watch(receiver: socket.socket, _kept_open: socket.socket) -> None:
     receiver.recv(1)
-    end_now(130, _farewell)
+    end_now(130, _interrupt_message)
 
 
 def end_now(status: int, message: str = "") -> None:
-    """From any thread."""
+    """End the process at once, from any thread, after any write that is under way."""
     try:
         if writing := getattr(sys.modules.get("f2bp.jobs.folder.results"), "writing", None):
             writing.acquire(timeout=0.5)  # Let a commit finish, so that no line is left torn.

@@ -1,4 +1,4 @@
-"""f2bp sweep"""
+"""The command `f2bp sweep`."""
 
 from collections import Counter
 from pathlib import Path
@@ -25,7 +25,7 @@ from .report import progress_bar
     metavar="N",
     help="Draw N members at random, from --vary KEY=FROM:TO.",
 )
-@click.option("--seed", type=click.IntRange(0), metavar="N", help="Of --samples. Default: 0.")
+@click.option("--seed", type=click.IntRange(0), metavar="N", help="Seeds --samples. Default: 0.")
 @click.option(
     "--cases", type=PATH, metavar="FILE", help="A CSV file: one column a key, one row a member."
 )
@@ -69,28 +69,22 @@ def sweep(
     from f2bp.jobs.sweep import job
     from f2bp.jobs.sweep.cases import grid_cases, listed_cases, random_cases
     from f2bp.jobs.sweep.member import Members
+    from f2bp.parallel.workers import Workers
     from f2bp.scenario.options import given_options
     from f2bp.scenario.raw import RawScenario
 
-    draft = RawScenario.load(scenario)
+    raw = RawScenario.load(scenario)
     if cases:
-        chosen = listed_cases(cases, draft)
+        chosen = listed_cases(cases, raw)
+    elif samples:
+        chosen = random_cases(vary, samples, seed or 0, raw)
     else:
-        chosen = (
-            random_cases(vary, samples, seed or 0, draft) if samples else grid_cases(vary, draft)
-        )
-    members = Members(draft, given_options(options), chosen, chaos=chaos)
+        chosen = grid_cases(vary, raw)
+    members = Members(raw, given_options(options), chosen, chaos=chaos)
     signals.on_interrupt_say("Run the same command, without --force, to go on.")
+    choices: Any = {"resume": resume, "force": force, "map_columns": map_columns}
     with progress_bar() as show:
-        rows = job.sweep(
-            members,
-            output,
-            jobs=jobs,
-            resume=resume,
-            force=force,
-            map_columns=map_columns,
-            progress=lambda done: show(done / len(chosen.values)),
-        )
+        rows = job.sweep(members, output, Workers(jobs), progress=show, **choices)
     counts = Counter(row["status"] for row in rows)
     click.echo(
         f"{output / job.TABLE}: " + ", ".join(f"{n} {status}" for status, n in counts.items())

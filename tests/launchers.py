@@ -54,16 +54,15 @@ SWEEP = "f2bp sweep kw4 --vary orbit.e=0:0.1:4 --tf 1h"
 # The f2bp command, where one rank is killed in the middle of its work.
 DYING = """
 import os, sys, time
-from f2bp import cluster
 from f2bp.cli.main import main
-from f2bp.jobs.sweep import workers
+from f2bp.parallel.mpi import environment, pool, rendezvous
+rank = int(os.environ[environment.protocols()[0].rank])
 if os.environ.get("NODES") == "two":  # Only a rank's silence then tells of its death.
-    from f2bp.parallel import meeting
-    meeting.machine, meeting._HEARTBEAT, meeting._SILENCE = cluster.launch_rank, 0.1, 1.5
+    rendezvous.machine, rendezvous._HEARTBEAT, rendezvous._SILENCE = lambda: rank, 0.1, 1.5
 victim = int(sys.argv.pop(1))
-def numbered(job, index):
-    os.kill(os.getpid(), 9) if cluster.launch_rank() == victim else time.sleep(1000)
-workers._numbered = numbered
+def call(function, task):
+    os.kill(os.getpid(), 9) if rank == victim else time.sleep(1000)
+pool._call_indexed = call
 main()
 """
 

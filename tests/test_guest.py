@@ -63,16 +63,16 @@ before = state()
 import f2bp
 from f2bp.plots.figure import panels
 from f2bp.jobs.sweep.cases import random_cases
-from f2bp.scenario.raw import Draft
+from f2bp.scenario.raw import RawScenario
 from f2bp.jobs.sweep.member import Members
 
-cases = random_cases(["primary.density=2e3:3e3"], 2, 0, Draft.load("scenario1"))
-members = Members(Draft.load("scenario1"), {"tf": 5}, cases)
+cases = random_cases(["primary.density=2e3:3e3"], 2, 0, RawScenario.load("scenario1"))
+members = Members(RawScenario.load("scenario1"), {"tf": 5}, cases)
 def use(index):
     f2bp.mass_properties("scenario1")
     f2bp.mutual_gravity("scenario1", [9, 1, 0], np.eye(3), gravity="pairs")
     f2bp.simulate("scenario1", tf=5, derived=True)
-    assert members(index)["status"] == "complete"
+    assert members([index])[0]["status"] == "complete"
     with panels(Path(os.devnull), "title", 1, 1):
         pass
 with ThreadPoolExecutor(2) as pool:

@@ -1,4 +1,4 @@
-"""A stored run again: finer for --check, with the digits that hold, and nudged for --stm."""
+"""Repeating a stored run: more finely for --check, and with perturbed starts for --stm."""
 
 import logging
 import math
@@ -13,33 +13,36 @@ from f2bp.analysis.metrics import LogStatistics
 from f2bp.analysis.observables.columns import MonitorRecord, Observables
 from f2bp.analysis.sensitivity import transition_matrix
 from f2bp.dynamics.methods import METHODS
-from f2bp.dynamics.pair.integration import Integration
 from f2bp.dynamics.pair.log import PairLog
 from f2bp.dynamics.pair.summary import Summary, stored_settings
 from f2bp.dynamics.pair.variations import NAMES
 from f2bp.dynamics.settings import Settings
 from f2bp.errors import InputError, RunError
+from f2bp.geometry.roles import ROLES
 from f2bp.gravity.series.truncation import LOOK_AHEAD
-from f2bp.jobs import summary as summarising
 from f2bp.jobs.control_run import control_run
 from f2bp.jobs.folder import results
 from f2bp.jobs.folder.lock import exclusive_lock
-from f2bp.jobs.folder.monitor_record import OLD_TIDES, began_under_old_tides, read_monitor_record
-from f2bp.jobs.integrate import Progress, ranks_for
+from f2bp.jobs.format1 import OLD_TIDES, began_under_old_tides
+from f2bp.jobs.in_memory import Progress, run_in_memory
+from f2bp.jobs.integrate import ranks_for
 from f2bp.limits import MAX_ORDER
+from f2bp.notices import Notice
 from f2bp.scenario.inputs import Inputs, read_inputs
 from f2bp.scenario.options import SMALLEST_TOLERANCE
 from f2bp.text.csv_files import write_records
 
 _MOST_DIGITS = 15
 _TIGHTER = 100  # the factor on a tolerance or an accuracy
-_NEGLIGIBLE_DEG = 1e-4
+_NEGLIGIBLE_DEG = 1e-4  # A smaller angle counts as zero, as its digits are noise.
 _ANGLES = ("mean_yaw", "free_libration", "forced_libration", "max_roll", "max_pitch", "max_yaw")
 
 log = logging.getLogger(__name__)
 
 
 class Repeat(NamedTuple):
+    """One finer repetition of a run."""
+
     name: str  # in the table's columns
     flags: str  # what would give it
     settings: Settings
@@ -47,33 +50,35 @@ class Repeat(NamedTuple):
 
 
 class Checked(NamedTuple):
+    """The repetitions of a run, and how many digits of each quantity they confirm."""
+
     repeats: list[Repeat]
     rows: list[dict[str, Any]]  # as in check.csv
 
 
 def check(folder: Path, threads: int | None = None, progress: Progress | None = None) -> Checked:
-    """For a finished integration. Writes check.csv; the repeats keep no logs."""
-    inputs, summary = _repeatable(folder, "--check")
-    survey = LogStatistics(summary.masses)
+    """Repeat a finished integration with a finer step, then finer gravity, and write check.csv."""
+    inputs, summary = _read_repeatable(folder, "--check")
+    statistics = LogStatistics(summary.masses)
     repeats = list(_repeats(stored_settings(summary).unlogged()))
     with exclusive_lock(folder), np.errstate(all="ignore"):
         for rows in results.read_rows(folder, summary):
-            survey.add(rows)
-        gathered = read_monitor_record(folder, summary, survey.path())
-        ours = _quantities(inputs, summary, gathered, survey.start, survey.end)
+            statistics.add(rows)
+        record = results.read_monitor_record(folder, summary, statistics.path())
+        original = _quantities(inputs, summary, record, statistics.start, statistics.end)
         others = [_repeat(repeat, inputs, folder, threads, progress) for repeat in repeats]
         table = [
             _compared(name, value, repeats, [other.get(name, math.nan) for other in others])
-            for name, value in ours.items()
-            if _is_there(value) or any(_is_there(other.get(name)) for other in others)
+            for name, value in original.items()
+            if _has_value(value) or any(_has_value(other.get(name)) for other in others)
         ]
         write_records(folder / results.CHECK, table)
     return Checked(repeats, table)
 
 
 def write_transition_matrix(folder: Path) -> Path:
-    """For a finished integration, from its start to its end."""
-    inputs, summary = _repeatable(folder, "--stm")
+    """Write a finished integration's state transition matrix, and return the file."""
+    inputs, summary = _read_repeatable(folder, "--stm")
     settings = stored_settings(summary)
     with exclusive_lock(folder):
         matrix = transition_matrix((inputs.system, inputs.state, settings)).tolist()
@@ -85,7 +90,7 @@ def write_transition_matrix(folder: Path) -> Path:
     return folder / results.STM
 
 
-def _repeatable(folder: Path, flag: str) -> tuple[Inputs, Summary]:
+def _read_repeatable(folder: Path, flag: str) -> tuple[Inputs, Summary]:
     inputs, summary = read_inputs(folder.parent), results.read_summary(folder)
     if began_under_old_tides(folder, summary):
         raise InputError(f"{folder}: {flag} cannot repeat it: {OLD_TIDES}")
@@ -94,106 +99,104 @@ def _repeatable(folder: Path, flag: str) -> tuple[Inputs, Summary]:
 
 def _repeats(settings: Settings) -> Iterator[Repeat]:
     if settings.h:
-        share = 1 - 0.5 ** METHODS[settings.method].order
-        yield Repeat(
-            "step", f"--h {settings.h / 2:g}", replace(settings, h=settings.h / 2), 1 / share
-        )
+        richardson = 1 / (1 - 0.5 ** METHODS[settings.method].order)
+        h = settings.h / 2
+        yield Repeat("step", f"--h {h:g}", replace(settings, h=h), richardson)
     elif settings.tol and settings.tol > 2 * SMALLEST_TOLERANCE:
         tol = max(settings.tol / _TIGHTER, SMALLEST_TOLERANCE)
         yield Repeat("step", f"--tol {tol:g}", replace(settings, tol=tol))
     else:
-        log.warning("the step is not checked: there is no finer tolerance; compare with lgvi8")
+        _warn_unchecked("the step", "finer tolerance; compare with lgvi8")
     if settings.accuracy:
         from f2bp.gravity.exact.surface_integral import FINEST_ACCURACY
 
-        if (accuracy := max(settings.accuracy / _TIGHTER, FINEST_ACCURACY)) < settings.accuracy:
-            yield Repeat(
-                "gravity", f"--accuracy {accuracy:g}", replace(settings, accuracy=accuracy)
-            )
+        finer = max(settings.accuracy / _TIGHTER, FINEST_ACCURACY)
+        if finer < settings.accuracy:
+            yield Repeat("gravity", f"--accuracy {finer:g}", replace(settings, accuracy=finer))
         else:
-            log.warning("gravity is not checked: there is no finer accuracy")
+            _warn_unchecked("gravity", "finer accuracy")
     elif settings.order is not None and settings.order < MAX_ORDER:
         order = min(settings.order + LOOK_AHEAD, MAX_ORDER)
         higher = replace(settings, gravity="series", order=order, order_tol=None)
         yield Repeat("gravity", f"--order {order}", higher)
     else:
-        log.warning(
-            "gravity is not checked: there is no higher order; compare with --gravity exact"
-        )
+        _warn_unchecked("gravity", "higher order; compare with --gravity exact")
+
+
+def _warn_unchecked(subject: str, lacking: str) -> None:
+    log.warning(Notice("not-checked", f"{subject} is not checked: there is no {lacking}"))
 
 
 def _repeat(
     repeat: Repeat, inputs: Inputs, folder: Path, threads: int | None, progress: Progress | None
 ) -> dict[str, Any]:
     log.info("Checking %s with %s", folder, repeat.flags)
-    workers: Any = {"threads": threads, "world": ranks_for(repeat.settings)}
-    with Integration(inputs.system, inputs.state, repeat.settings, **workers) as integration:
-        integration.start()
-        first = integration.stepper.rows(integration.point[None])
-        for _ in integration.chunks():
-            if progress:
-                progress(summarising.summarise(integration, inputs, 0.0))
-        summary = summarising.summarise(integration, inputs, 0.0)
-    if summary.status == "failed":
-        raise RunError(f"{folder}: its check with {repeat.flags} failed: {summary.message}")
-    end = PairLog(integration.stepper.rows(integration.point[None]), summary.masses)
-    gathered = MonitorRecord(integration.monitor.stretches())
-    return _quantities(inputs, summary, gathered, PairLog(first, summary.masses), end)
+    world = ranks_for(repeat.settings)
+    run = run_in_memory(inputs, repeat.settings, progress=progress, threads=threads, world=world)
+    if run.summary.status == "failed":
+        raise RunError(f"{folder}: its check with {repeat.flags} failed: {run.summary.message}")
+    start, end = (PairLog(run.rows[[row]], run.summary.masses) for row in (0, -1))
+    return _quantities(inputs, run.summary, run.monitor_record(), start, end)
 
 
 def _quantities(
-    inputs: Inputs, summary: Summary, gathered: MonitorRecord, start: PairLog, end: PairLog
+    inputs: Inputs, summary: Summary, record: MonitorRecord, start: PairLog, end: PairLog
 ) -> dict[str, Any]:
-    seen = Observables(gathered, summary, end, lambda: control_run(lambda: inputs, summary))
-    columns = seen.columns("")
-    found: dict[str, Any] = {"status": summary.status}
+    observables = Observables(record, summary, end, lambda: control_run(lambda: inputs, summary))
+    columns = observables.columns("")
+    values: dict[str, Any] = {"status": summary.status}
     if summary.status != "complete":
-        found["t_end"] = summary.t_end
+        values["t_end"] = summary.t_end
     if summary.contact:
-        found["impact_speed"] = summary.contact["speed"]
+        values["impact_speed"] = summary.contact["speed"]
     if summary.anchored:  # Its errors grow both ways from the epoch.
-        found |= _state_parts("first", start)
-    found |= _state_parts("final", end)
-    found["closest_approach"] = summary.closest_approach
-    found |= {name: columns[name] for name in seen.estimates()}
-    angles = {f"{name}_deg": columns[f"{name}_deg"] for name in _ANGLES}
-    found |= {name: size * (abs(size) > _NEGLIGIBLE_DEG) + 0.0 for name, size in angles.items()}
-    return found | {name: columns[name] for name in ("spin_state", "tumbles", "unbound")}
+        values |= _state_parts("first", start)
+    values |= _state_parts("final", end)
+    values["closest_approach"] = summary.closest_approach
+    values |= {name: columns[name] for name in observables.estimates()}
+    for name in (f"{angle}_deg" for angle in _ANGLES):
+        values[name] = 0.0 if abs(columns[name]) <= _NEGLIGIBLE_DEG else columns[name]
+    return values | {name: columns[name] for name in ("spin_state", "tumbles", "unbound")}
 
 
 def _state_parts(which: str, row: PairLog) -> dict[str, Any]:
-    """Vectors and attitudes are inertial, but for each spin, which is in its body's axes."""
-    found = {f"{which}_position": row.position[0], f"{which}_velocity": row.velocity[0]}
-    for role, spin, attitude in zip(
-        ("primary", "secondary"), row.spins, row.attitudes, strict=True
-    ):
-        found |= {f"{which}_{role}_spin": spin[0], f"{which}_{role}_attitude": attitude[0]}
-    return found
+    """Return a state's vectors and attitudes: inertial, but each spin in its body's axes."""
+    parts = {f"{which}_position": row.position[0], f"{which}_velocity": row.velocity[0]}
+    for role, spin, attitude in zip(ROLES, row.spins, row.attitudes, strict=True):
+        parts |= {f"{which}_{role}_spin": spin[0], f"{which}_{role}_attitude": attitude[0]}
+    return parts
 
 
-def _is_there(value: Any) -> bool:
+def _has_value(value: Any) -> bool:
     return value is not None and not (isinstance(value, float) and math.isnan(value))
 
 
-def _compared(name: str, ours: Any, repeats: list[Repeat], others: list[Any]) -> dict[str, Any]:
-    """A vector is given by its length. Words, and values that only one side has, hold or do not."""
-    row: dict[str, Any] = {"quantity": name, "value": _shown(ours)}
+def _compared(name: str, original: Any, repeats: list[Repeat], others: list[Any]) -> dict[str, Any]:
+    """Return a row of check.csv. For a word or a missing value, the digits are all or none."""
+    row: dict[str, Any] = {"quantity": name, "value": _cell(original)}
+    digits: int | str
     for repeat, other in zip(repeats, others, strict=True):
-        row[f"{repeat.name}_value"] = _shown(other)
-        if isinstance(ours, str | bool) or not (_is_there(ours) and _is_there(other)):
-            same = other == ours if _is_there(ours) else not _is_there(other)
-            row |= {
-                f"{repeat.name}_error": None,
-                f"{repeat.name}_digits": "all" if same else "none",
-            }
-            continue
-        # For two attitudes, this is the angle between them.
-        size = math.sqrt(2) if np.ndim(ours) == 2 else max(map(np.linalg.norm, (ours, other)))
-        error = float(repeat.factor * np.linalg.norm(ours - other) / size) if size else 0.0
-        digits = min(max(math.floor(-math.log10(error + 1e-300)), 0), _MOST_DIGITS)
+        row[f"{repeat.name}_value"] = _cell(other)
+        if isinstance(original, str | bool) or not (_has_value(original) and _has_value(other)):
+            same = other == original if _has_value(original) else not _has_value(other)
+            error, digits = None, "all" if same else "none"
+        else:
+            # For two attitudes, this scale makes the error the angle between them.
+            scale = (
+                math.sqrt(2)
+                if np.ndim(original) == 2
+                else max(map(np.linalg.norm, (original, other)))
+            )
+            error = (
+                float(repeat.factor * np.linalg.norm(original - other) / scale) if scale else 0.0
+            )
+            digits = min(max(math.floor(-math.log10(error + 1e-300)), 0), _MOST_DIGITS)
         row |= {f"{repeat.name}_error": error, f"{repeat.name}_digits": digits}
     return row
 
 
-def _shown(value: Any) -> Any:
-    return {1: float(np.linalg.norm(value)), 2: None}[value.ndim] if np.ndim(value) else value
+def _cell(value: Any) -> Any:
+    """Return what the table shows: a scalar itself, a vector's length, and nothing of a matrix."""
+    if np.ndim(value) == 0:
+        return value
+    return float(np.linalg.norm(value)) if value.ndim == 1 else None

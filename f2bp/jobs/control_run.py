@@ -1,11 +1,11 @@
-"""The same run without tides and sunlight. Whatever drifts in it is part of a longer cycle."""
+"""The control run, without secular forces such as tides. What drifts in it is a longer cycle."""
 
 import logging
 from collections.abc import Callable
 from dataclasses import replace
 
 from f2bp.analysis.observables.drift import Control
-from f2bp.dynamics.pair.summary import Summary
+from f2bp.dynamics.pair.summary import Summary, stored_settings
 from f2bp.errors import InputError
 from f2bp.scenario.inputs import Inputs
 
@@ -16,8 +16,8 @@ log = logging.getLogger(__name__)
 
 
 def control_run(read_inputs: Callable[[], Inputs], summary: Summary) -> Control:
+    """Repeat a run without its secular forces. Return its latest arc, or why there is none."""
     from f2bp.dynamics.pair.integration import Integration
-    from f2bp.dynamics.pair.summary import stored_settings
 
     try:
         inputs = read_inputs()
@@ -25,9 +25,9 @@ def control_run(read_inputs: Callable[[], Inputs], summary: Summary) -> Control:
         return Control(None, "the inputs cannot be read")
     if summary.inputs and not inputs.gave(summary.inputs):
         return Control(None, "the inputs have changed since")
+    without = f"without {inputs.system.drift_names}"
     if summary.t_wall > _LONG_SECONDS:
-        log.info("Repeating the run without tides and sunlight, to tell a drift from a slow cycle")
-    system = replace(inputs.system, primary_tide=None, secondary_tide=None, sunlight=None)
+        log.info("Repeating the run %s, to tell a drift from a slow cycle", without)
     settings = replace(
         stored_settings(summary).unlogged(),
         tf=summary.t_end,
@@ -37,14 +37,14 @@ def control_run(read_inputs: Callable[[], Inputs], summary: Summary) -> Control:
         escape_distance=None,
     )
     try:
-        with Integration(system, inputs.state, settings) as run:
+        with Integration(inputs.system.without_drifts(), inputs.state, settings) as run:
             run.run()
     except InputError:
-        return Control(None, "without tides and sunlight the run cannot start")
+        return Control(None, f"{without} the run cannot start")
     if run.status != "complete":
-        return Control(None, f"without tides and sunlight the run ends as {run.status}")
-    lasting = [stretch for stretch in run.monitor.stretches() if stretch["samples"] > 1]
-    if not lasting:
-        return Control(None, "without tides and sunlight the orbit has no plane")
-    latest = lasting[-1 if settings.direction > 0 else 0]
+        return Control(None, f"{without} the run ends as {run.status}")
+    arcs = [arc for arc in run.monitor.stretches() if arc["samples"] > 1]
+    if not arcs:
+        return Control(None, f"{without} the orbit has no plane")
+    latest = arcs[-1 if settings.direction > 0 else 0]
     return Control(latest, sunlit=inputs.system.sunlight is not None)

@@ -1,7 +1,7 @@
-"""Runs in memory that step together, each to its row of metrics."""
+"""Integrating several runs together in memory, each to one row of metrics."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
@@ -12,81 +12,99 @@ from f2bp.analysis.observables.columns import MonitorRecord, Observables
 from f2bp.arrays import joined
 from f2bp.dynamics.pair.integration import Chunk, Integration
 from f2bp.dynamics.pair.simd.ensemble import step_together
-from f2bp.jobs import summary as summarising
 from f2bp.jobs.control_run import control_run
 from f2bp.jobs.run_warnings import run_warnings
+from f2bp.jobs.settings import resolve_settings
+from f2bp.jobs.summary import masses, outcome
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.plausibility import input_warnings
 
+# Statistics are summed in blocks of this fixed size. Chunks depend on the machine's speed, and
+# summing by chunk would make the last digit depend on it too.
 _BLOCK_ROWS = 2000
 
 
 class EnsembleMember:
-    """One run on its way."""
+    """One run of an ensemble. Its `row` gains a status when it has ended or failed."""
 
     def __init__(self, row: dict[str, Any]) -> None:
         self.row = row
         self.inputs: Inputs | None = None
-        self._waiting: list[np.ndarray] = []
+        self._pending_rows: list[np.ndarray] = []
 
     @contextmanager
-    def failing_alone(self) -> Iterator[None]:
+    def catching_failure(self) -> Iterator[None]:
+        """Record bad input or a numerical breakdown in the row, so that other members continue."""
         try:
             yield
-        except (ValueError, ArithmeticError) as error:  # Bad input, or numbers that broke down.
+        except (ValueError, ArithmeticError) as error:
             self.row |= {"status": "failed", "message": str(error)}
-            if self.inputs and (doubts := input_warning_text(self.inputs)):
-                self.row["warnings"] = doubts
+            if self.inputs and (warnings := input_warning_text(self.inputs)):
+                self.row["warnings"] = warnings
 
     def start(self, integration: Integration) -> None:
+        """Start this member's integration, which the caller closes."""
         self.integration = integration
-        self._survey = LogStatistics(
-            summarising.masses(integration.system, integration.settings), plotted=False
+        self._statistics = LogStatistics(
+            masses(integration.system, integration.settings), plotted=False
         )
         with np.errstate(all="ignore"):
             integration.start()
 
-    def take(self, event: Chunk | Exception) -> None:
+    def _add(self, event: Chunk | Exception) -> None:
         if isinstance(event, Exception):
             raise event
-        # Summing chunk by chunk would make the last digit depend on the machine's pace.
-        self._waiting.append(event.rows)
-        while sum(map(len, self._waiting)) >= _BLOCK_ROWS:
-            block, *self._waiting = np.split(joined(self._waiting), [_BLOCK_ROWS])
-            self._survey.add(block)
+        self._pending_rows.append(event.rows)
+        while sum(map(len, self._pending_rows)) >= _BLOCK_ROWS:
+            block, *self._pending_rows = np.split(joined(self._pending_rows), [_BLOCK_ROWS])
+            self._statistics.add(block)
 
-    def finish(self) -> None:
-        inputs = self.inputs
+    def _finish(self) -> None:
+        inputs, statistics = self.inputs, self._statistics
         assert inputs is not None
-        with np.errstate(all="ignore"):
-            self._survey.add(joined(self._waiting))
-            warnings = tuple(run_warnings(self.integration, inputs).values())
-            summary = summarising.outcome(self.integration, warnings, 0.0)
-            gathered = MonitorRecord(self.integration.monitor.stretches())
-            control = partial(control_run, lambda: inputs, summary)
-            seen = Observables(gathered, summary, self._survey.end, control)
-            metrics = self._survey.metrics(summary, seen)
+        statistics.add(joined(self._pending_rows))
+        warnings = tuple(run_warnings(self.integration, inputs).values())
+        summary = outcome(self.integration, warnings, 0.0)
+        record = MonitorRecord(self.integration.monitor.stretches())
+        control = partial(control_run, lambda: inputs, summary)
+        metrics = statistics.metrics(summary, Observables(record, summary, statistics.end, control))
         del metrics["t_wall"]  # It would make the results depend on the workers.
         self.row |= {"status": summary.status} | metrics | {"message": summary.message}
 
 
-def propagate_members(flights: Sequence[EnsembleMember]) -> None:
-    """Those that have started go to their ends, and fill in their rows."""
-    flying = [flight for flight in flights if "status" not in flight.row]
+def propagate_members(members: Sequence[EnsembleMember]) -> None:
+    """Integrate the members that have started to their ends, and fill in their rows."""
+    running = [member for member in members if "status" not in member.row]
     with np.errstate(all="ignore"):
-        for place, event in step_together([flight.integration for flight in flying]):
-            with flying[place].failing_alone():
-                flying[place].take(event)
-    in_turn(flying, EnsembleMember.finish)
+        for index, event in step_together([member.integration for member in running]):
+            with running[index].catching_failure():
+                running[index]._add(event)
+        for_each_member(running, EnsembleMember._finish)
 
 
-def in_turn(flights: Sequence[EnsembleMember], *tasks: Callable[[EnsembleMember], None]) -> None:
-    """Each task for all that have not failed, while its code is in the processor's cache."""
-    for task in tasks:
-        for flight in (flight for flight in flights if "status" not in flight.row):
-            with flight.failing_alone():
-                task(flight)
+def for_each_member(
+    members: Sequence[EnsembleMember], task: Callable[[EnsembleMember], None]
+) -> None:
+    """Do one task for all members that have not failed, while its code is in the cache."""
+    for member in members:
+        if "status" not in member.row:
+            with member.catching_failure():
+                task(member)
+
+
+def measure_ensemble(problems: Sequence[Inputs], source: str) -> list[dict[str, Any]]:
+    """Return each problem's row of metrics, under its own options. `source` names the scenario."""
+    members = [EnsembleMember({}) for _ in problems]
+    with ExitStack() as stack:
+        for member, inputs in zip(members, problems, strict=True):
+            settings = resolve_settings(inputs.system, inputs.state, inputs.options, source)
+            integration = Integration(inputs.system, inputs.state, settings.unlogged(), threads=1)
+            member.inputs = inputs
+            member.start(stack.enter_context(integration))
+        propagate_members(members)
+    return [member.row for member in members]
 
 
 def input_warning_text(inputs: Inputs) -> str:
+    """Return the warnings about the inputs, as one cell of a table."""
     return "; ".join(input_warnings(inputs).values())

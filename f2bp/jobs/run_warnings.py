@@ -1,4 +1,4 @@
-"""Why an integration's results may be wrong."""
+"""The warnings that say why an integration's results may be wrong."""
 
 import functools
 import math
@@ -14,11 +14,12 @@ from f2bp.dynamics.pair.step_size import FALSE_WOBBLE, passage_rate, spin_is_fel
 from f2bp.dynamics.pair.unresolved_step import FOLLOWING_ANGLE, SKIPPING_ANGLE, passage_time
 from f2bp.dynamics.system import State, System
 from f2bp.geometry.orbits import elements_from_state, periapsis_distance
-from f2bp.geometry.roles import ROLES
+from f2bp.geometry.roles import ROLES, Role
 from f2bp.gravity.registry import series_only_key
 from f2bp.gravity.series.truncation import lowest_order, truncation_error
-from f2bp.jobs.folder.monitor_record import OLD_TIDES
+from f2bp.jobs.format1 import OLD_TIDES
 from f2bp.limits import MAX_PAIRS_ORDER
+from f2bp.notices import Notice
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.plausibility import input_warnings
 
@@ -32,96 +33,131 @@ NEAR_CONTACT = 1.1
 STRAYING_WARNING = 1e-3
 # Of the true apsidal rate
 FALSE_PRECESSION_WARNING = 0.1
+# Most runs have a smaller relative error than this, and measuring their precession wastes time.
+_NEGLIGIBLE_ERROR = 1e-9
 
 _lowest_order = functools.lru_cache(maxsize=1)(lowest_order)  # Every chunk asks again.
 last_truncation_error = functools.lru_cache(maxsize=1)(truncation_error)  # So does the summary.
 
 
-def run_warnings(integration: Integration, inputs: Inputs) -> dict[str, str]:
-    """By kind, those of the inputs first."""
-    system, settings, found = integration.system, integration.settings, input_warnings(inputs)
-    for figure in integration.figures:
-        found |= _about_series(integration, figure)
-    if integration.progress["narrow"]:
-        least = integration.stepper.gravity.least_gap * system.scale.length
-        found["gap"] = (
-            f"the surfaces came within {least:.3g} m, where exact gravity may miss its accuracy "
-            f"of {settings.accuracy:g}; compare with a run at a finer --accuracy"
-        )
-    error, reached = integration.energy_error, "reached"
-    if error is None:
-        error, reached = _expected_error(integration), "may reach"
-    if error > ENERGY_WARNING:
-        remedy = (
-            "tolerance is too loose; reduce --tol"
-            if settings.adaptive
-            else ("step is too large; reduce --h")
-        )
-        found["energy"] = (
-            f"the energy error {reached} {error:.2g} of the orbit's energy, so the {remedy}"
-        )
-    elif settings.h:
-        found |= _about_passage(integration, settings.h)
-    if settings.h:
-        found |= _about_wobble(integration, inputs.state, settings.h)
-    if integration.status in ("complete", "escape") and any(k.endswith("Hill") for k in found):
-        end = integration.state
-        if (e := float(elements_from_state(system.mu, end.position, end.velocity).e)) >= 1:
-            found["unbound"] = f"outside its Hill sphere, the pair ends unbound, with e = {e:.3g}"
-    if integration.began_in_format_1 and (system.primary_tide or system.secondary_tide):
-        found["tides"] = OLD_TIDES
-    return found | _about_precession(integration) | _about_epoch(integration)
+def run_warnings(integration: Integration, inputs: Inputs) -> dict[str, Notice]:
+    """Return the warnings about a run so far, those about its inputs first.
 
-
-def _about_epoch(integration: Integration) -> dict[str, str]:
-    if integration.largest_jump > STRAYING_WARNING:
-        remedy = "reduce --tol" if integration.settings.adaptive else "reduce --h"
-        return {
-            "epoch": "to pass through the stated state, the run jumps by up to "
-            f"{integration.largest_jump:.1g} of its position or attitudes before the epoch; "
-            f"{remedy}, or start nearer the epoch"
-        }
-    if integration.epoch_miss > STRAYING_WARNING:
-        forwards = integration.settings.direction > 0
-        remedy = "integrate it again with --force" if forwards else "swap t0 and tf"
-        return {
-            "epoch": "the run was carried from the epoch to t0, and does not lead back to the "
-            f"stated state: it misses by {integration.epoch_miss:.1g} of its position or "
-            f"attitudes; {remedy}"
-        }
-    return {}
-
-
-def _about_passage(integration: Integration, h: float) -> dict[str, str]:
-    """A step that spans a passage may leave the energy at its ends nearly right."""
-    closest, radian = integration.closest_approach, passage_time(integration)
-    if not h > SKIPPING_ANGLE * radian or not integration.progress["steps"]:
-        return {}
-    return {
-        "passage": f"a step of {h:g} s is too long for the closest approach ({closest:.4g} m); "
-        f"use --h {FOLLOWING_ANGLE * radian:.1g} or less, or --method rkf78"
+    A warning keeps its key while its figures change, so that it can be shown only once.
+    """
+    warnings = {
+        key: Notice(getattr(text, "code", "outside-hill-sphere" if "Hill" in key else key), text)
+        for key, text in input_warnings(inputs).items()
     }
-
-
-def _about_wobble(integration: Integration, start: State, h: float) -> dict[str, str]:
-    found = {}
+    outside_hill = any(warning.code == "outside-hill-sphere" for warning in warnings.values())
+    for figure in integration.figures:
+        warnings |= _by_code(_series_warning(integration, figure))
+    warnings |= _by_code(
+        _gap_warning(integration), _energy_warning(integration) or _passage_warning(integration)
+    )
     for role in ROLES:
-        body, spin = getattr(integration.system, role), getattr(start, f"{role}_spin")
-        rate = math.hypot(*spin)
-        followed = h * rate < math.pi or spin_is_felt(body, spin, integration.settings.method)
-        if followed or not np.ptp(body.inertia) or len(integration.system.figures(role)) > 1:
-            continue
-        change = abs(wobble(body, getattr(integration.state, f"{role}_spin")) - wobble(body, spin))
-        if change > FALSE_WOBBLE:
-            found[f"{role} wobble"] = (
-                f"the {role}'s wobble changed by {math.degrees(change):.2g} deg, which may be the "
-                f"work of steps that skip its turns; use --h {1 / rate:.1g}"
-            )
-    return found
+        if warning := _wobble_warning(integration, inputs.state, role):
+            warnings[f"{role} wobble"] = warning
+    has_old_tides = integration.began_in_format_1 and integration.system.has_tides
+    return warnings | _by_code(
+        _unbound_warning(integration) if outside_hill else None,
+        OLD_TIDES if has_old_tides else None,
+        _precession_warning(integration),
+        _epoch_warning(integration),
+    )
+
+
+def _by_code(*warnings: Notice | None) -> dict[str, Notice]:
+    return {warning.code: warning for warning in warnings if warning}
+
+
+def _gap_warning(integration: Integration) -> Notice | None:
+    if not integration.progress["narrow"]:
+        return None
+    gap = integration.stepper.gravity.least_gap * integration.system.scale.length
+    return Notice(
+        "narrow-gap",
+        f"the surfaces came within {gap:.3g} m, where exact gravity may miss its accuracy "
+        f"of {integration.settings.accuracy:g}; compare with a run at a finer --accuracy",
+    )
+
+
+def _energy_warning(integration: Integration) -> Notice | None:
+    error, verb = integration.energy_error, "reached"
+    if error is None:
+        error, verb = _expected_error(integration), "may reach"
+    if not error > ENERGY_WARNING:
+        return None
+    adaptive = integration.settings.adaptive
+    remedy = "tolerance is too loose; reduce --tol" if adaptive else "step is too large; reduce --h"
+    text = f"the energy error {verb} {error:.2g} of the orbit's energy, so the {remedy}"
+    return Notice("energy-error", text)
+
+
+def _unbound_warning(integration: Integration) -> Notice | None:
+    end = integration.state
+    e = float(elements_from_state(integration.system.mu, end.position, end.velocity).e)
+    if integration.status not in ("complete", "escape") or not e >= 1:
+        return None
+    return Notice("unbound", f"outside its Hill sphere, the pair ends unbound, with e = {e:.3g}")
+
+
+def _epoch_warning(integration: Integration) -> Notice | None:
+    settings = integration.settings
+    if integration.largest_jump > STRAYING_WARNING:
+        text = (
+            "to pass through the stated state, the run jumps by up to "
+            f"{integration.largest_jump:.1g} of its position or attitudes before the epoch; "
+            f"reduce {'--tol' if settings.adaptive else '--h'}, or start nearer the epoch"
+        )
+    elif integration.epoch_miss > STRAYING_WARNING:
+        remedy = "integrate it again with --force" if settings.direction > 0 else "swap t0 and tf"
+        text = (
+            "the run was carried from the epoch to t0, and does not lead back to the stated state: "
+            f"it misses by {integration.epoch_miss:.1g} of its position or attitudes; {remedy}"
+        )
+    else:
+        return None
+    return Notice("epoch-missed", text)
+
+
+def _passage_warning(integration: Integration) -> Notice | None:
+    """Warn of a step that spans a close passage, which may leave the energy nearly right."""
+    h = integration.settings.h
+    if not h or not integration.progress["steps"]:
+        return None
+    seconds_per_radian = passage_time(integration)
+    if not h > SKIPPING_ANGLE * seconds_per_radian:
+        return None
+    return Notice(
+        "passage-unresolved",
+        f"a step of {h:g} s is too long for the closest approach "
+        f"({integration.closest_approach:.4g} m); "
+        f"use --h {FOLLOWING_ANGLE * seconds_per_radian:.1g} or less, or --method rkf78",
+    )
+
+
+def _wobble_warning(integration: Integration, start: State, role: Role) -> Notice | None:
+    """Warn if a body's wobble changed while each step spanned more than half a rotation."""
+    settings, body = integration.settings, getattr(integration.system, role)
+    spin = getattr(start, f"{role}_spin")
+    rate = math.hypot(*spin)
+    if not settings.h or settings.h * rate < math.pi or spin_is_felt(body, spin, settings.method):
+        return None
+    if not np.ptp(body.inertia) or len(integration.system.figures(role)) > 1:
+        return None
+    change = abs(wobble(body, getattr(integration.state, f"{role}_spin")) - wobble(body, spin))
+    if not change > FALSE_WOBBLE:
+        return None
+    return Notice(
+        "false-wobble",
+        f"the {role}'s wobble changed by {math.degrees(change):.2g} deg, which may be the "
+        f"work of steps that skip its turns; use --h {1 / rate:.1g}",
+    )
 
 
 def _expected_error(integration: Integration) -> float:
-    """From the method's error on a Kepler orbit, where the energy cannot tell."""
+    """Estimate the relative energy error from a Kepler orbit, where round-off hides it."""
     settings = integration.settings
     if settings.h is None:
         return float((settings.tol or 0) * integration.progress["steps"])
@@ -130,65 +166,66 @@ def _expected_error(integration: Integration) -> float:
     return method.error_constant * min(angle, 10.0) ** method.order
 
 
-def _about_precession(integration: Integration) -> dict[str, str]:
+def _precession_warning(integration: Integration) -> Notice | None:
     if integration.status != "complete" or not integration.monitored:
-        return {}
+        return None
     settings, progress = integration.settings, integration.progress
+    arc = integration.monitor.current[0]
+    if settings.h and arc["samples"]:
+        method = METHODS[settings.method]
+        fastest_rate = overall(extremes(arc))[1][ORBIT_RATE]
+        if method.error_constant * (fastest_rate * settings.h) ** method.order < _NEGLIGIBLE_ERROR:
+            return None
     stepping = Stepping(
         settings.method, settings.h, settings.tol, progress["steps"], progress["evaluations"]
     )
-    stretch = integration.monitor.current[0]
-    if (
-        settings.h and stretch["samples"]
-    ):  # Most runs are far too accurate for the question to be worth its time.
-        method, rate = METHODS[settings.method], overall(extremes(stretch))[1][ORBIT_RATE]
-        if method.error_constant * (rate * settings.h) ** method.order < 1e-9:
-            return {}
     with np.errstate(all="ignore"):
-        share = measure_orbit(stretch, stepping).apse.false_share
-    if not share > FALSE_PRECESSION_WARNING:
-        return {}
-    return {
-        "precession": f"{settings.method} at this step turns the periapsis by up to {share:.0%} "
-        f"of its true precession; use {stepping.remedy}"
-    }
+        fraction = measure_orbit(arc, stepping).apse.false_share
+    if not fraction > FALSE_PRECESSION_WARNING:
+        return None
+    return Notice(
+        "false-precession",
+        f"{settings.method} at this step turns the periapsis by up to {fraction:.0%} "
+        f"of its true precession; use {stepping.remedy}",
+    )
 
 
-def _about_series(integration: Integration, system: System) -> dict[str, str]:
-    """`system` has one of the run's figures."""
+def _series_warning(integration: Integration, system: System) -> Notice | None:
+    """Warn if the series diverges or is too short, for `system` with one of the run's figures."""
     settings, closest = integration.settings, integration.closest_approach
     if settings.order is None:
-        return {}
-    limited = series_only_key(system.primary) or series_only_key(system.secondary)
-    beyond = (
-        f"exact gravity would need a shape with densities, and no {limited}"
-        if limited
-        else "use --gravity exact"
-    )
+        return None
+    remedy = "use --gravity exact"
+    if key := series_only_key(system.primary) or series_only_key(system.secondary):
+        remedy = f"exact gravity would need a shape with densities, and no {key}"
     if closest < system.bounding_distance:
-        return {
-            "overlap": f"the bounding spheres overlap (r = {closest:.4g} m, radii sum to "
-            f"{system.bounding_distance:.4g} m), so the series may diverge; {beyond}"
-        }
+        return Notice(
+            "series-divergence",
+            f"the bounding spheres overlap (r = {closest:.4g} m, radii sum to "
+            f"{system.bounding_distance:.4g} m), so the series may diverge; {remedy}",
+        )
     error = last_truncation_error(system.primary, system.secondary, settings.order, closest)
     if settings.order_tol and error > settings.order_tol:
-        verdict = f"more than {settings.order_tol:g}; {beyond}"
+        advice = f"more than {settings.order_tol:g}; {remedy}"
     elif error > TRUNCATION_WARNING:
-        verdict = f"which can change the outcome; use {_better_gravity(integration, system)}"
+        advice = f"which can change the outcome; use {_better_gravity(integration, system)}"
     else:
-        return {}
-    return {
-        "order": f"at the closest approach ({closest:.4g} m), order {settings.order} may leave out "
-        f"{error:.2g} of the force, {verdict}"
-    }
+        return None
+    return Notice(
+        "series-truncation",
+        f"at the closest approach ({closest:.4g} m), order {settings.order} may leave out "
+        f"{error:.2g} of the force, {advice}",
+    )
 
 
 def _better_gravity(integration: Integration, system: System) -> str:
+    """Return the flags of a gravity model that is accurate enough at the closest approach."""
     distance = integration.closest_approach
     if integration.status == "interrupted":  # The closest approach may be yet to come.
         now = integration.state
         distance = min(distance, periapsis_distance(system.mu, now.position, now.velocity))
-    bodies, order = (system.primary, system.secondary), None
+    bodies = system.primary, system.secondary
+    order = None
     if distance > NEAR_CONTACT * system.bounding_distance:
         order = _lowest_order(*bodies, distance, TRUNCATION_WARNING / 10)
     if order is None:

@@ -1,4 +1,4 @@
-"""From options, which may leave things open, to the settings of one integration."""
+"""Turning options, which may leave choices open, into the settings of one integration."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -25,6 +25,7 @@ from f2bp.text.values import validate
 
 DEFAULT_TOLERANCE = 1e-12
 DEFAULT_ORDER_TOLERANCE = 1e-6
+_TRIAL_ORDER = 4  # of the series in the trial run of --order auto
 
 log = logging.getLogger(__name__)
 # The logger's level is the caller's to set, and all threads share it.
@@ -34,7 +35,7 @@ log.addFilter(lambda record: record.levelno >= logging.WARNING or not _quiet.get
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """For the members of a sweep or a fit, whose chosen steps are told elsewhere."""
+    """Suppress the notes on chosen steps and orders, as for the members of a sweep or a fit."""
     token = _quiet.set(True)
     try:
         yield
@@ -43,11 +44,15 @@ def quietly() -> Iterator[None]:
 
 
 def flag_name(key: str) -> str:
+    """Return the command-line flag of a key of [integration], such as --dt-out for dt_out."""
     return "--" + key.replace("_", "-")
 
 
 def with_flags(options: Options, flags: Mapping[str, Any], epoch: float | None) -> Options:
-    """A file may hold keys for methods that are not in use; a flag with no effect is refused."""
+    """Return the options with the flags applied, and refuse a flag that has no effect.
+
+    The options themselves may hold keys for methods that are not in use. `epoch` converts dates.
+    """
     values = options.stated() | {"escape_distance": options.escape_distance}  # Metres stay so.
     if set(flags) & set(OUTPUT_KEYS):
         values = {key: value for key, value in values.items() if key not in OUTPUT_KEYS}
@@ -59,7 +64,7 @@ def with_flags(options: Options, flags: Mapping[str, Any], epoch: float | None) 
 
 
 def with_quickest_method(options: Options, flags: Mapping[str, Any]) -> Options:
-    """For fits and particles, whose default is split8, or rkf78 where only a tolerance is given.
+    """Apply the default method of fits and particles: split8, or rkf78 for a tolerance.
 
     A stated method is kept. A flag counts before the scenario's own `h` and `tol`.
     """
@@ -71,6 +76,7 @@ def with_quickest_method(options: Options, flags: Mapping[str, Any]) -> Options:
 
 
 def why_unused(options: Options, key: str) -> str | None:
+    """Return why a key has no effect with these options, or None if it has one."""
     adaptive, exact = METHODS[options.method].adaptive, options.gravity == "exact"
     if key == "h" and adaptive:
         return f"{options.method} chooses its own steps; set its accuracy with --tol"
@@ -87,7 +93,7 @@ def why_unused(options: Options, key: str) -> str | None:
 
 
 def gravity_options(options: Options) -> dict[str, Any]:
-    """The order and the accuracy; the one that the gravity model has no use for is None."""
+    """Return the order and the accuracy. The one that the gravity does not use is None."""
     if options.gravity != "exact":
         return {"order": options.order, "accuracy": None}
     from f2bp.gravity.exact.surface_integral import DEFAULT_ACCURACY
@@ -99,18 +105,18 @@ def resolve_settings(
     system: System,
     state: State,
     options: Options,
-    place: str,
+    source: str,
     tell: EstimateCallback = log_estimate,
 ) -> Settings:
-    """Choose what is open, and refuse what cannot be done. `place` names the options' source.
+    """Choose the step, the tolerance and the order where they are open, and check them.
 
-    `tell` takes the time estimate of a long trial run.
+    `source` names the options in messages. `tell` takes the time estimate of a long trial run.
     """
     if options.tf is None:
-        raise InputError(f"{place}: tf: an unbound orbit has no natural end; give it, or --tf")
+        raise InputError(f"{source}: tf: an unbound orbit has no natural end; give it, or --tf")
     values = {key: value for key, value in options.stated().items() if not why_unused(options, key)}
     if isinstance(options.escape_distance, Metres) and not is_si(system.G):
-        raise InputError(f"{place}: escape_distance has a unit, but {why_no_units(system.G)}")
+        raise InputError(f"{source}: escape_distance has a unit, but {why_no_units(system.G)}")
     if "times" in values:
         # An end in another unit may miss its time by round-off, as 4.1h does 14760 s.
         times = np.array(values["times"])
@@ -124,12 +130,16 @@ def resolve_settings(
         log.info("Chose h = %g s from the fastest spin and the periapsis passage", values["h"])
     values |= gravity_options(options)
     automatic = values["order"] == "auto"
-    settings = Settings(**values | ({"order": 4} if automatic else {}))
-    check_settings(system, state, settings, place)
-    return _with_lowest_order(system, state, settings, place, tell) if automatic else settings
+    if automatic:
+        values["order"] = _TRIAL_ORDER
+    settings = Settings(**values)
+    check_settings(system, state, settings, source)
+    return _with_lowest_order(system, state, settings, source, tell) if automatic else settings
 
 
-def check_settings(system: System, state: State, settings: Settings, place: str) -> None:
+def check_settings(system: System, state: State, settings: Settings, source: str) -> None:
+    """Refuse settings that are beyond the limits, or that do not suit the initial state."""
+    # An adaptive method's steps are not known yet. Assume long ones, to refuse no feasible run.
     step = settings.h or 100 * default_step(system, state, settings.method)
     rows = schedule.time_count(settings)
     if settings.h and settings.every:
@@ -157,13 +167,16 @@ def check_settings(system: System, state: State, settings: Settings, place: str)
     if settings.escape_distance and settings.escape_distance <= distance:
         problem = f"the bodies start {distance:g} m apart; put escape_distance beyond that"
     if problem:
-        raise InputError(f"{place}: {problem}")
+        raise InputError(f"{source}: {problem}")
 
 
 def _with_lowest_order(
-    system: System, state: State, settings: Settings, place: str, tell: EstimateCallback
+    system: System, state: State, settings: Settings, source: str, tell: EstimateCallback
 ) -> Settings:
-    """A quick trial run finds the closest approach, which Kepler's periapsis can miss by far."""
+    """Choose the lowest order that meets the tolerance at the closest approach.
+
+    A quick trial run finds that distance, which can be far from the Keplerian periapsis.
+    """
     from f2bp.gravity.series.truncation import lowest_order
 
     step = default_step(system, state, "lgvi4")
@@ -174,18 +187,19 @@ def _with_lowest_order(
         estimate = RunEstimate(trial, "the trial run of --order auto", tell)
         for _ in trial.chunks():
             estimate.update()
-    distance, tolerance = trial.closest_approach, settings.order_tol or DEFAULT_ORDER_TOLERANCE
+    distance = trial.closest_approach
+    tolerance = settings.order_tol or DEFAULT_ORDER_TOLERANCE
     order = None
     system = max(trial.figures, key=lambda figure: figure.bounding_distance)
     if distance > system.bounding_distance:
         orders = [lowest_order(f.primary, f.secondary, distance, tolerance) for f in trial.figures]
         order = None if None in orders else max(filter(None, orders), default=0)
         if order is None and settings.order_tol is None:
-            # Nobody asked for the default, so do the best there is. The run then warns.
+            # Nobody asked for the default, so use the highest order. The run then warns.
             return replace(settings, order=MAX_ORDER, order_tol=tolerance)
     if order is None:
         raise InputError(
-            f"{place}: no order up to {MAX_ORDER} is sure to meet {tolerance:g} at the closest "
+            f"{source}: no order up to {MAX_ORDER} is sure to meet {tolerance:g} at the closest "
             f"approach of {distance:.4g} m, where the bounding radii add up to "
             f"{system.bounding_distance:.4g} m; use --gravity exact, or a larger --order-tol"
         )

@@ -1,4 +1,4 @@
-"""An integration's summary."""
+"""Making an integration's summary, the content of summary.json."""
 
 import hashlib
 import math
@@ -14,18 +14,20 @@ from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.system import System
 from f2bp.geometry.roles import ROLES
 from f2bp.jobs.run_warnings import last_truncation_error, run_warnings
+from f2bp.notices import Notice
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.options import Options
 from f2bp.text.values import FORMAT
 
 
 def summarise(integration: Integration, inputs: Inputs, t_wall: float) -> Summary:
+    """Return the complete summary of an integration so far. `t_wall` is in seconds."""
     warnings = tuple(run_warnings(integration, inputs).values())
     return with_inputs(outcome(integration, warnings, t_wall), inputs)
 
 
 def with_inputs(summary: Summary, inputs: Inputs) -> Summary:
-    """An `outcome` made whole. The digest takes milliseconds for a large mesh."""
+    """Add the inputs' digest to an `outcome`. That takes milliseconds for a large mesh."""
     identity = {"inputs": inputs.digest, "file_options": stated_options(inputs.options)}
     return summary.model_copy(update=identity)
 
@@ -36,8 +38,8 @@ def with_warning(summary: Summary, warning: str) -> Summary:
     )
 
 
-def outcome(integration: Integration, warnings: tuple[str, ...], t_wall: float) -> Summary:
-    """A summary that does not yet say which inputs it is of."""
+def outcome(integration: Integration, warnings: tuple[Notice, ...], t_wall: float) -> Summary:
+    """Return an integration's summary, without saying which inputs it is of."""
     system, settings, progress = integration.system, integration.settings, integration.progress
     truncation = None
     if settings.order is not None:
@@ -53,6 +55,7 @@ def outcome(integration: Integration, warnings: tuple[str, ...], t_wall: float) 
         status=integration.status,
         message=integration.failure,
         warnings=warnings,
+        warning_codes=tuple(warning.code for warning in warnings),
         t_end=integration.t,
         steps=int(progress["steps"]),
         N_u=int(progress["evaluations"]),
@@ -73,6 +76,7 @@ def outcome(integration: Integration, warnings: tuple[str, ...], t_wall: float) 
 
 
 def masses(system: System, settings: Settings) -> Masses:
+    """Return the masses (kg) and principal moments (kg m^2) that a summary keeps for `post`."""
     return Masses.model_construct(
         G=system.G,
         primary_mass=system.primary.mass,
@@ -82,7 +86,8 @@ def masses(system: System, settings: Settings) -> Masses:
         secondary_is_point=system.secondary.point_mass,
         reshaped=tuple(
             Reshaped.model_construct(
-                since=_since(t, settings), **_inertias(system.at(math.nextafter(t, math.inf)))
+                since=_reshaping_time(t, settings),
+                **_inertias(system.at(math.nextafter(t, math.inf))),
             )
             for t in sorted({impulse.t for impulse in system.impulses if impulse.figure})
         ),
@@ -93,24 +98,26 @@ def _inertias(system: System) -> dict[str, Any]:
     return {f"{role}_inertia": tuple(getattr(system, role).inertia.tolist()) for role in ROLES}
 
 
-def _since(t: float, settings: Settings) -> float:
-    """A row at an impulse's time, but for round-off, has the figure that the run arrived with."""
+def _reshaping_time(t: float, settings: Settings) -> float:
+    """Shift an impulse's time, so that a row there has the figure with which the run arrived."""
+    round_off = 1e-15 * abs(t) + 1e-12 * (settings.h or 1.0)
     met_backwards = settings.tf < t < settings.t0
-    return t + (-1 if met_backwards else 1) * (1e-15 * abs(t) + 1e-12 * (settings.h or 1.0))
+    return t - round_off if met_backwards else t + round_off
 
 
 def stated_settings(settings: Settings) -> dict[str, Any]:
-    """Those that a user can choose."""
+    """Return the settings that a user can choose, as a summary stores them."""
     names = (field.name for field in fields(Settings) if field.name != "anchored")
-    return _with_digest({name: getattr(settings, name) for name in names})
+    return _with_times_digested({name: getattr(settings, name) for name in names})
 
 
 def stated_options(options: Options) -> dict[str, Any]:
-    return _with_digest(options.stated())
+    """Return the keys of [integration], as a summary stores them."""
+    return _with_times_digested(options.stated())
 
 
-def _with_digest(values: dict[str, Any]) -> dict[str, Any]:
-    """A list of times can be long, and is only ever compared."""
+def _with_times_digested(values: dict[str, Any]) -> dict[str, Any]:
+    """Replace the output times, which can be many and are only compared, by a digest."""
     if values.get("times") is None:
         return values
     times = np.unique(values["times"]).astype("<f8")

@@ -1,22 +1,12 @@
-"""Running under mpiexec or srun. Ranks that run the same command make one job of it.
+"""Sharing work among local processes, MPI ranks, or the workers of a caller's executor.
 
-`launch` finds out how this process was started, and `meeting` which ranks run the same command.
-One of them does the job. `ranks` starts MPI if that job has work for the others.
+`workers` has the parallel map of sweeps, fits and particles. Under mpiexec or srun, ranks that run
+the same command make one job of it: `mpi.launch` finds out how this process was started,
+`mpi.rendezvous` which ranks run its command, and `mpi.ranks` starts MPI if there is work to share.
 """
 
 from f2bp.parallel.cores import available_cores
-from f2bp.parallel.mpi.environment import launch_rank, launched
-from f2bp.parallel.mpi.ranks import hand_out, has_company, join, leave, serve, service_ended, world
+from f2bp.parallel.mpi.environment import launched
+from f2bp.parallel.mpi.ranks import hand_out, has_company, service_ended, world
 
-__all__ = [
-    "available_cores",
-    "hand_out",
-    "has_company",
-    "join",
-    "launch_rank",
-    "launched",
-    "leave",
-    "serve",
-    "service_ended",
-    "world",
-]
+__all__ = ["available_cores", "hand_out", "has_company", "launched", "service_ended", "world"]

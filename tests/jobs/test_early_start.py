@@ -97,9 +97,11 @@ def test_it_resumes_and_extends_to_the_same_bytes(method, monkeypatch):
 
 def test_a_run_that_was_stored_without_waypoints_goes_on_so_with_a_warning(monkeypatch):
     prepared(TUMBLER)
-    resolve = integrate.resolve
+    resolve = integrate.resolve_settings
     with monkeypatch.context() as patch:
-        patch.setattr(integrate, "resolve", lambda *a: replace(resolve(*a), anchored=False))
+        patch.setattr(
+            integrate, "resolve_settings", lambda *a: replace(resolve(*a), anchored=False)
+        )
         succeed("integrate", "--name", "straight")
         killed(monkeypatch, 2, "--name", "pieces")
     assert "anchored" not in summary("run/pieces")

@@ -256,6 +256,14 @@ def test_a_warning_is_the_same_everywhere_and_is_said_once(scenario):
     assert list(table("sweep/sweep.csv").warnings) == ["; ".join(expected)] * 2
 
 
+def test_a_summary_has_the_code_of_each_warning():
+    prepared(FISSION)
+    succeed("integrate", "--name", "coarse", "--h", 400)
+    stored = summary("run/coarse")
+    assert stored["warning_codes"] == ["series-truncation", "energy-error"]
+    assert "leave out" in stored["warnings"][0] and "energy error" in stored["warnings"][1]
+
+
 def test_a_member_that_cannot_start_keeps_its_warnings():
     Path("case.toml").write_text(tomli_w.dumps(DIDYMOS))
     Path("cases.csv").write_text("primary.spin_period\n8136\n2.26\n")

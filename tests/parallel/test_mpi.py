@@ -22,15 +22,16 @@ PAIRS = "f2bp integrate --gravity pairs --h 100 --tf 2000"
 # The f2bp command, with one rank's share of the pairs replaced.
 SPIED = """
 import os, sys
-from f2bp import cluster
+from f2bp.parallel.mpi.environment import protocols
 from f2bp.cli.main import main
 from f2bp.gravity.simplex_pairs import PairsGravity
+rank = os.environ[protocols()[0].rank]
 real, calls = PairsGravity.evaluate_slices, []
 def spied(self, first, stride, *rest):
     calls.append(first)
     if stride == 2:
-        open(f"rank{cluster.launch_rank()}_took_{first}", "w").close()
-    if len(calls) > 9 and os.environ.get("FAILING") == str(cluster.launch_rank()):
+        open(f"rank{rank}_took_{first}", "w").close()
+    if len(calls) > 9 and os.environ.get("FAILING") == rank:
         raise MemoryError("made up")
     real(self, first, stride, *rest)
 PairsGravity.evaluate_slices = spied
@@ -141,12 +142,12 @@ DRIVER = f"""
 import subprocess
 from mpi4py import MPI
 import f2bp
-from f2bp import cluster
+from f2bp import parallel
 world = MPI.COMM_WORLD
 subprocess.run(["f2bp", "--version"], check=True)
 subprocess.run({SWEEP!r}.split(), check=True, close_fds=False)
 f2bp.simulate("scenario.toml", gravity="pairs", h=100, tf=200 * (1 + world.rank))
-assert cluster.world() is None and world.allreduce(1) == 2
+assert parallel.world() is None and world.allreduce(1) == 2
 """
 
 

@@ -58,7 +58,7 @@ def test_a_script_without_a_guard_is_told_of_it_and_goes_on_with_one(script, job
 
 
 def test_a_job_larger_than_a_pipe_does_not_hang_without_a_guard(script):
-    done = script("list(workers.in_processes(bytes(1_000_000).count, [0, 1], 2))")
+    done = script("list(workers.Workers(2).as_completed(bytes(1_000_000).count, [0, 1]))")
     assert names_the_guard(done) and done.stderr.count("Traceback") == 1, done.stderr
 
 
@@ -66,4 +66,22 @@ def test_a_job_larger_than_a_pipe_does_not_hang_without_a_guard(script):
 def test_a_killed_worker_is_not_blamed_on_the_guard(method, monkeypatch):
     monkeypatch.setattr(pools, "START_METHOD", method)
     with pytest.raises(RunError, match="lack of memory"):
-        list(workers.in_processes(signal.raise_signal, [signal.SIGKILL] * 2, 2))
+        list(workers.Workers(2).as_completed(signal.raise_signal, [signal.SIGKILL] * 2))
+
+
+@pytest.mark.parametrize("method", ["spawn", "forkserver"])
+def test_a_scripts_workers_import_nothing_from_the_working_folder(method):
+    Path("signal.py").write_text("open('ran', 'w')")
+    Path("bin").mkdir()
+    Path("bin/script.py").write_text(
+        "import os\n"
+        "from f2bp.parallel import pools, workers\n"
+        f"pools.START_METHOD = {method!r}\n"
+        f"{GUARD}\n"
+        "    before = dict(os.environ)\n"
+        "    assert dict(workers.Workers(2).as_completed(abs, [-1, -2])) == {-1: 1, -2: 2}\n"
+        "    assert dict(os.environ) == before\n"
+    )
+    done = subprocess.run([sys.executable, "bin/script.py"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert not Path("ran").exists()

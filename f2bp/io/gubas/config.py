@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from f2bp.arrays import Floats
 from f2bp.errors import InputError
+from f2bp.notices import Notice
 from f2bp.text.decoding import read_text
 from f2bp.text.values import Rotation, real, whole
 
@@ -43,8 +44,11 @@ _KNOWN = {
 
 
 class GubasConfig:
+    """The settings of one file, by GUBAS's names for them, in any letter case."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.notes: list[str] = []
         parser = configparser.ConfigParser(interpolation=None, inline_comment_prefixes=("#",))
         # configparser would take an indented line as more of the value above it.
         lines = [line.strip() for line in read_text(path).split("\n")]
@@ -72,17 +76,25 @@ class GubasConfig:
         self._values[key] = value
 
     def refusal(self, key: str, reason: str) -> InputError:
+        """Return the error that refuses a setting."""
         return InputError(f"{self.path}: {key}: {reason}")
 
+    def note(self, code: str, text: str) -> None:
+        """Record a note for the user on how a setting is treated."""
+        self.notes.append(Notice(code, text))
+
     def text(self, key: str) -> str:
-        if not self._values.get(key.lower()):
+        """Return a required setting as it is written."""
+        if not self.has(key):
             raise self.refusal(key, "this is missing; add it")
         return self._values[key.lower()]
 
     def has(self, key: str) -> bool:
+        """Return whether a setting is given and not empty."""
         return bool(self._values.get(key.lower()))
 
     def number(self, key: str, check: Callable[[float], Any] = float) -> Any:
+        """Return a required number, after a `check` that may raise ValueError."""
         text = self.text(key)
         try:
             return check(real(text))
@@ -90,24 +102,27 @@ class GubasConfig:
             raise self.refusal(key, str(error)) from None
 
     def choice(self, key: str, allowed: range) -> int:
+        """Return a required whole number that must be in a range."""
         value = self.number(key, whole)
         if value not in allowed:
             raise self.refusal(key, f"expected {allowed[0]} to {allowed[-1]}, not {value}")
         return int(value)
 
     def switch(self, key: str, default: bool = False) -> bool:
-        """Older files lack the later switches."""
+        """Return an on-off setting, or the default, since older files lack the later ones."""
         if not self.has(key):
             return default
         word = configparser.ConfigParser.BOOLEAN_STATES.get(self.text(key).lower())
         return bool(self.choice(key, range(2))) if word is None else word
 
     def vector(self, stem: str) -> Floats:
+        """Return the three settings whose names are `stem` with X, Y and Z."""
         return np.array([self.number(f"{stem} {axis}") for axis in "XYZ"])
 
 
-def checked_rotation(matrix: Floats, place: str) -> Floats:
+def checked_rotation(matrix: Floats, where: str) -> Floats:
+    """Return a matrix as a rotation, or refuse it. `where` names it in the message."""
     try:
         return np.array(TypeAdapter(Rotation).validate_python(matrix))
     except ValidationError as error:
-        raise InputError(f"{place}: {error.errors()[0]['ctx']['error']}") from None
+        raise InputError(f"{where}: {error.errors()[0]['ctx']['error']}") from None

@@ -18,14 +18,18 @@ _REST_PER_SAVE = 50  # times the duration of a periodic save, so that saving tak
 
 
 class OtherInputsError(InputError):
-    """A folder holds the results of other inputs. It is made from the problem, without a remedy."""
+    """A folder holds the results of other inputs.
+
+    It is made from the problem without its remedy, and perhaps a sentence to follow the remedy.
+    """
 
     def __str__(self) -> str:
         return self.with_remedy(OTHER_FOLDER)
 
     def with_remedy(self, remedy: str) -> str:
         """Return the message for a caller that has neither -o nor --force."""
-        return f"{self.args[0]}; {remedy}"
+        problem, *more = self.args
+        return ". ".join([f"{problem}; {remedy}", *more])
 
 
 class JobFolder:
@@ -40,7 +44,7 @@ class JobFolder:
     @contextmanager
     def locked(cls, path: Path, main_file: str) -> Iterator[Self]:
         """Create the folder and lock its main file, for a job that stores its identity itself."""
-        _create(path)
+        create_folder(path)
         with exclusive_lock(path / main_file) as confirm_lock:
             yield cls(path, confirm_lock)
 
@@ -93,10 +97,11 @@ def make_folder(path: Path) -> None:
     """Create the folder of a fit or of particles, whose summary must not replace a run's."""
     if (path / "state.csv").exists():
         raise InputError(f"{path}: this holds an integration; choose another folder with -o")
-    _create(path)
+    create_folder(path)
 
 
-def _create(path: Path) -> None:
+def create_folder(path: Path) -> None:
+    """Create an output folder with its parents, unless a file is in the way."""
     if path.exists() and not path.is_dir():
         raise InputError(f"{path}: this is a file; choose another folder with -o")
     path.mkdir(parents=True, exist_ok=True)

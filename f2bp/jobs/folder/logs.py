@@ -19,37 +19,50 @@ from f2bp.dynamics.pair.summary import Summary
 from f2bp.errors import InputError
 from f2bp.io.gubas.output import LAYOUTS
 from f2bp.jobs.folder import results
-from f2bp.jobs.folder.results import CHECKPOINT, LOGS, PICKS, START_AGAIN, SUMMARY, SYNCED
+from f2bp.jobs.folder.job_folder import next_save_time
+from f2bp.jobs.folder.results import (
+    CHECKPOINT,
+    LOG_COLUMN_INDICES,
+    LOGS,
+    START_AGAIN,
+    SUMMARY,
+    SYNCED,
+)
+from f2bp.notices import Notice
 from f2bp.scenario.inputs import INPUT_FILES
 from f2bp.text.csv_files import atomic_write, force_to_disk, format_rows, header
 from f2bp.text.json_files import is_torn, read_checksummed, write_checksummed, write_json
 
-SYNC_SECONDS = 2.0  # or fifty times what the last took, on a slow disk
+SYNC_SECONDS = 2.0  # the shortest time between two commits that are forced onto the disk
+_READ_BYTES = 2**24
+_TAIL_BYTES = 4096  # more than any row of a log
 
 log = logging.getLogger(__name__)
 
 
-def last_whole_commit(folder: Path) -> dict[str, Any] | None:
-    """Its checkpoint; None if the run has to start again. Edited files are refused."""
-    lost = False
-    for path in (folder / CHECKPOINT, folder / SYNCED):
-        stored = None if is_torn(path) else read_checksummed(path, START_AGAIN)
+def last_intact_checkpoint(folder: Path) -> dict[str, Any] | None:
+    """Return the checkpoint of the last intact commit, or None if the run must start again."""
+    for name in (CHECKPOINT, SYNCED):
+        stored = None if is_torn(folder / name) else read_checksummed(folder / name, START_AGAIN)
         marks = stored.get("logs") if stored else None
-        if marks and all(_is_whole(folder / name, *mark) for name, mark in marks.items()):
+        if marks and all(_is_intact(folder / file, *mark) for file, mark in marks.items()):
+            if name == CHECKPOINT:
+                return stored
             break
-        lost, stored = lost or (path.exists() and path.name == CHECKPOINT), None
-    if lost:
-        goes = "goes on from an earlier commit" if stored else "starts again"
-        log.warning("%s: its last files did not reach the disk whole, so it %s", folder, goes)
+        stored = None
+    if (folder / CHECKPOINT).exists():
+        action = "goes on from an earlier commit" if stored else "starts again"
+        text = f"its last files did not reach the disk whole, so it {action}"
+        log.warning(Notice("commit-lost", text).at(folder))
     return stored
 
 
-def ends_whole(folder: Path, summary: Summary) -> bool:
-    """Whether the end of a finished run reached the disk."""
+def end_is_intact(folder: Path, summary: Summary) -> bool:
+    """Return whether the end of a finished run reached the disk."""
     for name in results.log_names(summary.forced):
         try:
             with (folder / name).open("rb") as file:
-                file.seek(max(file.seek(0, os.SEEK_END) - 4096, 0))
+                file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
                 *_, last, rest = file.read().split(b"\n")
             if rest or abs(float(last.split(b",")[0]) - summary.t_end) > 1e-12 * abs(summary.t_end):
                 return False
@@ -58,19 +71,20 @@ def ends_whole(folder: Path, summary: Summary) -> bool:
     return not is_torn(folder / results.MONITOR)
 
 
-def _is_whole(path: Path, size: int, crc: int) -> bool:
-    found, left, zeros = 0, size, False
-    if path.is_file():
-        with path.open("rb") as file:
-            while block := file.read(min(left, 2**24)):
-                found, left, zeros = (
-                    zlib.crc32(block, found),
-                    left - len(block),
-                    zeros or 0 in block,
-                )
-    if not (left or zeros) and found != crc:
+def _is_intact(path: Path, size: int, expected_crc: int) -> bool:
+    """Return whether a log's first `size` bytes reached the disk, and refuse edited ones."""
+    if not path.is_file():
+        return size == 0
+    crc = 0
+    with path.open("rb") as file:
+        while block := file.read(min(size, _READ_BYTES)):
+            if 0 in block:  # A power cut may leave zeros in place of the data.
+                return False
+            crc = zlib.crc32(block, crc)
+            size -= len(block)
+    if size == 0 and crc != expected_crc:
         raise InputError(f"{path}: changed since it was written, so it cannot go on; {START_AGAIN}")
-    return not (left or zeros)
+    return size == 0
 
 
 class LogWriter:
@@ -89,13 +103,15 @@ class LogWriter:
         self._folder, self._confirm = folder, confirm
         self._files: dict[str, BinaryIO] = {}
         # For each log, its length and its CRC-32.
-        fresh = dict.fromkeys(results.log_names(forced), (0, 0))
-        self._marks = checkpoint["logs"] if checkpoint else fresh
+        empty = dict.fromkeys(results.log_names(forced), (0, 0))
+        self._marks = checkpoint["logs"] if checkpoint else empty
         self._checkpoint: dict[str, Any] = {}
         self._sync_due = self._opened = 0.0
 
     def open(self, summary: Summary, times: Floats | None) -> None:
-        """The summary goes first, so that it never vouches for rows that have been cut off."""
+        """Open the logs. The summary is written first, so that it never counts rows that are cut
+        off.
+        """
         self._folder.mkdir(exist_ok=True)
         for name in (results.CHECK, results.STM):
             (self._folder / name).unlink(missing_ok=True)
@@ -117,7 +133,10 @@ class LogWriter:
         self._sync_due = self._opened + SYNC_SECONDS
 
     def commit(self, rows: Floats, snapshot: dict[str, Any] | None, summary: Summary) -> None:
-        texts = {name: format_rows(rows.take(PICKS[name], axis=1)) for name in self._files}
+        """Append rows to the logs, then replace the checkpoint, and last the summary."""
+        texts = {
+            name: format_rows(rows.take(LOG_COLUMN_INDICES[name], axis=1)) for name in self._files
+        }
         self._confirm()
         with results.writing:
             for name, text in texts.items():
@@ -127,38 +146,38 @@ class LogWriter:
                 write_checksummed(self._folder / CHECKPOINT, self._checkpoint)
                 self._checkpoint["summary"] = summary.model_dump()
             write_json(self._folder / SUMMARY, summary.model_dump())
-        # A run of a moment is quicker done again than forced onto the disk.
+        # A very short run is quicker to repeat than to force onto the disk.
         ended = summary.status != "interrupted"
         if time.monotonic() > (self._opened + SYNC_SECONDS if ended else self._sync_due):
             self._sync()
 
-    def keep_monitor(self, stretches: list[dict[str, str]]) -> None:
-        """Before the last commit, which has no checkpoint to hold them."""
-        write_checksummed(self._folder / results.MONITOR, {"monitor": stretches})
+    def save_monitor(self, arcs: list[dict[str, str]]) -> None:
+        """Store the monitor's arcs before the last commit, which has no checkpoint for them."""
+        write_checksummed(self._folder / results.MONITOR, {"monitor": arcs})
 
     def close(self) -> None:
+        """Close every log, even if closing one of them fails."""
         with ExitStack() as files:
             for file in self._files.values():
                 files.enter_context(file)
 
     def _sync(self) -> None:
-        began, run = time.monotonic(), self._folder.parent
-        own = (self._folder / name for name in (*self._files, SUMMARY, results.MONITOR))
-        for path in (*own, *(run / name for name in INPUT_FILES), run):
+        began = time.monotonic()
+        run = self._folder.parent
+        files = (self._folder / name for name in (*self._files, SUMMARY, results.MONITOR))
+        for path in (*files, *(run / name for name in INPUT_FILES), run):
             force_to_disk(path)
         if self._checkpoint:
             write_checksummed(self._folder / SYNCED, self._checkpoint, durable=True)
-        now = time.monotonic()
-        self._sync_due = now + max(SYNC_SECONDS, 50 * (now - began))
+        self._sync_due = next_save_time(began, SYNC_SECONDS)
 
     def _clear(self) -> None:
-        """Nothing of a replaced run may be left to pass for this one's."""
-        names = CHECKPOINT, results.MONITOR, results.OUTPUT_TIMES, results.DERIVED
-        exports = (path for layout in LAYOUTS for path in self._folder.glob(f"{layout}_*.csv"))
-        for name in (*names, *(set(LOGS) - set(self._marks))):
-            (self._folder / name).unlink(missing_ok=True)
-        for path in exports:
-            path.unlink(missing_ok=True)
+        """Delete the files of a replaced run, which could be mistaken for this one's."""
+        names = [CHECKPOINT, results.MONITOR, results.OUTPUT_TIMES, results.DERIVED]
+        names += set(LOGS) - set(self._marks)
+        for pattern in (*names, *(f"{layout}_*.csv" for layout in LAYOUTS)):
+            for path in self._folder.glob(pattern):
+                path.unlink(missing_ok=True)
 
     def _append(self, name: str, text: bytes) -> None:
         self._files[name].write(text)

@@ -10,9 +10,9 @@ from f2bp.dynamics.methods import METHODS
 from f2bp.dynamics.pair.summary import Summary, stored_settings
 from f2bp.dynamics.settings import Settings
 from f2bp.errors import InputError
-from f2bp.jobs import summary as summarising
 from f2bp.jobs.folder import results
 from f2bp.jobs.settings import check_settings, flag_name, resolve_settings, why_unused, with_flags
+from f2bp.jobs.summary import stated_options, stated_settings
 from f2bp.scenario.inputs import INTEGRATION, Inputs
 
 # The options that a folder's name shows.
@@ -22,39 +22,33 @@ log = logging.getLogger(__name__)
 
 
 def folder_name(settings: Settings, inputs: Inputs, flags: Mapping[str, Any]) -> str:
-    """Such as lgvi_h0.4; with the order and the gravity where flags changed them."""
+    """Return a name such as lgvi_h0.4, with the gravity and the order if flags changed them."""
     in_file = inputs.options
     label, value = ("tol", settings.tol) if settings.adaptive else ("h", settings.h)
     parts = [settings.method, f"{label}{value:.12g}"]
     if settings.gravity != in_file.gravity:
         parts.append(settings.gravity)
-    if (
-        "order" in flags
-        and (order := with_flags(in_file, flags, inputs.epoch).order) != in_file.order
-    ):
+    order = with_flags(in_file, flags, inputs.epoch).order
+    if order != in_file.order:
         parts.append(f"order{order}")
     return "_".join(parts)
 
 
 def folder_to_resume(run: Path, inputs: Inputs, flags: Mapping[str, Any]) -> Path | None:
-    """The one integration that agrees with the flags, an unfinished one before a finished."""
-    found = {folder: results.read_summary(folder) for folder in results.integration_folders(run)}
-    given = (
-        summarising.stated_options(with_flags(inputs.options, flags, inputs.epoch))
-        if set(flags) & _NAMING
-        else {}
-    )
-    wanted = {key: given[key] for key in _NAMING if key in flags}
-    matches = [path for path, summary in found.items() if not _differences(summary, wanted)]
+    """Return the one integration that agrees with the flags, preferring an unfinished one."""
+    summaries = {path: results.read_summary(path) for path in results.integration_folders(run)}
+    options, wanted = None, {}
+    if naming_keys := _NAMING.intersection(flags):
+        options = with_flags(inputs.options, flags, inputs.epoch)
+        wanted = {key: stated_options(options)[key] for key in naming_keys}
+    matches = [path for path, summary in summaries.items() if not _differences(summary, wanted)]
     if len(matches) > 1:
-        if given:  # The same flags as at first lead to the same name.
-            options = with_flags(inputs.options, flags, inputs.epoch)
-            settings = resolve_settings(
-                inputs.system, inputs.state, options, str(run / INTEGRATION)
-            )
+        if options:  # The same flags as at first lead to the same name.
+            source = str(run / INTEGRATION)
+            settings = resolve_settings(inputs.system, inputs.state, options, source)
             if (named := run / folder_name(settings, inputs, flags)) in matches:
                 return named
-        matches = [path for path in matches if not found[path].finished] or matches
+        matches = [path for path in matches if not summaries[path].finished] or matches
     if len(matches) > 1:
         names = ", ".join(path.name for path in matches)
         raise InputError(f"{run}: --resume could mean any of {names}; choose with --name")
@@ -73,26 +67,27 @@ def _differences(stored: Summary, wanted: Mapping[str, Any]) -> list[str]:
 def continued_settings(
     folder: Path, stored: Summary, inputs: Inputs, flags: Mapping[str, Any]
 ) -> Settings:
-    """The stored settings. Flags, and edits to integration.toml, may change only the end."""
+    """Return the settings of a resumed run. Flags and edits may change only its end."""
     if not inputs.gave(stored.inputs):
         raise InputError(
             f"{folder}: it was computed from other inputs than those now in {folder.parent}; "
             "restore them, or start again with --force in place of --resume"
         )
-    if stored.method not in METHODS or not (
-        stored.tol if METHODS[stored.method].adaptive else stored.h
-    ):
+    method = METHODS.get(stored.method)
+    if not method or not (stored.tol if method.adaptive else stored.h):
         raise InputError(f"{folder / results.SUMMARY}: its method is damaged; use --force")
     times = results.read_output_times(folder) if stored.times else None
     used = {"method": stored.method, "gravity": stored.gravity}
     used |= {"order": "auto"} if stored.order_tol else {}
     options = with_flags(inputs.options.model_copy(update=used), flags, inputs.epoch)
-    now, asked = summarising.stated_options(inputs.options), summarising.stated_options(options)
-    edits = {key: value for key, value in now.items() if value != stored.file_options.get(key)}
-    wanted = {key: value for key, value in edits.items() if not why_unused(options, key)}
-    wanted |= {key: asked[key] for key in flags}
+    wanted = {
+        key: value
+        for key, value in stated_options(inputs.options).items()
+        if value != stored.file_options.get(key) and not why_unused(options, key)
+    }
+    wanted |= {key: stated_options(options)[key] for key in flags}
     settings = replace(stored_settings(stored, times), tf=wanted.pop("tf", stored.tf))
-    if summarising.stated_settings(settings)["times"] != stored.times:
+    if stated_settings(settings)["times"] != stored.times:
         raise InputError(f"{folder / results.OUTPUT_TIMES}: changed since the start; use --force")
     if changed := _differences(stored, wanted):
         source = flag_name(changed[0]) if changed[0] in flags else folder.parent / INTEGRATION
@@ -109,13 +104,13 @@ def continued_settings(
 
 
 def check_replaceable(folder: Path, inputs: Inputs, settings: Settings) -> None:
-    """Only what would be computed again, to the same result, is replaced unasked."""
+    """Refuse to replace a folder, unless the new run would give the same results again."""
     if not results.is_integration(folder):
         if folder.exists() and (folder.is_file() or any(folder.glob("[!.]*"))):
             raise InputError(f"{folder}: it exists and is no integration; use --name or --force")
         return
     stored = results.read_summary(folder)
-    changed = _differences(stored, summarising.stated_settings(settings))
+    changed = _differences(stored, stated_settings(settings))
     if not inputs.gave(stored.inputs) or changed:
         other = f"{changed[0]} = {getattr(stored, changed[0])}" if changed else "other inputs"
         extend = ", extend it with --resume" if changed == ["tf"] else ""

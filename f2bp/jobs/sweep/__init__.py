@@ -1,1 +1,1 @@
-"""Many members of one scenario."""
+"""Sweeps: many members of one scenario, with different values of some keys."""

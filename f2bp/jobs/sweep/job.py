@@ -1,92 +1,117 @@
 """sweep: many members of one scenario, into sweep.csv.
 
-Each finished member is appended to a journal at once, so an interrupted sweep goes on from there.
+Each finished member is appended to a journal at once, so an interrupted sweep resumes from there.
+The journal's first line holds the format and the digest of the sweep's inputs.
 """
 
 import logging
-import time
+import re
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from pathlib import Path
 
-from f2bp import parallel
+import orjson
+
 from f2bp.errors import InputError
-from f2bp.jobs.folder.lock import exclusive_lock
-from f2bp.jobs.folder.results import writing
+from f2bp.jobs import format1
+from f2bp.jobs.folder.job_folder import JobFolder, OtherInputsError
 from f2bp.jobs.reporting import SweepReporter
-from f2bp.jobs.sweep.journal import Row, journal_line, open_journal
-from f2bp.jobs.sweep.member import Members
-from f2bp.parallel.workers import check_jobs
-from f2bp.text.csv_files import force_to_disk, write_records
+from f2bp.jobs.sweep.member import Members, Row
+from f2bp.parallel.workers import Workers
+from f2bp.text.csv_files import atomic_write, force_to_disk, write_records
 from f2bp.text.fingerprint import files_read, fingerprint
+from f2bp.text.values import FORMAT
 
 TABLE, JOURNAL, MAP = "sweep.csv", "members.jsonl", "sweep.png"
+_JOURNAL_LINE = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
+_SAVE_SECONDS = 0.5  # the shortest time between two rewrites of the table
 
 log = logging.getLogger(__name__)
 
 
 def sweep(
     members: Members,
-    folder: Path,
+    output: Path,
+    workers: Workers,
     *,
-    jobs: int | None = None,
     resume: bool = False,
     force: bool = False,
     map_columns: Sequence[str] = (),
-    progress: Callable[[int], None] | None = None,
+    progress: Callable[[float], None] = lambda _: None,
 ) -> list[Row]:
-    cases, world = members.cases, parallel.world()
-    mapped = cases.is_grid and len(cases.keys) == 2
-    if map_columns and not mapped:
+    """Compute the members that the folder `output` lacks, and return the rows of all of them."""
+    cases, count = members.cases, len(members.cases.values)
+    has_map = cases.is_grid and len(cases.keys) == 2
+    if map_columns and not has_map:
         raise InputError("--map has no effect: a map needs a grid of exactly two keys")
-    check_jobs(jobs, world)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: this is a file; choose another folder with -o")
-    with files_read() as shapes:
+    with files_read() as file_digests:
         sample = members.warm_up()
-    asked = dict(members.flags) | ({"chaos": True} if members.chaos else {})
-    identity = fingerprint([members.draft.data, asked, cases.keys, cases.values], shapes)
-    folder.mkdir(parents=True, exist_ok=True)
-    with exclusive_lock(folder / TABLE) as confirm:
-        fresh = force or not any((folder / name).exists() for name in (JOURNAL, TABLE))
-        done = open_journal(
-            folder / JOURNAL, identity, members, sample.digest, resume=resume, fresh=fresh
-        )
-        (folder / MAP).unlink(missing_ok=True)
+    flags = dict(members.flags) | ({"chaos": True} if members.chaos else {})
+    identity = fingerprint([members.scenario.data, flags, cases.keys, cases.values], file_digests)
+    with JobFolder.locked(output, TABLE) as folder:
+        done = _open_journal(output, identity, members, resume, force)
+        (output / MAP).unlink(missing_ok=True)
         if done:
-            log.info("Resuming: %d of %d members are already done", len(done), len(cases.values))
-        left = [index for index in range(len(cases.values)) if index not in done]
-        cores = parallel.available_cores()
-        workers = jobs or cores
-        at_once = world.size if world else min(workers, cores)
-        commentary = SweepReporter(len(left), at_once * members.batch_size, sample.seconds)
-        commentary.warn(sample.member, sample.warnings)
-        finishing = members.finishing(left, workers, world)
-        due = 0.0
-        with (folder / JOURNAL).open("ab") as journal:
-            for index, row in finishing:
+            log.info("Resuming: %d of %d members are already done", len(done), count)
+        remaining = [index for index in range(count) if index not in done]
+        at_once = workers.simultaneous * members.batch_size
+        reporter = SweepReporter(len(remaining), at_once, sample.seconds)
+        reporter.warn(sample.member, sample.warnings)
+
+        def save_table() -> None:
+            force_to_disk(output / JOURNAL)
+            write_records(output / TABLE, [done[index] for index in sorted(done)])
+
+        completed = members.as_completed(remaining, workers)
+        with (output / JOURNAL).open("ab") as journal, closing(completed):
+            for index, row in completed:
                 done[index] = row
-                confirm()
-                with writing:
-                    journal.write(journal_line(index, row))
+                with folder.writing():
+                    journal.write(orjson.dumps([index, row], option=_JOURNAL_LINE))
                     journal.flush()
-                if (now := time.monotonic()) > due:  # This takes 2% of the time.
-                    force_to_disk(folder / JOURNAL)
-                    _write_table(folder, done)
-                    due = now + max(0.5, 50 * (time.monotonic() - now))
-                commentary.update(index, row)
-                if progress:
-                    progress(len(done))
-        rows = _write_table(folder, done)
-    if mapped:
+                folder.save_if_due(save_table, _SAVE_SECONDS)
+                reporter.update(index, row)
+                progress(len(done) / count)
+        folder.save_if_due(save_table, _SAVE_SECONDS, now=True)
+    rows = [done[index] for index in sorted(done)]
+    if has_map:
         from f2bp.plots.sweep_map import draw_map
 
-        title = f"Sweep of {Path(members.draft.source).name}"
-        draw_map(rows, cases.keys, map_columns, title, folder / TABLE, folder / MAP)
+        title = f"Sweep of {Path(members.scenario.source).name}"
+        draw_map(rows, cases.keys, map_columns, title, output / TABLE, output / MAP)
     return rows
 
 
-def _write_table(folder: Path, done: dict[int, Row]) -> list[Row]:
-    rows = [done[index] for index in sorted(done)]
-    with writing:
-        write_records(folder / TABLE, rows)
-    return rows
+def _open_journal(
+    folder: Path, identity: str, members: Members, resume: bool, force: bool
+) -> dict[int, Row]:
+    """Return the members that are done, and rewrite the journal with only its intact lines."""
+    heading = orjson.dumps({"format": FORMAT, "sweep": identity}, option=_JOURNAL_LINE)
+    is_new = force or not any((folder / name).exists() for name in (JOURNAL, TABLE))
+    stored_heading, done, lines = (heading, {}, []) if is_new else _read_journal(folder / JOURNAL)
+    if stored_heading != heading:
+        stored = re.fullmatch(rb'{"format":(\d+),"sweep":"(\w+)"}\n', stored_heading)
+        if stored and int(stored[1]) > FORMAT:
+            raise InputError(f"{folder}: its format is newer than this f2bp's; upgrade f2bp")
+        if not stored or int(stored[1]) != 1:
+            raise OtherInputsError(f"{folder}: it holds a sweep of other inputs")
+        format1.check_same_sweep(folder, stored[2].decode(), done, members, resume)
+    with atomic_write(folder / JOURNAL, durable=True) as journal:
+        journal.writelines([heading, *lines])
+    format1.mark_old_rows(done.values())
+    return done
+
+
+def _read_journal(path: Path) -> tuple[bytes, dict[int, Row], list[bytes]]:
+    """Return the heading, and the members with their lines, up to the first damaged line."""
+    heading, *lines = (path.read_bytes() if path.exists() else b"").splitlines(True) or [b""]
+    done: dict[int, Row] = {}
+    for count, line in enumerate(lines):
+        try:
+            index, row = orjson.loads(line)
+            if not line.endswith(b"\n") or "status" not in row:
+                raise ValueError
+            done[int(index)] = row
+        except (ValueError, TypeError):
+            return heading, done, lines[:count]
+    return heading, done, lines

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 
 class Protocol(NamedTuple):
+    """How a launcher talks to its ranks, and the variables in which it numbers them."""
+
     name: str
     rank: str  # the variable that holds it
     size: str
@@ -17,7 +19,7 @@ NO_MPI = Protocol("none", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS")  # srun --mpi=
 
 
 def protocols() -> list[Protocol]:
-    """Several are set where one launcher runs inside another."""
+    """Return the protocols whose variables are set: several, if one launcher runs in another."""
     return [
         protocol
         for protocol in (PMI, OPEN_MPI, PMIX, NO_MPI)
@@ -26,9 +28,5 @@ def protocols() -> list[Protocol]:
 
 
 def launched() -> bool:
-    """Whether this process may be one of several ranks."""
+    """Return whether this process may be one of several ranks."""
     return any(int(os.environ[protocol.size]) > 1 for protocol in protocols())
-
-
-def launch_rank() -> int:
-    return next((int(os.environ[protocol.rank]) for protocol in protocols()), 0)

@@ -22,19 +22,21 @@ _SAME_ON_ALL_NODES = (
 
 
 class Launch:
+    """This rank's number and launcher, and a name that all ranks of the launch share."""
+
     def __init__(self) -> None:
-        found = protocols()
-        own, self._launcher = _ancestry(found[0].rank)
+        available = protocols()
+        ancestors, self._launcher = _ancestry(available[0].rank)
         name = self._launcher.name() if self._launcher else ""
-        innermost_is_open_mpi = OPEN_MPI in found and name.startswith(_OPEN_MPI_LAUNCHERS)
-        self.protocol = OPEN_MPI if innermost_is_open_mpi else found[0]
+        innermost_is_open_mpi = OPEN_MPI in available and name.startswith(_OPEN_MPI_LAUNCHERS)
+        self.protocol = OPEN_MPI if innermost_is_open_mpi else available[0]
         self.rank = int(os.environ[self.protocol.rank])
         self.size = int(os.environ[self.protocol.size])
         # Slurm's launcher belongs to root, whose processes many clusters hide.
         self._by_srun = name.startswith("slurmstepd") if name else "SLURM_STEP_ID" in os.environ
-        self.began: float = (self._launcher or own[-1]).create_time()
+        self.began: float = (self._launcher or ancestors[-1]).create_time()
         # A person or an MPI program chooses this rank's commands, so no other rank is waited for.
-        self.driven = "mpi4py.MPI" in sys.modules or any(map(_drives, own[1:]))
+        self.driven = "mpi4py.MPI" in sys.modules or any(map(_drives, ancestors[1:]))
         parts = [os.environ.get(variable, "") for variable in _SAME_ON_ALL_NODES]
         on_node = []
         if self._by_srun:
@@ -53,25 +55,27 @@ class Launch:
         self.name_on_node = " ".join(parts + on_node)
 
     def has_lost_a_rank(self) -> bool:
-        """Whether a rank on this node has ended."""
+        """Return whether a rank on this node has ended."""
         if self._launcher is None:
             return False
         with suppress(psutil.Error):
             return sum(map(is_alive, self._launcher.children())) < self._ranks_on_node()
         return False
 
-    def line_is_open(self) -> bool:
-        """PMI hangs up after a rank's first MPI program, and a parent may not pass the line on."""
+    def pmi_is_connected(self) -> bool:
+        """Return False if PMI has hung up after an earlier program, or was not inherited."""
         if self.protocol != PMI or "PMI_FD" not in os.environ:
             return True
         try:
-            line = int(os.environ["PMI_FD"])  # If not inheritable, the number has been reused.
-            return os.get_inheritable(line) and not select.select([line], [], [], 0)[0]
+            descriptor = int(
+                os.environ["PMI_FD"]
+            )  # If not inheritable, the number has been reused.
+            return os.get_inheritable(descriptor) and not select.select([descriptor], [], [], 0)[0]
         except (OSError, ValueError):
             return False
 
     def _ranks_on_node(self) -> int:
-        """Or 0, if the launcher does not say."""
+        """Return the number of ranks on this node, or 0 if the launcher does not say."""
         if self._by_srun:
             return self.size if os.environ.get("SLURM_STEP_NUM_NODES") == "1" else 0
         variable = "OMPI_COMM_WORLD_LOCAL_SIZE" if self.protocol == OPEN_MPI else "MPI_LOCALNRANKS"
@@ -79,13 +83,14 @@ class Launch:
 
 
 def machine() -> str:
-    """Processes with the same answer see each other's ids."""
+    """Return a name that is shared by the processes that can see each other's ids."""
     with suppress(OSError):
         return f"{socket.gethostname()}/{os.stat('/proc/self/ns/pid').st_ino}"  # noqa: PTH116
     return socket.gethostname()
 
 
 def is_alive(process: psutil.Process | int) -> bool:
+    """Return whether a process, or a process id, exists and is no zombie."""
     try:
         process = psutil.Process(process) if isinstance(process, int) else process
         return process.status() != psutil.STATUS_ZOMBIE
@@ -94,17 +99,18 @@ def is_alive(process: psutil.Process | int) -> bool:
 
 
 def _ancestry(rank_variable: str) -> tuple[list[psutil.Process], psutil.Process | None]:
-    """This rank's processes from this one upwards, and the launcher if it can be seen."""
-    own = [psutil.Process()]
+    """Return this rank's processes from this one upwards, and the launcher if it can be seen."""
+    ancestors = [psutil.Process()]
     with suppress(psutil.Error):
-        while parent := own[-1].parent():
+        while parent := ancestors[-1].parent():
             if parent.name().startswith(_LAUNCHERS) or rank_variable not in parent.environ():
-                return own, parent
-            own.append(parent)
-    return own, None
+                return ancestors, parent
+            ancestors.append(parent)
+    return ancestors, None
 
 
 def _drives(process: psutil.Process) -> bool:
+    """Return whether a process is an interactive shell or an MPI program."""
     with suppress(psutil.Error, AttributeError):  # macOS does not show a process's libraries.
         if process.name() in _SHELLS:
             return all(word.startswith("-") for word in process.cmdline()[1:])

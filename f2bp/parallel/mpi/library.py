@@ -10,12 +10,12 @@ if TYPE_CHECKING:
     from f2bp.parallel.mpi.launch import Launch
 
 
-def load(start: bool) -> Any:
-    """mpi4py's MPI module."""
+def load() -> Any:
+    """Import and return mpi4py's MPI module, without starting MPI."""
     try:
         import mpi4py
 
-        mpi4py.rc(initialize=start, finalize=True)
+        mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
@@ -26,18 +26,18 @@ def load(start: bool) -> Any:
 
 
 def check(launch: "Launch") -> None:
-    """Before MPI starts, since a library that cannot start ends the process."""
+    """Refuse a library that cannot talk to the launcher. Starting it would end the process."""
     if launch.protocol == NO_MPI:
         raise InputError(
             f"srun started {launch.size} copies of this command without MPI, so they cannot share "
             "the work; use srun --mpi=pmi2 for MPICH, srun --mpi=pmix for Open MPI, or mpiexec"
         )
-    if not _may_speak(load(start=False).get_vendor()[0], launch.protocol):
+    if not _may_speak(load().get_vendor()[0], launch.protocol):
         raise mismatch(launch)
 
 
 def _may_speak(vendor: str, protocol: Protocol) -> bool:
-    """Each family speaks the other's protocol only if it was built with that client."""
+    """Return whether the library has the protocol. It has another family's only if built so."""
     import psutil
 
     regions = psutil.Process().memory_maps() if psutil.LINUX else []
@@ -55,7 +55,8 @@ def _may_speak(vendor: str, protocol: Protocol) -> bool:
 
 
 def mismatch(launch: "Launch") -> InputError:
-    vendor = load(start=False).get_vendor()[0]
+    """Return the error for a library that does not match the launcher."""
+    vendor = load().get_vendor()[0]
     plugin = "pmix" if vendor == "Open MPI" else "pmi2"
     return InputError(
         f"mpi4py loads {vendor}, which does not match the launcher ({launch.protocol.name}); "

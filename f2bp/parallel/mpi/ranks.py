@@ -13,52 +13,46 @@ if TYPE_CHECKING:
 _START_LIMIT = 120  # seconds, and one more for every ten ranks
 
 _world: Any = None
-_meeting: "Rendezvous | None" = None
+_rendezvous: "Rendezvous | None" = None
 _may_call = False  # whether this process leads ranks that it has not yet called
 _serving = False  # whether the other ranks are inside a service
 
 
-def join() -> None:
-    """Take part in the MPI job. The library leaves a caller's own ranks alone unless told so."""
-    global _world
-    everyone = library.load(start=True).COMM_WORLD
-    _world = everyone if everyone.size > 1 else None
-
-
-def lead(meeting: "Rendezvous") -> None:
-    """Let `world` call on the ranks of this meeting."""
-    global _meeting, _may_call
-    _meeting, _may_call = meeting, True
+def lead(rendezvous: "Rendezvous") -> None:
+    """Make this process the leader, so that `world` may call on the other ranks."""
+    global _rendezvous, _may_call
+    _rendezvous, _may_call = rendezvous, True
 
 
 def has_company() -> bool:
-    """Whether other ranks are waiting for this job."""
-    return _world is not None or bool(_meeting and len(_meeting.present()) > 1)
+    """Return whether other ranks are waiting for this job."""
+    return _world is not None or bool(_rendezvous and len(_rendezvous.present()) > 1)
 
 
 def world() -> Any:
-    """The communicator of the ranks that share work, or None in a process on its own.
+    """Return the communicator of the ranks that share work, or None in a process on its own.
 
-    This may start MPI, so ask only with work to share.
+    This may start MPI, so ask only with work to share. A caller's own ranks are never used.
     """
     global _may_call
-    if _meeting and _may_call:
+    if _rendezvous and _may_call:
         _may_call = False
-        if _meeting.all_can_start_mpi():
-            library.check(_meeting.launch)
-            _meeting.call_ranks()
-            if not start(_meeting):
-                raise library.mismatch(_meeting.launch)
+        if _rendezvous.all_can_start_mpi():
+            library.check(_rendezvous.launch)
+            _rendezvous.call_ranks()
+            if not start(_rendezvous):
+                raise library.mismatch(_rendezvous.launch)
     return _world
 
 
-def start(meeting: "Rendezvous") -> bool:
-    """On all ranks at once. False if the library does not see the launcher's other ranks."""
-    global _world, _meeting
-    _meeting, launch = meeting, meeting.launch
-    mpi = library.load(start=False)
-    meeting.await_libraries()
-    meeting.ledger.spend_mpi()
+def start(rendezvous: "Rendezvous") -> bool:
+    """Start MPI, on all ranks at once. Return False if the library does not see the other ranks."""
+    global _world, _rendezvous
+    _rendezvous = rendezvous
+    launch = rendezvous.launch
+    mpi = library.load()
+    rendezvous.await_libraries()
+    rendezvous.history.record_mpi_start()
     # No Python thread runs during this call, so only the system can end it if a rank dies now.
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     signal.alarm(_START_LIMIT + launch.size // 10)
@@ -68,12 +62,12 @@ def start(meeting: "Rendezvous") -> bool:
         signal.alarm(0)
     if mpi.COMM_WORLD.size == launch.size:
         # From here on only the communicator's ranks count, and in it the leader is 0.
-        _world = mpi.COMM_WORLD.Split(0, key=int(launch.rank != meeting.leader))
+        _world = mpi.COMM_WORLD.Split(0, key=int(launch.rank != rendezvous.leader))
     return _world is not None
 
 
 def hand_out(service: Callable[[Any], None] | None) -> None:
-    """On rank 0: make every other rank call `service(world)`, or go home on None."""
+    """On rank 0, make every other rank call `service(world)`, or stop serving if it is None."""
     global _serving
     _serving = service is not None
     world().Ibarrier().Wait()
@@ -87,7 +81,7 @@ def service_ended() -> None:
 
 
 def leave(status: int) -> None:
-    """On rank 0: send the other ranks home, or abort them all if they cannot be reached."""
+    """On rank 0, release the other ranks, or abort them all if they are inside a service."""
     if _world is None:
         return
     if _serving:
@@ -108,6 +102,7 @@ def serve() -> None:
 
 
 def abort(status: int) -> None:
-    if _meeting:
-        _meeting.abort(status)
+    """End all ranks at once with this exit status."""
+    if _rendezvous:
+        _rendezvous.abort(status)
     _world.Abort(status)
