@@ -1,4 +1,4 @@
-"""f2bp particles"""
+"""The command `f2bp particles`."""
 
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,9 @@ from .report import progress_bar
     "--states",
     type=PATH,
     metavar="FILE",
-    help="A table of starts, in place of the scenario's [ejecta].",
+    help="A table of initial states, instead of the scenario's [ejecta].",
 )
-@click.option("--tracks", metavar="TIME", help="Write each one's state at multiples of this time.")
+@click.option("--tracks", metavar="TIME", help="Write the states at multiples of this time.")
 @click.option("--spice", is_flag=True, help="Write SPICE kernels of the particles and the pair.")
 @click.option("--plots", is_flag=True, help="Draw the fates, and maps of the impacts.")
 @click.option("--animate", is_flag=True, help="Animate the cloud's first three orbits.")
@@ -50,12 +50,12 @@ def particles(
     The method and the gravity are those of the pair's own run.
     Under mpiexec, the particles spread over the ranks.
     """
-    from f2bp.particles.job import Job
+    from f2bp.particles.job import ParticleJob
     from f2bp.scenario.raw import RawScenario
 
     given = {key: value for key, value in flags.items() if value is not None}
-    job = Job(RawScenario.load(scenario), states, given, spice, jobs)
-    signals.on_interrupt_say("Run the same command, without --force, to go on.")
+    job = ParticleJob(RawScenario.load(scenario), states, given, spice, jobs)
+    signals.on_interrupt_say("Run the same command, without --force, to continue.")
     with progress_bar() as show:
         summary = job.run(output, force, plots, animate, show).summary
     counts = ", ".join(f"{count:,} {fate}" for fate, count in summary["counts"].items() if count)

@@ -1,6 +1,7 @@
 """Particles from Python."""
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -19,27 +20,67 @@ if TYPE_CHECKING:
 
 
 class Particles:
-    """What `Binary.particles` found. Its tables have the columns of the files."""
+    """The results of `Binary.particles`. The tables have the columns of the files of that name.
+
+    All values are in SI units. States are in inertial axes, about the barycentre.
+
+    Attributes
+    ----------
+    fates : pandas.DataFrame
+        One row for each particle: its fate, its last state, and the speed and site of any impact.
+    states : pandas.DataFrame
+        The initial states, in the form that `Binary.particles` takes.
+    tracks : pandas.DataFrame or None
+        Each particle's state at multiples of the option `tracks`, if that was given.
+    summary : dict
+        The content of summary.json: the counts by fate, the warnings and the settings.
+
+    Examples
+    --------
+    >>> states = pd.DataFrame([[0, 0, 5000, 0, 0, 0]], columns=["x", "y", "z", "vx", "vy", "vz"])
+    >>> particles = f2bp.Binary("didymos").particles(states, tf="1h", jobs=1)
+    >>> particles.fates.fate.tolist()
+    ['orbiting']
+    """
 
     def __init__(self, result: "Result") -> None:
-        """Internal."""
-        from f2bp.particles.initial_states import COLUMNS
-        from f2bp.particles.results import TRACK_COLUMNS
+        from f2bp.particles.layout import COLUMNS
+        from f2bp.particles.propagator import SAMPLE_COLUMNS
 
-        self._name, self.summary = result.name, result.summary
+        self._name = result.name
+        self.summary = result.summary
         self.fates = pd.DataFrame(result.fates)
         self.states = pd.DataFrame(result.batches.starts, columns=COLUMNS)
         self.tracks: pd.DataFrame | None = None
         if rows := list(result.batches.stored("tracks")):
-            self.tracks = pd.DataFrame(np.concatenate(rows), columns=TRACK_COLUMNS).astype(
-                {"particle": int}
-            )
+            tracks = pd.DataFrame(np.concatenate(rows), columns=SAMPLE_COLUMNS)
+            self.tracks = tracks.astype({"particle": int})
 
     def __repr__(self) -> str:
         counts = (f"{count} {fate}" for fate, count in self.summary["counts"].items() if count)
         return f"<Particles: {', '.join(counts)}>"
 
     def plot(self, kind: Literal["fates", "impacts"] = "fates") -> "Figure":
+        """Draw one of the plots of `f2bp particles --plots`.
+
+        Parameters
+        ----------
+        kind : {"fates", "impacts"}
+            The share of each fate against time, or maps of the impacts in each body's principal
+            axes.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which a notebook shows and `savefig` saves.
+
+        Examples
+        --------
+        >>> states = pd.DataFrame({"x": [0], "y": 0, "z": 5000, "vx": 0, "vy": 0, "vz": -2})
+        >>> figure = f2bp.Binary("didymos").particles(states, tf="1h", jobs=1).plot("impacts")
+        >>> figure.axes[0].get_title()
+        '1 on the primary'
+        """
         from f2bp.particles.plots import plot_particles
         from f2bp.particles.results import PLOT_KINDS
         from f2bp.plots.figure import drawn
@@ -50,19 +91,26 @@ class Particles:
 
 
 def run_particles(
-    draft: RawScenario, states: Any, jobs: int | None, output: Any, options: Mapping[str, Any]
+    scenario: RawScenario,
+    states: Any,
+    jobs: int | None,
+    output: Any,
+    options: Mapping[str, Any],
+    executor: Executor | None = None,
 ) -> Particles:
-    from f2bp.particles.job import Job
+    """Do the work of `Binary.particles`, in a temporary folder if there is no `output`."""
+    from f2bp.particles.job import ParticleJob
 
-    with temporary_folder() as folder:
-        if isinstance(states, list | tuple):
-            raise InputError("states: expected a file or a DataFrame")
-        file = next(iter(as_files(states, "states", folder)), None)
-        flags = {key: value for key, value in options.items() if value is not None}
-        job = Job(draft, file, flags, jobs=jobs, tell=tell_time)
-        found = Particles(
-            job.run(folder / "particles" if output is None else Path(output).expanduser())
+    if isinstance(states, list | tuple):
+        raise InputError("states: expected a file or a DataFrame")
+    flags = {key: value for key, value in options.items() if value is not None}
+    with temporary_folder() as scratch:
+        file = next(iter(as_files(states, "states", scratch)), None)
+        job = ParticleJob(
+            scenario, file, flags, jobs=jobs, executor=executor, on_estimate=tell_time
         )
+        folder = scratch / "particles" if output is None else Path(output).expanduser()
+        particles = Particles(job.run(folder))
     for warning in job.warnings:
         warn(warning)
-    return found
+    return particles

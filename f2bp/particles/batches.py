@@ -1,29 +1,37 @@
-"""The particles in batches, each of which is flown once and kept in a file of its own."""
+"""The particles in batches, each of which is propagated once and stored in a file of its own."""
 
 import io
 import math
 import zipfile
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.gravity.one_body.expansion import LANES
-from f2bp.jobs.folder.results import writing
-from f2bp.parallel.workers import in_processes, on_ranks
-from f2bp.particles.propagator import ParticlePropagator
+from f2bp.jobs.folder.job_folder import JobFolder
+from f2bp.parallel.workers import Workers
+from f2bp.particles.propagator import PARTICLE, POSITION, ParticlePropagator
 from f2bp.text.csv_files import atomic_write
 
-IN_CLOUD = 5000  # The animation shows the first so many.
-_LARGEST, _FEWEST_BATCHES, _ROWS_IN_MEMORY = 256, 16, 1_000_000
+MOST_ANIMATED = 5000  # The animation shows only the first so many particles.
+# A batch is small enough that an interruption loses little, and that all workers have some.
+_LARGEST_BATCH, _FEWEST_BATCHES = 256, 16
+_ROWS_IN_MEMORY, _NODES_A_PARTICLE = 1_000_000, 20_000  # The second is a generous guess.
 
 
 @dataclass(frozen=True)
 class Batches:
-    swarm: ParticlePropagator
+    """The batches of a job, each known by the number of its first particle.
+
+    `track_times` (s) are those of tracks.csv, and `frame_times` those of the animation. `nodes`
+    says whether to store what a SPICE kernel needs.
+    """
+
+    propagator: ParticlePropagator
     starts: Floats
     track_times: Floats
     frame_times: Floats
@@ -31,52 +39,47 @@ class Batches:
     folder: Path
 
     @property
-    def size(self) -> int:
-        fitting = _ROWS_IN_MEMORY / (len(self.track_times) + 20_000 * self.nodes + 1)
-        return LANES * math.ceil(min(_LARGEST, len(self.starts) / _FEWEST_BATCHES, fitting) / LANES)
-
-    @property
     def firsts(self) -> range:
-        return range(0, len(self.starts), self.size)
+        """The number of each batch's first particle. Its step is the size of a batch."""
+        rows = len(self.track_times) + (_NODES_A_PARTICLE if self.nodes else 0) + 1
+        size = min(_LARGEST_BATCH, len(self.starts) / _FEWEST_BATCHES, _ROWS_IN_MEMORY / rows)
+        return range(0, len(self.starts), LANES * math.ceil(size / LANES))
 
-    def __call__(self, batch: tuple[int, ...]) -> bytes:
-        (first,) = batch
-        times = {
-            "tracks": self.track_times,
-            "cloud": self.frame_times[: None if first < IN_CLOUD else 0],
-        }
-        starts = self.starts[first : first + self.size]
-        found = self.swarm.flown(
-            starts, {name: t for name, t in times.items() if len(t)}, self.nodes
-        )
-        for name in found.keys() - {"ends"}:
-            found[name][:, 0] += first
-        if "cloud" in found:
-            found["cloud"] = found["cloud"][:, :5]
+    def __call__(self, first: int) -> bytes:
+        """Propagate one batch, and return the content of its file."""
+        times = {"tracks": self.track_times} if len(self.track_times) else {}
+        if first < MOST_ANIMATED:
+            times["cloud"] = self.frame_times
+        starts = self.starts[first : first + self.firsts.step]
+        arrays = self.propagator.propagate(starts, times, self.nodes)
+        for name in arrays.keys() - {"ends"}:
+            arrays[name][:, PARTICLE] += first
+        if "cloud" in arrays:
+            arrays["cloud"] = arrays["cloud"][:, : POSITION.stop]
         content = io.BytesIO()
-        np.savez(content, **found)  # type: ignore[arg-type]
+        np.savez(content, **arrays)  # type: ignore[arg-type]
         return content.getvalue()
 
-    def left(self) -> list[tuple[int, ...]]:
-        """A file that a power cut has damaged is done again."""
-        return [(first,) for first in self.firsts if not _is_whole(self._file(first))]
+    def remaining(self) -> list[int]:
+        """List the batches whose files are missing, or were damaged by a power cut."""
+        return [first for first in self.firsts if not _is_intact(self._file(first))]
 
-    def finishing(
-        self, left: list[tuple[int, ...]], workers: int, world: Any, confirm: Callable[[], None]
-    ) -> Iterator[int]:
-        """The number of them that are done, as it grows."""
+    def compute(self, firsts: list[int], workers: Workers, job: JobFolder) -> Generator[int]:
+        """Propagate and store these batches, and yield the number that are done after each."""
         self.folder.mkdir(exist_ok=True)
-        self.swarm.flown(
-            self.starts[:0], {"cloud": self.frame_times}
-        )  # The workers inherit its kernels.
-        flown = on_ranks(self, left, world) if world else in_processes(self, left, workers)
-        for count, ((first,), content) in enumerate(flown, start=1):
-            confirm()
-            with writing, atomic_write(self._file(first)) as file:
-                file.write(content)
-            yield count
+        propagator = self.propagator
+        if workers.share_files:  # Forked workers inherit the code that this compiles.
+            propagator.propagate(self.starts[:0], {"cloud": self.frame_times})
+        else:
+            propagator = replace(propagator, track=propagator.track.without_file())
+        with closing(workers.as_completed(replace(self, propagator=propagator), firsts)) as results:
+            for count, (first, content) in enumerate(results, start=1):
+                with job.writing(), atomic_write(self._file(first)) as file:
+                    file.write(content)
+                yield count
 
     def stored(self, name: str) -> Iterator[Floats]:
+        """Yield the array of this name from each batch's file, in the particles' order."""
         for first in self.firsts:
             with np.load(self._file(first)) as arrays:
                 if name in arrays:
@@ -86,7 +89,7 @@ class Batches:
         return self.folder / f"{first}.npz"
 
 
-def _is_whole(file: Path) -> bool:
+def _is_intact(file: Path) -> bool:
     try:
         with zipfile.ZipFile(file) as archive:
             return archive.testzip() is None

@@ -1,10 +1,12 @@
-"""particles: from a scenario and their starts to their fates."""
+"""The particles job: from a scenario and initial states to a folder of results."""
 
 import logging
 import math
+import uuid
 from collections import Counter
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,25 +15,25 @@ import numpy as np
 from pydantic import AfterValidator
 
 import f2bp
-from f2bp import parallel
 from f2bp.arrays import Floats
 from f2bp.dynamics.settings import Settings
 from f2bp.errors import InputError
-from f2bp.geometry.roles import ROLES
 from f2bp.geometry.surface_points import least_radius
 from f2bp.gravity.one_body.field import divergence_warning
-from f2bp.jobs import settings as open_options
-from f2bp.jobs.folder.job_folder import claimed
+from f2bp.jobs import settings as run_settings
+from f2bp.jobs.folder.job_folder import JobFolder, make_folder
+from f2bp.jobs.folder.results import PLOTS
+from f2bp.jobs.post.sky import kernel_writer
 from f2bp.jobs.time_estimate import EstimateCallback, Pace, TimeEstimate, log_estimate
 from f2bp.limits import MAX_ROWS
-from f2bp.parallel.workers import check_jobs
-from f2bp.particles import results
+from f2bp.notices import Notice
+from f2bp.parallel.workers import Workers
 from f2bp.particles.batches import Batches
-from f2bp.particles.ejecta import ejecta_starts
-from f2bp.particles.environment import run_pair, swarm_of
-from f2bp.particles.initial_states import read_states
-from f2bp.particles.layout import FATES
-from f2bp.particles.propagator import ParticlePropagator
+from f2bp.particles.environment import build_propagator, orbit_period, run_pair
+from f2bp.particles.initial_states import ejecta_states, read_states
+from f2bp.particles.layout import AREA_TO_MASS, FATES, TIME
+from f2bp.particles.results import BATCHES, NAMES, Result
+from f2bp.particles.track import Track
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.options import OUTPUT_KEYS
 from f2bp.scenario.prepare import prepare
@@ -39,10 +41,10 @@ from f2bp.scenario.raw import RawScenario
 from f2bp.text.fingerprint import files_read, fingerprint
 from f2bp.text.keys import check_units_suit
 from f2bp.text.values import FORMAT, Interval, Length, Real, Table, validate
-from f2bp.trajectory.replay import Replay
+from f2bp.trajectory.pair import PairTrajectory
 
-_FRAMES, _FILMED_ORBITS = 200, 3
-_MOST_TRACK_TIMES = 1_000_000
+_FRAMES, _ANIMATED_ORBITS = 200, 3
+_MOST_TRACK_TIMES = 1_000_000  # One batch's tracks must fit in memory.
 
 log = logging.getLogger(__name__)
 
@@ -53,8 +55,8 @@ def _attainable(tolerance: float) -> float:
     return tolerance
 
 
-class Choices(Table):
-    """Those that concern the particles, and not the pair."""
+class ParticleOptions(Table):
+    """The options that concern the particles, and not the integration of the bodies."""
 
     tracks: Interval | None = None
     escape_distance: Length | None = None
@@ -62,14 +64,20 @@ class Choices(Table):
 
 
 @dataclass
-class Job:
-    draft: RawScenario
+class ParticleJob:
+    """The work of `f2bp particles`, for a table of `states` or else the scenario's [ejecta].
+
+    `flags` are the `ParticleOptions` and the options of the bodies' integration, by their keys.
+    """
+
+    scenario: RawScenario
     states: Path | None = None
     flags: Mapping[str, Any] = field(default_factory=dict)
     spice: bool = False
     jobs: int | None = None
-    tell: EstimateCallback = log_estimate
-    warnings: list[str] = field(default_factory=list, init=False)
+    executor: Executor | None = None
+    on_estimate: EstimateCallback = log_estimate
+    warnings: list[Notice] = field(default_factory=list, init=False)
 
     def run(
         self,
@@ -78,171 +86,176 @@ class Job:
         plots: bool = False,
         animate: bool = False,
         progress: Callable[[float], None] = lambda _: None,
-    ) -> results.Result:
-        check_jobs(self.jobs, world := parallel.world())
+    ) -> Result:
+        """Compute whatever the folder lacks, and write the results. `progress` gets a fraction."""
+        workers = Workers(self.jobs, self.executor)
         with files_read() as contents:
-            inputs = prepare(self.draft).inputs
-            choices, settings = self._settings(inputs)
-            starts = self._listed(inputs, settings)
-        identity = fingerprint([self.draft.data, dict(self.flags), self.spice], contents)
-        replay = run_pair(inputs, settings, self.warnings.append)
-        with ExitStack() as opened:
-            # Whatever can be refused is, before --force removes anything.
-            file = opened.enter_context(results.pair_file(output))
-            swarm = swarm_of(replay, file, choices.particle_tol, choices.escape_distance)
-            starts = self._ejecta(replay, swarm) if starts is None else starts
-            if (starts[:, 0] > replay.late).any():
+            inputs = prepare(self.scenario).inputs
+            options, settings = self._settings(inputs)
+            kernels = kernel_writer(inputs) if self.spice else None
+            starts = self._tabulated_states(inputs, settings)
+        identity = fingerprint([self.scenario.data, dict(self.flags), self.spice], contents)
+        run = run_pair(inputs, settings, self.warnings.append)
+        make_folder(output)
+        file = output / f".pair.{uuid.uuid4().hex}"  # for the track, on the disk that ranks share
+        with ExitStack() as stack:
+            stack.callback(file.unlink, missing_ok=True)
+            # Everything is checked before --force removes any result.
+            propagator = build_propagator(
+                run, inputs, file, options.particle_tol, options.escape_distance
+            )
+            if starts is None:
+                starts = self._ejecta_states(run, propagator.track)
+            first, end = starts[:, TIME].min(), run.span[1]
+            if starts[:, TIME].max() > end:
                 raise InputError(
-                    f"some particles start after the pair's run has ended, at t = {replay.late:g} "
-                    "s; remove them"
+                    f"some particles start after the pair's run has ended, at t = {end:g} s; "
+                    "remove them"
                 )
-            if self.spice:
-                from f2bp.io.spice.export import check_particle_ids
-
-                check_particle_ids(inputs, len(starts))
-            times = _track_times(choices.tracks, replay, len(starts)), _frame_times(replay, starts)
-            confirm = opened.enter_context(
-                claimed(output, "particles", identity, force, results.NAMES)
+            if kernels:
+                kernels.check_particle_ids(len(starts))
+            tracks = _track_times(options.tracks, *run.span, len(starts))
+            last_frame = min(first + _ANIMATED_ORBITS * orbit_period(run), end)
+            frames = np.unique(np.linspace(first, last_frame, _FRAMES))
+            folder = stack.enter_context(
+                JobFolder.open(output, "particles", identity, force, NAMES)
             )
-            results.remove_other_pair_files(file)
+            for left_over in set(output.glob(".pair.*")) - {file}:  # from jobs that were killed
+                left_over.unlink(missing_ok=True)
             batches = Batches(
-                swarm, starts, *times, self.spice, output.absolute() / results.BATCHES
+                propagator, starts, tracks, frames, self.spice, output.absolute() / BATCHES
             )
-            self._fly(batches, world, confirm, progress)
-            result = results.Result(batches, replay, Path(self.draft.source).name)
-            result.summary = self._summary(result, choices, settings)
-            result.write(output, plots, animate)
+            self._compute(batches, workers, folder, progress)
+            result = Result(batches, run, Path(self.scenario.source).name)
+            self._warn_of_fates(result.fates, run)
+            result.summary = self._summary(result, settings)
+            with folder.writing():
+                result.write(output, kernels)
+            if plots or animate:
+                (output / PLOTS).mkdir(exist_ok=True)
+            if plots:
+                result.plot(output / PLOTS)
+            if animate:
+                result.animate(output / PLOTS)
         return result
 
-    def _settings(self, inputs: Inputs) -> tuple[Choices, Settings]:
-        own = {key: value for key, value in self.flags.items() if key in Choices.model_fields}
-        flags = {key: value for key, value in self.flags.items() if key not in own}
-        choices, options = validate(Choices, own, "the options"), inputs.options
+    def _settings(self, inputs: Inputs) -> tuple[ParticleOptions, Settings]:
+        flags, source = dict(self.flags), self.scenario.source
+        particle_flags = {
+            key: flags.pop(key) for key in ParticleOptions.model_fields if key in flags
+        }
+        particle_options = validate(ParticleOptions, particle_flags, "the options")
         try:
-            check_units_suit(inputs.physics.G, Choices, own)
+            check_units_suit(inputs.physics.G, ParticleOptions, particle_flags)
         except ValueError as error:
             raise InputError(f"the options: {error}") from None
-        for key in flags.keys() & OUTPUT_KEYS:
-            raise InputError(
-                f"{open_options.flag_name(key)} has no effect: the pair's run is not logged; use "
-                "--tracks"
-            )
-        options = options.model_copy(update=dict.fromkeys(OUTPUT_KEYS))
-        options = open_options.with_quickest_method(options, flags)
-        options = open_options.with_flags(options, flags, inputs.epoch)
-        settings = open_options.resolve_settings(
-            inputs.system, inputs.state, options, self.draft.source, self.tell
+        if unused := [run_settings.flag_name(key) for key in flags if key in OUTPUT_KEYS]:
+            raise InputError(f"{unused[0]} has no effect: the pair is not logged; use --tracks")
+        options = inputs.options.model_copy(update=dict.fromkeys(OUTPUT_KEYS))
+        options = run_settings.with_quickest_method(options, flags)
+        options = run_settings.with_flags(options, flags, inputs.epoch)
+        settings = run_settings.resolve_settings(
+            inputs.system, inputs.state, options, source, self.on_estimate
         )
         if settings.tf <= settings.t0:
-            raise InputError(f"{self.draft.source}: particles go only forwards; put tf after t0")
-        if self.spice:
-            from f2bp.io.spice.export import check_names
+            raise InputError(f"{source}: particles go only forwards; put tf after t0")
+        return particle_options, settings
 
-            check_names(inputs)
-        return choices, settings
-
-    def _listed(self, inputs: Inputs, settings: Settings) -> Floats | None:
-        ejecta = self.draft.check().ejecta
-        span = f"outside the run, {settings.t0:g} to {settings.tf:g} s; change it, or t0 and tf"
+    def _tabulated_states(self, inputs: Inputs, settings: Settings) -> Floats | None:
+        """Read the table of states. If there is none, check [ejecta] instead, and return None."""
+        ejecta, source = self.scenario.check().ejecta, self.scenario.source
+        t0, tf = settings.t0, settings.tf
         if self.states is None:
             if not ejecta:
                 raise InputError(
-                    f"{self.draft.source}: there are no particles; add [ejecta], or give --states"
+                    f"{source}: there are no particles; add [ejecta], or give --states"
                 )
-            if ejecta.t is not None and not settings.t0 <= ejecta.t < settings.tf:
-                raise InputError(f"{self.draft.source}: ejecta.t: it is {span}")
+            if ejecta.t is not None and not t0 <= ejecta.t < tf:
+                raise InputError(
+                    f"{source}: ejecta.t: it is outside the run, {t0:g} to {tf:g} s; change it, "
+                    "or t0 and tf"
+                )
             return None
         if ejecta:
-            log.info("%s takes the place of [ejecta]", self.states)
-        starts, lines = read_states(self.states, settings.t0, inputs.epoch, self.warnings.append)
-        # A date in a table has milliseconds.
-        inside = starts[:, 0].clip(settings.t0, settings.tf)
-        if (outside := np.abs(starts[:, 0] - inside) > 1e-3 * bool(inputs.epoch is not None)).any():
-            raise InputError(f"{self.states}: line {lines[outside][0]}: its time is {span}")
-        if starts[:, 7].any() and not inputs.ephemeris:
+            log.info(Notice("ejecta-replaced", f"{self.states} is used instead of [ejecta]"))
+        starts = read_states(self.states, t0, tf, inputs.epoch, self.warnings.append)
+        if starts[:, AREA_TO_MASS].any() and not inputs.ephemeris:
             raise InputError(
                 f"{self.states}: area_to_mass counts only in sunlight; give the scenario an epoch "
                 "and [heliocentric]"
             )
-        starts[:, 0] = inside
         return starts
 
-    def _ejecta(self, replay: Replay, swarm: ParticlePropagator) -> Floats:
-        table = self.draft.check().ejecta
-        assert table
-        struck = [hit.t for hit in replay.inputs.system.impulses if hit.body == table.body]
-        t = table.t
+    def _ejecta_states(self, run: PairTrajectory, track: Track) -> Floats:
+        cone = self.scenario.check().ejecta
+        assert cone
+        t = cone.t
         if t is None:
-            t = min((t for t in struck if replay.early <= t < replay.late), default=replay.early)
-            log.info("The ejecta leave at t = %g s", t)
-        place = f"{self.draft.source}: ejecta"
-        return ejecta_starts(table, t, swarm.track, place, self.warnings.append)
+            early, late = run.span
+            impacts = [impulse.t for impulse in run.system.impulses if impulse.body == cone.body]
+            t = min((t for t in impacts if early <= t < late), default=early)
+            log.info(Notice("ejecta-time", f"The ejecta leave at t = {t:g} s"))
+        return ejecta_states(cone, t, track, self.scenario.source, self.warnings.append)
 
-    def _fly(
+    def _compute(
         self,
         batches: Batches,
-        world: Any,
-        confirm: Callable[[], None],
+        workers: Workers,
+        folder: JobFolder,
         progress: Callable[[float], None],
     ) -> None:
-        left, total = batches.left(), len(batches.firsts)
-        if len(left) < total:
-            log.info("Resuming: %d of %d batches are already done", total - len(left), total)
-        estimate, pace = TimeEstimate("the particles", self.tell), Pace(0)
-        for count in batches.finishing(
-            left, self.jobs or parallel.available_cores(), world, confirm
-        ):
-            progress(1 - (len(left) - count) / total)
-            if seconds := pace.update(count):
-                estimate.offer(seconds * (len(left) - count))
+        remaining, total = batches.remaining(), len(batches.firsts)
+        if done := total - len(remaining):
+            log.info(Notice("resuming", f"Resuming: {done} of {total} batches are already done"))
+        estimate, pace = TimeEstimate("the particles", self.on_estimate), Pace(0)
+        with closing(batches.compute(remaining, workers, folder)) as counts:
+            for count in counts:
+                progress((done + count) / total)
+                if seconds := pace.update(count):
+                    estimate.offer(seconds * (len(remaining) - count))
 
-    def _summary(
-        self, result: results.Result, choices: Choices, settings: Settings
-    ) -> dict[str, Any]:
-        fates, system = result.fates, result.replay.inputs.system
-        counts, struck = Counter(fates["fate"]), np.isfinite(fates["impact_speed"])
-        if buried := int(np.sum(struck & (fates["t_end"] == fates["t_start"]))):
-            self.warnings.append(
+    def _warn_of_fates(self, fates: Mapping[str, Any], run: PairTrajectory) -> None:
+        landed = np.isfinite(fates["impact_speed"])
+        if buried := np.sum(landed & (fates["t_end"] == fates["t_start"])):
+            text = (
                 f"{buried} particles start inside a body, and end there; states are in metres, in "
                 "inertial axes, about the barycentre"
             )
-        if counts["failed"]:
-            self.warnings.append(
-                f"the steps of {counts['failed']} particles shrank to nothing, so they have the "
-                "fate failed"
-            )
-        for role in ROLES:
-            if counts[role]:
-                result.replay.check_surface(role)
-                nearest = min(map(least_radius, system.figures(role)))
-                self.warnings += filter(
-                    None, [divergence_warning(getattr(system, role), f"the {role}", nearest)]
-                )
-        found: dict[str, Any] = {"format": FORMAT, "version": f2bp.__version__}
-        found |= {"counts": {fate: counts[fate] for fate in FATES}, "warnings": self.warnings}
-        c = result.batches.swarm.track.stretches[0].constants[0]
-        found |= {"t_end": result.replay.late, "particle_tol": choices.particle_tol}
-        found["escape_distance"] = float(c["escape_distance"])
-        return found | {
-            key: getattr(settings, key) for key in ("method", "h", "tol", "gravity", "order")
+            run.warn(Notice("particles-start-inside", text))
+        if failed := np.sum(fates["fate"] == "failed"):
+            text = f'the step size of {failed} particles fell to zero, so their fate is "failed"'
+            run.warn(Notice("particles-failed", text))
+        for index, name in enumerate(run.names):
+            if name in fates["fate"]:
+                run.check_surface(index)
+                figures = [run.bodies(t)[index] for t in (-math.inf, *run.breaks, math.inf)]
+                nearest = min(map(least_radius, set(figures)))
+                if warning := divergence_warning(figures[0], f"the {name}", nearest):
+                    run.warn(warning)
+
+    def _summary(self, result: Result, settings: Settings) -> dict[str, Any]:
+        counts = Counter(result.fates["fate"])
+        (constants,) = result.batches.propagator.track.segments[0].constants
+        return {
+            "format": FORMAT,
+            "version": f2bp.__version__,
+            "counts": {fate: counts[fate] for fate in FATES},
+            "warnings": self.warnings,
+            "t_end": result.trajectory.span[1],
+            "particle_tol": float(constants["tolerance"]),
+            "escape_distance": float(constants["escape_distance"]),
+            **{key: getattr(settings, key) for key in ("method", "h", "tol", "gravity", "order")},
         }
 
 
-def _track_times(interval: float | None, replay: Replay, count: int) -> Floats:
+def _track_times(interval: float | None, early: float, late: float, count: int) -> Floats:
     if not interval:
         return np.empty(0)
-    steps = (replay.late - replay.early) / interval
+    steps = (late - early) / interval
     if steps > _MOST_TRACK_TIMES or steps * count > MAX_ROWS:
         raise InputError(
             f"--tracks: {steps:.3g} rows for each of {count} particles are too many; lengthen the "
             "interval"
         )
-    return np.minimum(
-        replay.early + interval * np.arange(math.floor(steps + 1e-9) + 1), replay.late
-    )
-
-
-def _frame_times(replay: Replay, starts: Floats) -> Floats:
-    first, separation = starts[:, 0].min(), np.linalg.norm(replay.logged.position, axis=1).mean()
-    period = math.tau * math.sqrt(separation**3 / replay.inputs.system.mu)
-    return np.unique(np.linspace(first, min(first + _FILMED_ORBITS * period, replay.late), _FRAMES))
+    # A last time that is beyond the end only by round-off is moved on to it.
+    return np.minimum(early + interval * np.arange(math.floor(steps + 1e-9) + 1), late)

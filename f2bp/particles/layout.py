@@ -1,37 +1,61 @@
-"""The memory that Python and the particles' compiled loop share."""
+"""The records that Python and the particles' compiled loop share. All are in SI units.
+
+Positions and velocities are in inertial axes, about the bodies' barycentre.
+"""
 
 import numpy as np
 
+# The compiled loop and the track are laid out for a pair, and `write_track` refuses other counts.
+BODY_COUNT = 2
 FATES = ("orbiting", "primary", "secondary", "escape", "failed")
-FLYING, ON_PRIMARY, ON_SECONDARY, ESCAPED, FAILED, SHADOW = range(6)  # The last is no fate.
+# Indices into FATES. Body k's is IMPACT + k. The edge of a shadow is an event, but not a fate.
+IN_FLIGHT, IMPACT = 0, 1
+ESCAPE, FAILURE, SHADOW_EDGE = range(IMPACT + BODY_COUNT, IMPACT + BODY_COUNT + 3)
 
-# A particle's row. STEP is 0 until it has been set up in a stretch. It steps to DUE, where it meets
-# EVENT.
-TIME, POSITION, VELOCITY, AREA_TO_MASS = 0, 1, 4, 7
-FATE, STEP, DARK, DUE, EVENT, PARTICLE_SIZE = range(8, 14)
+# The columns of a table of initial states
+COLUMNS = ("t", "x", "y", "z", "vx", "vy", "vz", "area_to_mass")
+TIME, POSITION, VELOCITY, AREA_TO_MASS = 0, slice(1, 4), slice(4, 7), 7
 
-# A step that was taken: the particle's number, the start, the length and the end; then the
-# position, velocity and acceleration at each end.
-NUMBER, START, LENGTH, END, FIRST, LAST, STEP_SIZE = 0, 1, 2, 3, 4, 13, 22
+# A "configuration" is a row of the track at one time. It has the secondary's position from the
+# primary, each attitude as a quaternion, and each third body's position. The Sun is the last.
+SEPARATION, QUATERNIONS = 0, 3
+THIRD_BODIES = QUATERNIONS + 4 * BODY_COUNT
 
-# The pair at one time: the secondary from the primary, each attitude as a quaternion, and the
-# place of each distant body, of which the Sun is the last.
-SEPARATION, QUATERNIONS, SOURCES = 0, 3, 11
+PARTICLE = np.dtype(
+    [
+        ("t", "f8"),
+        ("position", "f8", 3),
+        ("velocity", "f8", 3),
+        ("area_to_mass", "f8"),
+        ("h", "f8"),  # its next step size, or 0 until it has been initialised in a segment
+        ("t_event", "f8"),  # It steps up to this time,
+        ("event", "i8"),  # where it meets this event, or IN_FLIGHT at the end of the segment.
+        ("fate", "i8"),
+        ("in_shadow", "?"),
+    ],
+    align=True,
+)
 
-# The time between two impulses. Each couple is the primary's, then the secondary's.
-STRETCH = np.dtype(
+# One step of a particle, with the position, velocity and acceleration at its start and at its end
+STEP = np.dtype(
+    [("particle", "i8"), ("start", "f8"), ("h", "f8"), ("end", "f8")]
+    + [(name, "f8", 3) for name in ("x0", "v0", "a0", "x1", "v1", "a1")]
+)
+
+# What is constant between two impulses. Each array is by body, with the primary first.
+SEGMENT = np.dtype(
     [
         ("start", "f8"),
         ("end", "f8"),
-        ("spacing", "f8"),  # of the pair's polynomials
-        ("shares", "f8", 2),  # of the separation, in each body's place
-        ("radii", "f8", 2),  # bounding
-        ("speeds", "f8", 2),  # the most
-        ("spins", "f8", 2),  # the most
+        ("spacing", "f8"),  # of the track's polynomials
+        ("shares", "f8", BODY_COUNT),  # A body's position is its share times the separation.
+        ("radii", "f8", BODY_COUNT),  # of the bounding spheres
+        ("speeds", "f8", BODY_COUNT),  # the largest in the segment
+        ("spins", "f8", BODY_COUNT),  # the largest in the segment
         ("mu", "f8"),
-        ("light", "f8"),  # the pressure at unit distance, or 0
+        ("sunlight", "f8"),  # the radiation pressure at unit distance from the Sun, or 0
         ("tolerance", "f8"),
         ("escape_distance", "f8"),
-        ("escape_binding", "f8"),  # mu, if only an unbound particle escapes; else 0
+        ("escape_mu", "f8"),  # mu if only an unbound particle escapes, or else 0
     ]
 )

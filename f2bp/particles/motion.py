@@ -1,36 +1,36 @@
-"""Where the pair is at a time, and where a particle is within a step."""
+"""Compiled interpolation: of the bodies along their track, and of a particle within a step.
+
+`layout` describes the records `segment` and `step`, and the row `config`.
+"""
+
+import numpy as np
 
 from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined
-from f2bp.geometry.vectors import (
-    Matrix,
-    Vector,
-    add_scaled,
-    apply_transpose,
-    load,
-    load_matrix,
-    scale,
-    store,
-    subtract,
-)
-from f2bp.particles.layout import FIRST, LAST, LENGTH, QUATERNIONS, SEPARATION, START
+from f2bp.geometry import vectors
+from f2bp.geometry.hermite import TERMS
+from f2bp.geometry.vectors import Matrix, Vector, add_scaled, apply_transpose, load, scale, subtract
+from f2bp.particles.layout import QUATERNIONS, SEPARATION, THIRD_BODIES
 
 
 @inlined
-def place_pair(c: Record, terms: Floats, t: float, pair: Floats) -> None:
-    interval = min(max(int((t - c.start) / c.spacing), 0), len(terms) - 1)
-    since, own = t - c.start - interval * c.spacing, terms[interval]
-    for i in range(len(pair)):
-        total = own[7, i]
-        for power in range(6, -1, -1):
-            total = total * since + own[power, i]
-        pair[i] = total
+def interpolate_track(segment: Record, terms: Floats, t: float, config: Floats) -> None:
+    """Evaluate the track's polynomials at a time, by Horner's rule, into `config`."""
+    interval = min(max(int((t - segment.start) / segment.spacing), 0), len(terms) - 1)
+    elapsed = t - segment.start - interval * segment.spacing
+    coefficients = terms[interval]
+    for i in range(len(config)):
+        total = coefficients[TERMS - 1, i]
+        for power in range(TERMS - 2, -1, -1):
+            total = total * elapsed + coefficients[power, i]
+        config[i] = total
 
 
 @inlined
-def attitude(pair: Floats, body: int) -> Matrix:
-    """Body to inertial."""
-    w, (x, y, z) = pair[QUATERNIONS + 4 * body], load(pair, QUATERNIONS + 4 * body + 1)
+def attitude(config: Floats, body: int) -> Matrix:
+    """Return the rotation from a body's axes to inertial axes."""
+    w = config[QUATERNIONS + 4 * body]
+    x, y, z = load(config, QUATERNIONS + 4 * body + 1)
     s = 2 / (w * w + x * x + y * y + z * z)
     return (
         (1 - s * (y * y + z * z), s * (x * y - w * z), s * (x * z + w * y)),
@@ -40,41 +40,47 @@ def attitude(pair: Floats, body: int) -> Matrix:
 
 
 @inlined
-def from_body(c: Record, pair: Floats, body: int, position: Vector) -> Vector:
-    """In inertial axes."""
-    return add_scaled(position, -c.shares[body], load(pair, SEPARATION))
+def from_body(segment: Record, config: Floats, body: int, position: Vector) -> Vector:
+    """Convert a barycentric position to one from a body's centre, still in inertial axes."""
+    return add_scaled(position, -segment.shares[body], load(config, SEPARATION))
 
 
 @inlined
-def in_body(c: Record, pair: Floats, body: int, position: Vector) -> Vector:
-    return apply_transpose(attitude(pair, body), from_body(c, pair, body, position))
+def in_body_frame(segment: Record, config: Floats, body: int, position: Vector) -> Vector:
+    """Convert a barycentric, inertial position to one from a body's centre, in its own axes."""
+    return apply_transpose(attitude(config, body), from_body(segment, config, body, position))
 
 
 @inlined
-def within(step: Floats, s: float) -> tuple[Vector, Vector]:
-    """The position and the velocity at this share of a step, by Hermite's quintic."""
-    h, r = step[LENGTH], 1 - s
-    (x0, v0, a0), (x1, v1, a1) = load_matrix(step, FIRST), load_matrix(step, LAST)
-    apart = subtract(x1, x0)
-    position = add_scaled(x0, s**3 * (10 - s * (15 - 6 * s)), apart)
-    velocity = scale(30 * (s * r) ** 2 / h, apart)
+def sun_position(config: Floats, gms: Floats) -> Vector:
+    """Return the position of the Sun, which is the last of the third bodies that have `gms`."""
+    return load(config, THIRD_BODIES + 3 * (len(gms) - 1))
+
+
+@inlined
+def interpolate_step(step: Record, s: float) -> tuple[Vector, Vector]:
+    """Return the position and the velocity at the fraction `s` of a step, by Hermite's quintic."""
+    h, r = step.h, 1 - s
+    x0, v0, a0 = load(step.x0, 0), load(step.v0, 0), load(step.a0, 0)
+    x1, v1, a1 = load(step.x1, 0), load(step.v1, 0), load(step.a1, 0)
+    displacement = subtract(x1, x0)
+    position = add_scaled(x0, s**3 * (10 - s * (15 - 6 * s)), displacement)
+    velocity = scale(30 * (s * r) ** 2 / h, displacement)
     for vector, weight, rate in (
         (v0, s * r**3 * (1 + 3 * s), r * r * (1 - 3 * s) * (1 + 5 * s)),
         (v1, -r * s**3 * (1 + 3 * r), s * s * (1 - 3 * r) * (1 + 5 * r)),
         (a0, h / 2 * s * s * r**3, h / 2 * s * r * r * (2 - 5 * s)),
         (a1, h / 2 * r * r * s**3, -h / 2 * r * s * s * (2 - 5 * r)),
     ):
-        position, velocity = (
-            add_scaled(position, h * weight, vector),
-            add_scaled(velocity, rate, vector),
-        )
+        position = add_scaled(position, h * weight, vector)
+        velocity = add_scaled(velocity, rate, vector)
     return position, velocity
 
 
 @bare_kernel
-def states_within(steps: Floats, times: Floats, out: Floats) -> None:
-    """Each time has its own step."""
+def interpolate_steps(steps: np.ndarray, times: Floats, states: Floats) -> None:
+    """Fill row k of `states` with the position and the velocity at time k, within step k."""
     for k in range(len(times)):
-        position, velocity = within(steps[k], (times[k] - steps[k, START]) / steps[k, LENGTH])
-        store(out[k], 0, position)
-        store(out[k], 3, velocity)
+        position, velocity = interpolate_step(steps[k], (times[k] - steps[k].start) / steps[k].h)
+        vectors.store(states[k], 0, position)
+        vectors.store(states[k], 3, velocity)

@@ -1,71 +1,60 @@
-"""What becomes of particles, and where they land."""
+"""Plots of the particles' fates against time, and maps of their impacts."""
 
 from typing import Any
 
 import numpy as np
 
-from f2bp.plots.figure import (
-    BLUE,
-    BODIES,
-    GREEN,
-    GREY,
-    ORANGE,
-    Destination,
-    duration_unit,
-    legend_above,
-    some_panels,
-)
-from f2bp.plots.globe import colour_bar, map_axes
+from f2bp.plots import figure
+from f2bp.plots.figure import BODIES, GREEN, GREY, Destination
 
-_ENDS = {"primary": BLUE, "secondary": ORANGE, "escape": GREEN}
+_FATE_COLOURS = dict(BODIES) | {"escape": GREEN}
+_CURVE_POINTS = 600
 
 
 def plot_particles(kind: str, fates: Any, end: float, name: str, file: Destination) -> None:
+    """Draw the "fates" or the "impacts" from the columns of fates.csv, of a run up to `end` (s)."""
+    columns = {key: np.asarray(values) for key, values in fates.items()}
     if kind == "fates":
-        _plot_fates(fates, end, f"{name}: the fates of {len(fates['fate']):,} particles", file)
+        _plot_fates(columns, end, f"{name}: the fates of {len(fates['fate']):,} particles", file)
     else:
-        _plot_impacts(fates, f"{name}: impacts, in each body's principal axes", file)
+        _plot_impacts(columns, f"{name}: impacts, in each body's principal axes", file)
 
 
 def _plot_fates(fates: Any, end: float, title: str, file: Destination) -> None:
-    fate, first = np.asarray(fates["fate"]), np.min(fates["t_start"])
-    seconds, unit = duration_unit(end - first)
-    ends, last = (np.asarray(fates["t_end"]) - first) / seconds, max(end - first, 1e-9) / seconds
+    first = fates["t_start"].min()
+    seconds, unit = figure.duration_unit(end - first)
+    ends = (fates["t_end"] - first) / seconds
+    last = max(end - first, 1e-9) / seconds
+    # The logarithmic axis has from one to four decades, and starts before the first fate if it can.
     earliest = max(min(np.min(ends, initial=last, where=ends > 0) / 2, last / 10), last * 1e-4)
-    with some_panels(file, title, 2) as grid:
-        for axes, t in zip(
-            grid, (np.linspace(0, last, 600), np.geomspace(earliest, last, 600)), strict=True
-        ):
+    times = np.linspace(0, last, _CURVE_POINTS), np.geomspace(earliest, last, _CURVE_POINTS)
+    with figure.some_panels(file, title, len(times)) as grid:
+        for axes, t in zip(grid, times, strict=True):
             t[-1] = last
-            shares = [
-                100 * np.searchsorted(np.sort(ends[fate == each]), t, "right") / len(fate)
-                for each in _ENDS
-            ]
-            lines = [
-                axes.plot(t, own, color=colour)[0]
-                for own, colour in zip(shares, _ENDS.values(), strict=True)
-            ]
-            lines += axes.plot(t, 100 - sum(shares), color=GREY)
+            lines, ended = [], np.zeros(len(t))
+            for fate, colour in _FATE_COLOURS.items():
+                counts = np.searchsorted(np.sort(ends[fates["fate"] == fate]), t, "right")
+                lines += axes.plot(t, 100 * counts / len(ends), color=colour)
+                ended += 100 * counts / len(ends)
+            lines += axes.plot(t, 100 - ended, color=GREY)
             axes.set(
                 xlabel=f"time since the first start ({unit})", ylabel="share (%)", ylim=(-2, 102)
             )
-            legend_above(axes, lines, [*_ENDS, "orbiting"])
+            figure.legend_above(axes, lines, [*_FATE_COLOURS, "orbiting"])
         grid[1].set_xscale("log")
 
 
 def _plot_impacts(fates: Any, title: str, file: Destination) -> None:
-    hits = {role: np.asarray(fates["fate"]) == role for role, _ in BODIES}
-    notes = [f"Nothing hits the {role}." for role, hit in hits.items() if not hit.any()]
-    hits = {role: hit for role, hit in hits.items() if hit.any()}
-    with some_panels(file, title, len(hits), notes, columns=1, keys=True) as grid:
-        for axes, (role, hit) in zip(grid, hits.items(), strict=True):
-            x, y, speed = (
-                np.asarray(fates[key])[hit]
-                for key in ("longitude_deg", "latitude_deg", "impact_speed")
-            )
+    targets = [name for name, _ in BODIES if name in fates["fate"]]
+    notes = [f"Nothing hits the {name}." for name, _ in BODIES if name not in targets]
+    with figure.some_panels(file, title, len(targets), notes, columns=1, keys=True) as grid:
+        for axes, name in zip(grid, targets, strict=True):
+            hit = fates["fate"] == name
+            x, y = fates["longitude_deg"][hit], fates["latitude_deg"][hit]
+            speed = fates["impact_speed"][hit]
             size = 30 if len(x) < 100 else 8 if len(x) < 2000 else 2.5
+            # Among many impacts, a few fast ones must not take up the whole colour scale.
             low, high = np.percentile(speed, [0, 99.5 if len(x) > 200 else 100])
             dots = axes.scatter(x, y, size, speed, linewidths=0, vmin=low, vmax=high, clip_on=False)
-            map_axes(axes)
-            axes.set_title(f"{len(x):,} on the {role}", fontsize=10)
-            colour_bar(axes, dots, "impact speed (m/s)")
+            axes.set_title(f"{len(x):,} on the {name}", fontsize=10)
+            figure.finish_globe(axes, dots, "impact speed (m/s)")

@@ -1,7 +1,6 @@
-"""Some particles, from their starts to their fates, and what is kept of them on the way."""
+"""Propagating a batch of particles from their initial states to their fates."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,108 +10,102 @@ from f2bp.geometry.rotations import rotate
 from f2bp.geometry.visibility import surface_of
 from f2bp.gravity.one_body.expansion import LANES
 from f2bp.gravity.one_body.field import field_of
-from f2bp.particles.layout import (
-    AREA_TO_MASS,
-    END,
-    FATE,
-    FLYING,
-    LENGTH,
-    NUMBER,
-    ON_PRIMARY,
-    PARTICLE_SIZE,
-    POSITION,
-    START,
-    STEP,
-    STEP_SIZE,
-    TIME,
-    VELOCITY,
-)
-from f2bp.particles.motion import states_within
-from f2bp.particles.pair_track import PairTrack, Stretch
-from f2bp.particles.stepping import fly, new_work
+from f2bp.particles import layout
+from f2bp.particles.motion import interpolate_steps
+from f2bp.particles.stepping import advance, new_work
+from f2bp.particles.track import Segment, Track
 
-_ROUNDS = 500  # in a call, so that Ctrl-C is answered
+# The columns of the arrays that `propagate` returns. Stored batches have them too.
+END_COLUMNS = (*layout.COLUMNS[:-1], "fate", "impact_speed", "latitude_deg", "longitude_deg")
+SAMPLE_COLUMNS = ("particle", *layout.COLUMNS[:-1])
+PARTICLE, TIME, POSITION, STATE, SEGMENT = 0, 1, slice(2, 5), slice(2, 8), 8  # of a sample or node
+_ROUNDS = 500  # steps of each lane in one compiled call, so that Ctrl-C is answered
 _NODES_A_STEP = 4  # A cubic between them is within 1e-7 of the distance from a body.
 
 
 @dataclass(frozen=True)
 class ParticlePropagator:
-    """A start is the first numbers of a particle's row, up to its area over mass."""
+    """Propagates massless particles near the bodies of a track. `gms` are the third bodies'."""
 
-    track: PairTrack
+    track: Track
     G: float
     gms: Floats
 
-    def flown(
+    def propagate(
         self, starts: Floats, times: dict[str, Floats], nodes: bool = False
     ) -> dict[str, Floats]:
-        """`ends` has each one's time, state, fate, and an impact's speed, latitude and longitude.
+        """Propagate initial states, with the `layout.COLUMNS`, and return arrays by name.
 
-        Each name in `times` gets rows of a particle's number, a time and its state then. The
-        `nodes` are such rows too, several to a step, which end with their stretch's number.
+        "ends" has the `END_COLUMNS`. Each name in `times` gets the `SAMPLE_COLUMNS` at those times.
+        "nodes", for interpolation, has several such rows a step, and then their segment's number.
         """
-        swarm = np.zeros((len(starts), PARTICLE_SIZE))
-        swarm[:, : starts.shape[1]], impacts = starts, np.full((len(starts), 3), np.nan)
-        kept: dict[str, list[Floats]] = {name: [np.empty((0, 8))] for name in times}
-        kept |= {"nodes": [np.empty((0, 9))]} if nodes else {}
-        log, work = np.empty((_ROUNDS * LANES * bool(kept), STEP_SIZE)), new_work(self.track.width)
-        for number, stretch in enumerate(self.track.stretches):
-            flying = swarm[:, FATE] == FLYING
-            swarm[
-                flying & (swarm[:, TIME] == stretch.constants["start"]), VELOCITY:AREA_TO_MASS
-            ] += stretch.jump
-            # With no step, a particle is set up. One that starts at an impulse waits for after it.
-            last = stretch is self.track.stretches[-1]
-            swarm[:, STEP] = (swarm[:, TIME] == stretch.constants["end"]) & (not last)
-            world, done = self._world(stretch), False
+        particles = np.zeros(len(starts), layout.PARTICLE)
+        particles["t"] = starts[:, layout.TIME]
+        particles["position"] = starts[:, layout.POSITION]
+        particles["velocity"] = starts[:, layout.VELOCITY]
+        particles["area_to_mass"] = starts[:, layout.AREA_TO_MASS]
+        impacts = np.full((len(starts), 3), np.nan)
+        samples: dict[str, list[Floats]] = {}
+        log = np.empty(_ROUNDS * LANES if times or nodes else 0, layout.STEP)
+        work = new_work(self.track.width)
+        for number, segment in enumerate(self.track.segments):
+            in_flight = particles["fate"] == layout.IN_FLIGHT
+            at_start = particles["t"] == segment.constants["start"]
+            particles["velocity"][in_flight & at_start] += segment.velocity_jump
+            particles["h"] = 0  # Each particle is initialised again,
+            if segment is not self.track.segments[-1]:  # but not before an impulse at its start.
+                particles["h"][particles["t"] == segment.constants["end"]] = 1
+            fields = tuple(tuple(field_of(body, self.G)) for body in segment.bodies)
+            surfaces = tuple(tuple(surface_of(body)) for body in segment.bodies)
+            terms = self.track.terms[segment.intervals]
+            model = segment.constants, terms, self.gms, fields, surfaces
+            done = False
             while not done:
-                done, count = fly(world, swarm, work, log, _ROUNDS)
-                for name, own in times.items():
-                    kept[name].append(_sampled(log[:count], own, starts[:, TIME]))
+                done, count = advance(model, particles, work, log, _ROUNDS)
+                for name, t in times.items():
+                    rows = _samples(log[:count], t, starts[:, layout.TIME])
+                    samples.setdefault(name, []).append(rows)
                 if nodes:
-                    kept["nodes"].append(np.insert(_nodes(log[:count]), 8, number, axis=1))
-            for body in (0, 1):
-                hit = flying & (swarm[:, FATE] == ON_PRIMARY + body)
-                impacts[hit] = self._impacts(stretch, body, swarm[hit]) if hit.any() else np.nan
-        found = {name: _by_particle(np.concatenate(rows)) for name, rows in kept.items()}
-        return found | {"ends": np.column_stack([swarm[:, :AREA_TO_MASS], swarm[:, FATE], impacts])}
+                    samples.setdefault("nodes", []).append(_nodes(log[:count], number))
+            for body in range(layout.BODY_COUNT):
+                landed = in_flight & (particles["fate"] == layout.IMPACT + body)
+                if landed.any():
+                    impacts[landed] = self._impacts(segment, body, particles[landed])
+        ends = [particles[name] for name in ("t", "position", "velocity", "fate")]
+        arrays = {name: _sorted_by_particle(np.concatenate(rows)) for name, rows in samples.items()}
+        return arrays | {"ends": np.column_stack([*ends, impacts])}
 
-    def _world(self, stretch: Stretch) -> tuple[Any, ...]:
-        fields = tuple(tuple(field_of(body, self.G)) for body in stretch.bodies)
-        surfaces = tuple(tuple(surface_of(body)) for body in stretch.bodies)
-        return stretch.constants, self.track.terms[stretch.rows], self.gms, fields, surfaces
-
-    def _impacts(self, stretch: Stretch, body: int, rows: Floats) -> Floats:
-        states, position = (
-            self.track.states(stretch, body, rows[:, TIME]),
-            rows[:, POSITION:VELOCITY],
-        )
-        speed = np.linalg.norm(
-            rows[:, VELOCITY:AREA_TO_MASS] - states.surface_velocity(position), axis=1
-        )
-        place = rotate(states.attitude.swapaxes(1, 2), position - states.position)
-        return np.column_stack([speed, *np.degrees(longitude_and_latitude(place))[::-1]])
+    def _impacts(self, segment: Segment, body: int, particles: np.ndarray) -> Floats:
+        """Return the speeds relative to the ground, and the latitudes and longitudes (deg)."""
+        states = self.track.states(segment, body, particles["t"])
+        velocity = particles["velocity"] - states.surface_velocity(particles["position"])
+        site = rotate(states.attitude.swapaxes(1, 2), particles["position"] - states.position)
+        longitude, latitude = np.degrees(longitude_and_latitude(site))
+        return np.column_stack([np.linalg.norm(velocity, axis=1), latitude, longitude])
 
 
-def _states(steps: Floats, times: Floats) -> Floats:
+def _interpolated(steps: np.ndarray, times: Floats) -> Floats:
     states = np.empty((len(times), 6))
-    states_within(steps, times, states)
-    return np.column_stack([steps[:, NUMBER], times, states])
+    interpolate_steps(steps, times, states)
+    return np.column_stack([steps["particle"], times, states])
 
 
-def _sampled(steps: Floats, times: Floats, launches: Floats) -> Floats:
-    first, last = (np.searchsorted(times, steps[:, end], "right") for end in (START, END))
-    launched = steps[:, START] == launches[steps[:, NUMBER].astype(int)]
-    first[launched] = np.searchsorted(times, steps[launched, START])
+def _samples(steps: np.ndarray, times: Floats, launch_times: Floats) -> Floats:
+    """Interpolate at the times within each step. Only a particle's first step has its start."""
+    first = np.searchsorted(times, steps["start"], "right")
+    last = np.searchsorted(times, steps["end"], "right")
+    is_launch = steps["start"] == launch_times[steps["particle"]]
+    first[is_launch] = np.searchsorted(times, steps["start"][is_launch])
     counts = last - first
-    chosen = np.arange(counts.sum()) + (last - np.cumsum(counts)).repeat(counts)
-    return _states(steps.repeat(counts, axis=0), times[chosen])
+    indices = np.arange(counts.sum()) + (last - np.cumsum(counts)).repeat(counts)
+    return _interpolated(steps.repeat(counts), times[indices])
 
 
-def _nodes(steps: Floats) -> Floats:
-    times = steps[:, [START]] + steps[:, [LENGTH]] * np.linspace(0, 1, _NODES_A_STEP + 1)
-    return _states(steps.repeat(times.shape[1], axis=0), times.ravel())
+def _nodes(steps: np.ndarray, segment: int) -> Floats:
+    times = steps["start"][:, None] + steps["h"][:, None] * np.linspace(0, 1, _NODES_A_STEP + 1)
+    rows = _interpolated(steps.repeat(_NODES_A_STEP + 1), times.ravel())
+    return np.insert(rows, SEGMENT, segment, axis=1)
 
 
-def _by_particle(rows: Floats) -> Floats:
-    return rows[np.argsort(rows[:, 0], kind="stable")]
+def _sorted_by_particle(rows: Floats) -> Floats:
+    return rows[np.argsort(rows[:, PARTICLE], kind="stable")]

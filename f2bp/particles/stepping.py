@@ -1,10 +1,11 @@
-"""The particles' compiled loop: Dormand and Prince's 8(5,3) pair, with one particle in each lane.
+"""The particles' compiled loop: Dormand and Prince's 8(5,3) pair, with one particle a SIMD lane.
 
-Each has its own time and step, and a lane takes up the next as soon as its own has ended. So no
-result depends on a neighbour. The light holds through a step, which ends at a shadow's edge.
+Each particle has its own time and step size, and a lane takes the next particle as soon as its own
+has ended. So no result depends on a neighbour. A step ends at the edge of a shadow, so that the
+radiation pressure is smooth within it.
 
-`world` holds the stretch's constants, the pair's polynomials, each distant body's GM, and the two
-bodies' fields and surfaces.
+`model` holds the segment's constants, the track's polynomials, each third body's GM, and the
+bodies' gravity fields and surfaces. `layout` describes the records.
 """
 
 import math
@@ -15,155 +16,146 @@ from scipy.integrate import DOP853
 from f2bp.arrays import Floats, Ints, Record
 from f2bp.compiler.decorators import bare_kernel, inlined
 from f2bp.forces.third_bodies.kernel import distant_tide
-from f2bp.geometry.vectors import (
-    Vector,
-    add,
-    add_scaled,
-    apply,
-    dot,
-    load,
-    norm,
-    scale,
-    store,
-    subtract,
-)
+from f2bp.geometry import vectors
+from f2bp.geometry.vectors import Vector, add, add_scaled, apply, dot, load, norm, scale, store
 from f2bp.geometry.visibility import new_stack
 from f2bp.gravity.one_body.expansion import BLOCK_ROWS, LANES, POINT, PULL
 from f2bp.gravity.one_body.field import acceleration_at, new_workspace, tier_at
 from f2bp.gravity.one_body.polyhedron import column
-from f2bp.particles.events import first_event, has_escaped, is_dark, is_inside, sun_in
-from f2bp.particles.layout import (
-    AREA_TO_MASS,
-    DARK,
-    DUE,
-    END,
-    ESCAPED,
-    EVENT,
-    FAILED,
-    FATE,
-    FIRST,
-    FLYING,
-    LAST,
-    LENGTH,
-    NUMBER,
-    ON_PRIMARY,
-    POSITION,
-    SHADOW,
-    SOURCES,
-    START,
-    STEP,
-    STEP_SIZE,
-    TIME,
-    VELOCITY,
+from f2bp.particles import layout
+from f2bp.particles.events import first_event, has_escaped, is_in_shadow, is_inside
+from f2bp.particles.layout import BODY_COUNT, IN_FLIGHT
+from f2bp.particles.motion import (
+    attitude,
+    from_body,
+    in_body_frame,
+    interpolate_track,
+    sun_position,
 )
-from f2bp.particles.motion import attitude, from_body, in_body, place_pair
 
-# The last stage is the step's end.
-_STAGES = DOP853.n_stages + 1
+_STAGES = DOP853.n_stages + 1  # The last stage is the step's end.
 _WEIGHTS, _NODES = np.vstack([DOP853.A, DOP853.B]), np.append(DOP853.C, 1.0)
-_ERRORS = np.array([DOP853.E5, DOP853.E3])
-_LONGEST = 0.7  # of the time to reach a body's centre, lest no stage come near it
-_ON_SURFACE = 1e-6  # of its distance from the centre: a start this deep is lifted
+_ERROR_WEIGHTS = np.array([DOP853.E5, DOP853.E3])
+_LONGEST_STEP = 0.7  # of the time to reach a body's centre, so that no step jumps over the body
+_ON_SURFACE = 1e-6  # of the distance from the centre: a particle that starts this deep is lifted
 _IDLE = -1
+_X, _V = 0, 3  # The rows at which a stage, or its rate, has the position and the velocity
 
 
 def new_work(width: int) -> tuple[object, ...]:
-    """By lane: the particle, its step, the stages' rates, the latest stage, and the pair then."""
-    lanes = np.empty(LANES, np.int64), np.empty((LANES, STEP_SIZE))
-    stages = np.zeros((_STAGES, 6, LANES)), np.zeros((6, LANES)), np.empty((LANES, width))
+    """Allocate the scratch arrays of `advance`, for a track with this many columns."""
+    lanes = np.empty(LANES, np.int64)  # which particle each lane has
+    steps = np.empty(LANES, layout.STEP)
+    rates = np.zeros((_STAGES, 6, LANES))
+    stage = np.zeros((6, LANES))  # the state at the latest stage
+    configs = np.empty((LANES, width))  # the bodies at that stage's time
     gravity = np.ones((BLOCK_ROWS, LANES)), np.empty(LANES, np.int64), new_workspace()
-    return *lanes, *stages, *gravity, new_stack()
+    return lanes, steps, rates, stage, configs, gravity, new_stack()
 
 
 @bare_kernel
-def fly(world: Record, swarm: Floats, work: Record, log: Floats, rounds: int) -> tuple[bool, int]:
-    """Try so many steps in each lane. Returns whether all are done, and the steps logged."""
-    c, (lanes, steps, rates, stage, pairs, _, _, _, stack) = world[0][0], work
+def advance(
+    model: Record, particles: np.ndarray, work: Record, log: np.ndarray, rounds: int
+) -> tuple[bool, int]:
+    """Try `rounds` steps in each lane, and put the accepted ones in the `log`, unless it is empty.
+
+    Returns whether all particles have ended or reached the segment's end, and the number logged.
+    """
+    segment = model[0][0]
+    lanes, steps, rates, stage, configs, _, stack = work
     waiting = logged = 0
     for lane in range(LANES):
         lanes[lane] = _IDLE
     for _ in range(rounds):
         busy = False
         for lane in range(LANES):
-            while lanes[lane] == _IDLE or not _is_flying(c, swarm[lanes[lane]]):
-                if waiting == len(swarm):
+            while lanes[lane] == _IDLE or not _is_moving(segment, particles[lanes[lane]]):
+                if waiting == len(particles):
                     lanes[lane] = _IDLE
                     break
-                lanes[lane], row, waiting = waiting, swarm[waiting], waiting + 1
-                if row[FATE] == FLYING and row[TIME] <= c.end and not row[STEP]:
-                    _set_up(world, row, pairs[lane], stack)
+                lanes[lane] = waiting
+                particle = particles[waiting]
+                waiting += 1
+                if particle.fate == IN_FLIGHT and particle.t <= segment.end and not particle.h:
+                    _initialise(model, particle, configs[lane], stack)
             if lanes[lane] != _IDLE:
                 busy = True
-                _plan(swarm[lanes[lane]], lanes[lane], steps[lane])
+                _begin_step(particles[lanes[lane]], lanes[lane], steps[lane])
         if not busy:
             return True, logged
         for number in range(_STAGES):
-            _take_stage(world, swarm, work, number)
+            _take_stage(model, particles, work, number)
         for lane in range(LANES):
             if lanes[lane] != _IDLE:
-                row, step = swarm[lanes[lane]], steps[lane]
-                store(step, FIRST + 6, column(rates[0], 3, lane))
-                store(step, LAST, column(stage, 0, lane))
-                store(step, LAST + 3, column(stage, 3, lane))
-                store(step, LAST + 6, column(rates[_STAGES - 1], 3, lane))
-                if _conclude(world, row, step, rates, lane, pairs[lane], stack) and len(log):
-                    for i in range(STEP_SIZE):
-                        log[logged, i] = step[i]
+                particle, step = particles[lanes[lane]], steps[lane]
+                store(step.a0, 0, column(rates[0], _V, lane))
+                store(step.x1, 0, column(stage, _X, lane))
+                store(step.v1, 0, column(stage, _V, lane))
+                store(step.a1, 0, column(rates[_STAGES - 1], _V, lane))
+                moved = _finish_step(model, particle, step, rates, lane, configs[lane], stack)
+                if moved and len(log):
+                    log[logged] = step
                     logged += 1
     return False, logged
 
 
 @inlined
-def _is_flying(c: Record, row: Floats) -> bool:
-    return row[FATE] == FLYING and row[TIME] < c.end
+def _is_moving(segment: Record, particle: Record) -> bool:
+    return particle.fate == IN_FLIGHT and particle.t < segment.end
 
 
 @inlined
-def _set_up(world: Record, row: Floats, pair: Floats, stack: Ints) -> None:
-    c, terms, gms, _, surfaces = world
-    c, position = c[0], load(row, POSITION)
-    place_pair(c, terms, row[TIME], pair)
-    for body in range(2):
-        own = in_body(c, pair, body, position)
-        if norm(own) < c.radii[body] * (1 + _ON_SURFACE) and is_inside(
-            surfaces[body], scale(1 - _ON_SURFACE, own), stack
-        ):
-            if is_inside(surfaces[body], scale(1 + _ON_SURFACE, own), stack):
-                row[FATE] = ON_PRIMARY + body
+def _initialise(model: Record, particle: Record, config: Floats, stack: Ints) -> None:
+    """Find whether a particle is buried, escaped or in a shadow, and choose its first step."""
+    segments, terms, gms, _, surfaces = model
+    segment = segments[0]
+    x = load(particle.position, 0)
+    interpolate_track(segment, terms, particle.t, config)
+    for body in range(BODY_COUNT):
+        point = in_body_frame(segment, config, body, x)
+        near = norm(point) < segment.radii[body] * (1 + _ON_SURFACE)
+        if near and is_inside(surfaces[body], scale(1 - _ON_SURFACE, point), stack):
+            if is_inside(surfaces[body], scale(1 + _ON_SURFACE, point), stack):
+                particle.fate = layout.IMPACT + body
             else:
-                position = add_scaled(position, _ON_SURFACE, from_body(c, pair, body, position))
-    store(row, POSITION, position)
-    if has_escaped(c, position, load(row, VELOCITY)):
-        row[FATE] = ESCAPED
-    if c.light * row[AREA_TO_MASS]:
-        row[DARK] = is_dark(c, surfaces, pair, sun_in(pair, gms), position, stack)
-    row[STEP], row[DUE], row[EVENT] = 0.1 * _longest_step(c, pair, row), c.end, FLYING
+                x = add_scaled(x, _ON_SURFACE, from_body(segment, config, body, x))
+    store(particle.position, 0, x)
+    if has_escaped(segment, x, load(particle.velocity, 0)):
+        particle.fate = layout.ESCAPE
+    if segment.sunlight * particle.area_to_mass:
+        sun = sun_position(config, gms)
+        particle.in_shadow = is_in_shadow(segment, surfaces, config, sun, x, stack)
+    particle.h = 0.1 * _longest_step(segment, config, particle)
+    particle.t_event, particle.event = segment.end, IN_FLIGHT
 
 
 @inlined
-def _longest_step(c: Record, pair: Floats, row: Floats) -> float:
-    position, speed, longest = load(row, POSITION), norm(load(row, VELOCITY)), math.inf
-    for body in range(2):
-        distance = norm(from_body(c, pair, body, position))
-        longest = min(
-            longest,
-            distance / (speed + c.speeds[body] + math.sqrt(c.mu / (distance + norm(position)))),
-        )
-    return _LONGEST * longest
+def _longest_step(segment: Record, config: Floats, particle: Record) -> float:
+    x = load(particle.position, 0)
+    speed = norm(load(particle.velocity, 0))
+    shortest = math.inf
+    for body in range(BODY_COUNT):
+        distance = norm(from_body(segment, config, body, x))
+        circular_speed = math.sqrt(segment.mu / (distance + norm(x)))
+        shortest = min(shortest, distance / (speed + segment.speeds[body] + circular_speed))
+    return _LONGEST_STEP * shortest
 
 
 @inlined
-def _plan(row: Floats, number: int, step: Floats) -> None:
-    step[NUMBER], step[START], step[END] = number, row[TIME], min(row[TIME] + row[STEP], row[DUE])
-    step[LENGTH] = step[END] - step[START]
-    store(step, FIRST, load(row, POSITION))
-    store(step, FIRST + 3, load(row, VELOCITY))
+def _begin_step(particle: Record, number: int, step: Record) -> None:
+    step.particle = number
+    step.start, step.end = particle.t, min(particle.t + particle.h, particle.t_event)
+    step.h = step.end - step.start
+    store(step.x0, 0, load(particle.position, 0))
+    store(step.v0, 0, load(particle.velocity, 0))
 
 
 @inlined
-def _take_stage(world: Record, swarm: Floats, work: Record, number: int) -> None:
-    c, terms, gms, fields, _ = world
-    c, (lanes, steps, rates, stage, pairs, block, tiers, room, _) = c[0], work
+def _take_stage(model: Record, particles: np.ndarray, work: Record, number: int) -> None:
+    """Form the state y0 + h sum_j a_ij k_j of stage i in all lanes, and then its rate k_i."""
+    segments, terms, gms, fields, _ = model
+    segment = segments[0]
+    lanes, steps, rates, stage, configs, (block, tiers, workspace), _ = work
     for i in range(6):
         for lane in range(LANES):
             stage[i, lane] = 0.0
@@ -173,29 +165,30 @@ def _take_stage(world: Record, swarm: Floats, work: Record, number: int) -> None
             for i in range(6):
                 for lane in range(LANES):
                     stage[i, lane] += weight * rates[earlier, i, lane]
-    own = rates[number]
+    rate = rates[number]
     for lane in range(LANES):
-        if lanes[lane] == _IDLE:
-            continue
-        step, row, pair = steps[lane], swarm[lanes[lane]], pairs[lane]
-        for i in range(6):
-            stage[i, lane] = step[FIRST + i] + step[LENGTH] * stage[i, lane]
-        place_pair(c, terms, step[START] + _NODES[number] * step[LENGTH], pair)
-        _put(own, 0, lane, column(stage, 3, lane))
-        _put(own, 3, lane, _from_afar(c, gms, pair, column(stage, 0, lane), row))
-    for body in range(2):
+        if lanes[lane] != _IDLE:
+            step, config = steps[lane], configs[lane]
+            for i in range(3):
+                stage[_X + i, lane] = step.x0[i] + step.h * stage[_X + i, lane]
+                stage[_V + i, lane] = step.v0[i] + step.h * stage[_V + i, lane]
+            interpolate_track(segment, terms, step.start + _NODES[number] * step.h, config)
+            x = column(stage, _X, lane)
+            _put(rate, _X, lane, column(stage, _V, lane))
+            _put(rate, _V, lane, _perturbations(segment, gms, config, x, particles[lanes[lane]]))
+    for body in range(BODY_COUNT):
         field = fields[body]
         for lane in range(LANES):
             tiers[lane] = _IDLE
             if lanes[lane] != _IDLE:
-                point = in_body(c, pairs[lane], body, column(stage, 0, lane))
+                point = in_body_frame(segment, configs[lane], body, column(stage, _X, lane))
                 _put(block, POINT, lane, point)
                 tiers[lane] = tier_at(field, norm(point))
-        acceleration_at(field, block, tiers, room)
+        acceleration_at(field, block, tiers, workspace)
         for lane in range(LANES):
             if lanes[lane] != _IDLE:
-                pull = apply(attitude(pairs[lane], body), column(block, PULL, lane))
-                _put(own, 3, lane, add(column(own, 3, lane), pull))
+                gravity = apply(attitude(configs[lane], body), column(block, PULL, lane))
+                _put(rate, _V, lane, add(column(rate, _V, lane), gravity))
 
 
 @inlined
@@ -204,70 +197,70 @@ def _put(block: Floats, row: int, lane: int, vector: Vector) -> None:
 
 
 @inlined
-def _from_afar(c: Record, gms: Floats, pair: Floats, position: Vector, row: Floats) -> Vector:
-    """The distant bodies' tides, and the light's push."""
+def _perturbations(
+    segment: Record, gms: Floats, config: Floats, x: Vector, particle: Record
+) -> Vector:
+    """Return the acceleration at `x` by the third bodies' tides and by radiation pressure."""
     total = 0.0, 0.0, 0.0
-    for source in range(len(gms)):
-        total = add_scaled(
-            total, gms[source], distant_tide(load(pair, SOURCES + 3 * source), position)
-        )
-    push = c.light * row[AREA_TO_MASS]
-    if push and not row[DARK]:
-        away = subtract(position, sun_in(pair, gms))
-        total = add_scaled(total, push / norm(away) ** 3, away)
+    for k in range(len(gms)):
+        third_body = load(config, layout.THIRD_BODIES + 3 * k)
+        total = add_scaled(total, gms[k], distant_tide(third_body, x))
+    radiation = segment.sunlight * particle.area_to_mass
+    if radiation and not particle.in_shadow:
+        from_sun = vectors.subtract(x, sun_position(config, gms))
+        total = add_scaled(total, radiation / norm(from_sun) ** 3, from_sun)
     return total
 
 
 @inlined
-def _conclude(
-    world: Record, row: Floats, step: Floats, rates: Floats, lane: int, pair: Floats, stack: Ints
+def _finish_step(
+    model: Record, particle: Record, step: Record, k: Floats, lane: int, config: Floats, stack: Ints
 ) -> bool:
-    """Whether the step is taken. `pair` is at its end."""
-    c, h = world[0][0], step[LENGTH]
-    error = _error(c, step, rates, lane, pair) / c.tolerance
+    """Accept or reject a step, choose the next step size, and say whether the particle moved.
+
+    `k` are the rates of its stages, and `config` is at the step's end.
+    """
+    segment, h = model[0][0], step.h
+    error = _error(segment, step, k, lane, config) / segment.tolerance
+    # The usual controller for an error of order 8, with a safety factor and limits on its change
     proposal = h * min(4.0, max(0.2, 0.9 * error**-0.125)) if error < math.inf else 0.2 * h
-    if not error <= 1 or (h == 0 and row[TIME] < row[DUE]):
-        row[STEP] = proposal
-        if row[TIME] + proposal == row[TIME]:
-            row[FATE] = FAILED
+    if not error <= 1 or (h == 0 and particle.t < particle.t_event):
+        particle.h = proposal
+        if particle.t + proposal == particle.t:
+            particle.fate = layout.FAILURE
         return False
-    if row[EVENT] == FLYING:
-        lit_matters = c.light * row[AREA_TO_MASS] != 0
-        share, kind = first_event(world, step, row[DARK] != 0, lit_matters, pair, stack)
-        if kind != FLYING:  # The step is taken again, that far.
-            row[DUE], row[EVENT] = min(step[START] + share * h, step[END]), kind
+    if particle.event == IN_FLIGHT:
+        fraction, event = first_event(model, particle, step, config, stack)
+        if event != IN_FLIGHT:  # The step is taken again, up to the event.
+            particle.t_event, particle.event = min(step.start + fraction * h, step.end), event
             return False
-    row[TIME] = step[END]
-    store(row, POSITION, load(step, LAST))
-    store(row, VELOCITY, load(step, LAST + 3))
-    if row[TIME] < row[DUE]:
-        row[STEP] = min(proposal, _longest_step(c, pair, row))
-    elif row[EVENT] == SHADOW:
-        row[DARK], row[DUE], row[EVENT] = 1 - row[DARK], c.end, FLYING
+    particle.t = step.end
+    store(particle.position, 0, load(step.x1, 0))
+    store(particle.velocity, 0, load(step.v1, 0))
+    if particle.t < particle.t_event:
+        particle.h = min(proposal, _longest_step(segment, config, particle))
+    elif particle.event == layout.SHADOW_EDGE:
+        particle.in_shadow = not particle.in_shadow
+        particle.t_event, particle.event = segment.end, IN_FLIGHT
     else:
-        row[FATE] = row[EVENT]
+        particle.fate = particle.event
     return h > 0
 
 
 @inlined
-def _error(c: Record, step: Floats, rates: Floats, lane: int, pair: Floats) -> float:
-    """Relative to the distance from the nearer body, and to the speed or a circular one."""
-    position, velocity = load(step, LAST), load(step, LAST + 3)
-    nearer = min(norm(from_body(c, pair, 0, position)), norm(from_body(c, pair, 1, position)))
-    speed_squared = dot(velocity, velocity) + c.mu / (nearer + norm(position))
-    fifth = third = 0.0
+def _error(segment: Record, step: Record, rates: Floats, lane: int, config: Floats) -> float:
+    """Estimate a step's error as DOP853 does: h e5^2 / sqrt(e5^2 + e3^2 / 100).
+
+    It is relative to the distance from the nearer body, and to the speed or a circular speed.
+    """
+    x, v = load(step.x1, 0), load(step.v1, 0)
+    nearer = min(norm(from_body(segment, config, 0, x)), norm(from_body(segment, config, 1, x)))
+    speed_squared = dot(v, v) + segment.mu / (nearer + norm(x))
+    fifth = third = 0.0  # the squared errors of these two orders
     for order in range(2):
-        of_position = of_velocity = 0.0, 0.0, 0.0
+        dx = dv = 0.0, 0.0, 0.0
         for number in range(_STAGES):
-            of_position = add_scaled(
-                of_position, _ERRORS[order, number], column(rates[number], 0, lane)
-            )
-            of_velocity = add_scaled(
-                of_velocity, _ERRORS[order, number], column(rates[number], 3, lane)
-            )
-        fifth, third = (
-            third,
-            dot(of_position, of_position) / nearer**2
-            + dot(of_velocity, of_velocity) / speed_squared,
-        )
-    return step[LENGTH] * fifth / math.sqrt(fifth + 0.01 * third + 1e-300)
+            dx = add_scaled(dx, _ERROR_WEIGHTS[order, number], column(rates[number], _X, lane))
+            dv = add_scaled(dv, _ERROR_WEIGHTS[order, number], column(rates[number], _V, lane))
+        fifth, third = third, dot(dx, dx) / nearer**2 + dot(dv, dv) / speed_squared
+    return step.h * fifth / math.sqrt(fifth + 0.01 * third + 1e-300)

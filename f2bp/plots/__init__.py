@@ -1,3 +1,3 @@
 """Figures and animations."""
 
-PLOT_KINDS = ("deviations", "trajectory", "elements", "spins", "observables")  # of each run
+PLOT_KINDS = ("deviations", "trajectory", "elements", "spins", "observables")  # drawn for each run

@@ -8,13 +8,7 @@ from f2bp.arrays import Floats
 from f2bp.geometry.body import Body
 from f2bp.plots.figure import BLUE, Destination, Plot, length_unit
 from f2bp.plots.mpl import Axes, FigureCanvasAgg, own_style
-from f2bp.plots.rendering import (
-    Model,
-    Picture,
-    body_model,
-    scale_bar,
-    view_axes,
-)
+from f2bp.plots.rendering import Model, Picture, body_model, scale_bar, view_axes
 
 _PIXELS = 600
 # In bounding radii: where an axis ends, where its label is, and the edge of a panel.
@@ -31,7 +25,7 @@ _PANELS = (
 
 @own_style()
 def plot_body(body: Body, title: str, path: Destination, colour: str = BLUE) -> None:
-    """Draw a prepared body, whose own axes are its principal axes."""
+    """Draw a body and its principal axes from four directions. It must be in those axes."""
     model = body_model(body, colour)
     unit, symbol = length_unit(model.radius)
     figure = Plot(figsize=(9, 9), dpi=130, layout="constrained", facecolor="white")
@@ -45,7 +39,7 @@ def plot_body(body: Body, title: str, path: Destination, colour: str = BLUE) -> 
         else:
             axes.set(xticks=[], yticks=[])
             length, label = scale_bar(0.8 * model.radius)
-            left, bottom = -_LABEL * model.radius / unit, -_LABEL * model.radius / unit
+            left = bottom = -_LABEL * model.radius / unit
             axes.plot([left, left + length / unit], [bottom] * 2, "k", lw=2, solid_capstyle="butt")
             axes.annotate(label, (left, bottom), xytext=(0, 5), textcoords="offset points")
     if callable(path):

@@ -1,4 +1,4 @@
-"""The plots that set integrations beside each other."""
+"""The plots that compare integrations."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,8 +15,8 @@ from f2bp.plots.figure import COLOURS, against_time, legend_above, literal, some
 from f2bp.plots.joining import joined_in_time
 from f2bp.plots.mpl import Axis, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from f2bp.plots.run_plots import ORTHOGONALITY_LABEL
-from f2bp.plots.sheet import SPARSE, Sheet, round_off
 from f2bp.plots.ticks import written
+from f2bp.plots.time_series import SPARSE_ROWS_NOTE, TimeSeriesFigure, round_off
 
 METHOD_STYLES: dict[str, dict[str, Any]] = {
     method: {"color": colour, "marker": marker}
@@ -27,7 +27,10 @@ METHOD_STYLES: dict[str, dict[str, Any]] = {
 def plot_differences(
     table: Mapping[str, Floats], joined: Bools, label: str, title: str, file: Path
 ) -> None:
-    """The paper's Figure 1, for the primary (label 2) or the secondary (label 1)."""
+    """Draw the differences in one body's state between two integrations: the paper's Figure 1.
+
+    `label` is the body's subscript in the table's columns: 2 for the primary, 1 for the secondary.
+    """
     angles = [f"d{angle}{label}_deg" for angle in ("phi", "theta", "psi")]
     contents = (
         (vector(f"dx{label}"), "inertial position / a", tuple("xyz")),
@@ -35,23 +38,23 @@ def plot_differences(
         (vector(f"dOmega{label}"), "spin in body axes / √(μ/a³)", tuple("xyz")),
         (angles, "3-1-3 Euler angles (deg)", ("first", "second", "third")),
     )
-    sheet = Sheet(table["t"], joined)
+    figure = TimeSeriesFigure(table["t"], joined)
     for columns, quantity, names in contents:
         curves = [table[column] for column in columns]
         if (np.abs(curves) > round_off(0) * (180 if columns is angles else 1)).any():
-            sheet.add_curves(dict(zip(names, curves, strict=True)), f"Δ {quantity}")
+            figure.add_curves(dict(zip(names, curves, strict=True)), f"Δ {quantity}")
         else:
-            sheet.leave_out(f"Δ {quantity}", "zero to round-off")
-    sheet.save(file, title)
+            figure.leave_out(f"Δ {quantity}", "zero to round-off")
+    figure.save(file, title)
 
 
 def plot_error_histories(paths: Mapping[str, PairLog], file: Path) -> None:
-    """The paper's Figure 5, with its absolute errors: one column an integration."""
-    found = [deviations(path, path) for path in paths.values()]
+    """Draw absolute errors against time, one column for each integration: the paper's Figure 5."""
+    errors = [deviations(path, path) for path in paths.values()]
     joined = [joined_in_time(path) for path in paths.values()]
     rows = {
-        "energy error (J)": [each.energy for each in found],
-        ORTHOGONALITY_LABEL: [each.orthogonality for each in found],
+        "energy error (J)": [error.energy for error in errors],
+        ORTHOGONALITY_LABEL: [error.orthogonality for error in errors],
     }
     shown, notes = [], []
     for label, curves in rows.items():
@@ -60,7 +63,8 @@ def plot_error_histories(paths: Mapping[str, PairLog], file: Path) -> None:
                 shown.append((name, path.t, curve, label, links))
             else:
                 notes.append(f"Not drawn (zero throughout): the {label} of {name}.")
-    notes += [SPARSE] * (not all(links.all() for links in joined))
+    if not all(links.all() for links in joined):
+        notes.append(SPARSE_ROWS_NOTE)
     with some_panels(file, "Error histories", len(shown), notes) as grid:
         for axes, (name, t, curve, label, links) in zip(grid, shown, strict=True):
             against_time(axes, t, [curve], label, joined=links)
@@ -68,7 +72,7 @@ def plot_error_histories(paths: Mapping[str, PairLog], file: Path) -> None:
 
 
 def plot_performance(rows: Sequence[Mapping[str, Any]], file: Path) -> None:
-    """The paper's Figure 4, from rows of metrics.csv."""
+    """Draw cost and errors from rows of metrics.csv, for each method: the paper's Figure 4."""
     contents = (
         ("t_wall", "wall time (s)"),
         ("mean_dE", "mean energy error (J)"),
@@ -82,8 +86,8 @@ def plot_performance(rows: Sequence[Mapping[str, Any]], file: Path) -> None:
         for axes, (column, label) in zip(grid, shown, strict=True):
             lines = {}
             for method, style in METHOD_STYLES.items():
-                own = [row for row in rows if row["method"] == method and row[column] > 0]
-                if points := sorted((row["N_u"], row[column]) for row in own):
+                runs = [row for row in rows if row["method"] == method and row[column] > 0]
+                if points := sorted((row["N_u"], row[column]) for row in runs):
                     lines[method] = axes.loglog(*zip(*points, strict=True), **style)[0]
             axes.set(xlabel="gravity evaluations", ylabel=label)
             for axis in (axes.xaxis, axes.yaxis):
@@ -93,7 +97,7 @@ def plot_performance(rows: Sequence[Mapping[str, Any]], file: Path) -> None:
 
 
 def _label_short_range(axis: Axis) -> None:
-    """A logarithmic axis of under two decades has too few powers of ten to read it by."""
+    """Add ticks to a logarithmic axis of under two decades, which has too few powers of ten."""
     low, high = axis.get_view_interval()
     if high < 100 * low:
         steps = (1, 3) if high > 12 * low else (1, 2, 5)

@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 
 from f2bp.arrays import Bools, Floats
+from f2bp.constants import DAY, HOUR, YEAR
 from f2bp.plots.mpl import Axes, Figure, FigureCanvasAgg, Line2D, ScalarFormatter, own_style
-from f2bp.plots.ticks import WrittenOut, departure
+from f2bp.plots.ticks import FullNumberFormatter, departure
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555",
 )  # fmt: skip
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
-BODIES = (("primary", BLUE), ("secondary", ORANGE))
+BODIES = (("primary", BLUE), ("secondary", ORANGE))  # Any list of bodies takes COLOURS in turn.
 _CELL_WIDTH, _CELL_HEIGHT = 6.1, 3.3  # Inches, for a panel with its lettering.
-_DAY, _YEAR = 86400.0, 365.25 * 86400
+_WRAP_DEG = 90  # A larger jump of an angle between two rows is taken for a wrap-around.
+_MOST_CROSSINGS = 250  # A line that crosses its panel more often fills it with ink.
 _STYLE: Any = {
     "font.size": 10,
     "axes.grid": True,
@@ -44,18 +46,18 @@ class Plot(Figure):
         return image.getvalue()
 
 
-Destination = Path | Callable[[Figure], None]  # a PNG file, or whoever takes the figure itself
+Destination = Path | Callable[[Figure], None]  # a PNG file, or a function that takes the figure
 
 
 def drawn(draw: Callable[[Destination], None]) -> Figure:
-    """The figure that `draw` makes, in place of a file."""
+    """Call a plotting function, and return its figure instead of saving it to a file."""
     figures: list[Figure] = []
     draw(figures.append)
     return figures[0]
 
 
 def literal(text: str) -> str:
-    """Users' text as matplotlib must have it, to print it as it is."""
+    """Escape a user's text, so that matplotlib does not read it as mathematics."""
     return text.replace("$", r"\$")
 
 
@@ -75,9 +77,10 @@ def some_panels(
     columns: int = 2,
     keys: bool = False,
 ) -> Iterator[list[Axes]]:
-    """Any number of axes, even none, sent to `path` on leaving. A short last row is centred.
+    """Yield a grid of `count` axes, which may be none, and save the figure to `path` on leaving.
 
-    `notes` go underneath, to say what is left out and why. `keys` leaves room at the right of
+    A short last row is centred. `notes` go underneath, to say what is left out and why.
+    `keys` leaves room at the right of
     each panel for a colour bar or a legend.
     """
     columns = max(min(columns, count), 1)
@@ -96,7 +99,8 @@ def some_panels(
             style: Any = {"fontsize": 9, "color": GREY, "va": "bottom", "linespacing": 1.35}
             figure.text(0.2 / width, 0.08 / height, literal("\n".join(lines)), **style)
         grid = []
-        for row, column in (divmod(index, columns) for index in range(count)):
+        for index in range(count):
+            row, column = divmod(index, columns)
             x = cell * (column + max((row + 1) * columns - count, 0) / 2) + left
             y = bottom + _CELL_HEIGHT * (rows - 1 - row) + 0.5
             size = (cell - left - right) / width, (_CELL_HEIGHT - 0.85) / height
@@ -106,15 +110,15 @@ def some_panels(
 
 @contextmanager
 def canvas(path: Destination, width: float, height: float) -> Iterator[Figure]:
-    """An empty figure of so many inches, sent to `path` on leaving."""
+    """Yield an empty figure, whose size is in inches, and save it to `path` on leaving."""
     with own_style(_STYLE):
         figure = Plot(figsize=(width, height), dpi=110)
         pixels = FigureCanvasAgg(figure)
         yield figure
-        for axes in (each for parent in figure.axes for each in (parent, *parent.child_axes)):
+        for axes in (axes for parent in figure.axes for axes in (parent, *parent.child_axes)):
             for axis in (axes.xaxis, axes.yaxis):
                 if isinstance(axis.get_major_formatter(), ScalarFormatter):
-                    axis.set_major_formatter(WrittenOut())
+                    axis.set_major_formatter(FullNumberFormatter())
         if callable(path):
             path(figure)
         else:
@@ -122,18 +126,18 @@ def canvas(path: Destination, width: float, height: float) -> Iterator[Figure]:
 
 
 def duration_unit(seconds: float) -> tuple[float, str]:
-    """A unit that suits a duration: its size in seconds, and its name."""
-    units = (2 * _YEAR, _YEAR, "years"), (4 * _DAY, _DAY, "days"), (7200, 3600.0, "h")
+    """Choose a unit that suits a duration, and return its size in seconds and its name."""
+    units = (2 * YEAR, YEAR, "years"), (4 * DAY, DAY, "days"), (2 * HOUR, HOUR, "h")
     return next(((size, name) for least, size, name in units if seconds >= least), (1.0, "s"))
 
 
 def time_unit(t: Floats) -> tuple[float, str]:
-    """The unit that suits an axis of these times."""
+    """Choose a unit for an axis of these times, and return its size in seconds and its name."""
     return duration_unit(np.ptp(t) or abs(t[0]))
 
 
 def length_unit(length: float) -> tuple[float, str]:
-    """A unit that suits a length in metres: its size and its symbol."""
+    """Choose a unit that suits a length in metres, and return its size and its symbol."""
     return (1e3, "km") if length >= 1e3 else (1.0, "m") if length >= 0.1 else (1e-3, "mm")
 
 
@@ -146,10 +150,11 @@ def against_time(
     wrapping: bool = False,
     joined: Bools | None = None,
 ) -> None:
-    """`joined` says which neighbouring rows a line may join: see `sampling`.
+    """Draw curves against the times `t` (s), with a legend if they have `names`.
 
-    `wrapping` curves are in degrees, and get no line across a jump of over 90. Nearly constant
-    curves are drawn less a value that the label states.
+    `joined` says which neighbouring rows a line may join. `wrapping` curves are angles in degrees,
+    and get no line where they wrap around. From nearly constant curves an offset is subtracted,
+    which the label states.
     """
     seconds, unit = time_unit(t)
     values = np.array(list(curves))
@@ -158,24 +163,17 @@ def against_time(
         links = np.full(len(t) - 1, not _too_fast_for_a_line(curve))
         if joined is not None:
             links &= joined
-        draw_rows(axes, t / seconds, curve, links, colour, wrapping & (abs(np.diff(curve)) > 90))
+        if wrapping:
+            links[abs(np.diff(curve)) > _WRAP_DEG] = False
+        draw_rows(axes, t / seconds, curve, links, colour)
     axes.set(xlabel=f"time ({unit})", ylabel=label)
     axes.locator_params(axis="x", nbins=7 if np.abs(t).max() < 1e4 * seconds else 4)
     if names:
         legend_above(axes, [Line2D([], [], color=c) for c in COLOURS[: len(names)]], names)
 
 
-def draw_rows(
-    axes: Axes,
-    x: Floats,
-    y: Floats,
-    joined: Bools,
-    colour: str,
-    jumps: Bools | bool = False,
-    **style: Any,
-) -> None:
-    """Lines between `joined` neighbours but for `jumps`, and a dot for each row left alone."""
-    joined = joined & np.logical_not(jumps)
+def draw_rows(axes: Axes, x: Floats, y: Floats, joined: Bools, colour: str, **style: Any) -> None:
+    """Draw lines between the neighbouring points that are `joined`, and dots for the others."""
     if joined.any():
         gaps = np.flatnonzero(~joined) + 1
         axes.plot(np.insert(x, gaps, np.nan), np.insert(y, gaps, np.nan), color=colour, **style)
@@ -186,14 +184,20 @@ def draw_rows(
 
 
 def _too_fast_for_a_line(curve: Floats) -> bool:
-    """Whether a line would cross the plot so often that it became a solid block."""
     finite = curve[np.isfinite(curve)]
-    return len(finite) > 1 and np.abs(np.diff(finite)).sum() > 250 * np.ptp(finite)
+    return len(finite) > 1 and np.abs(np.diff(finite)).sum() > _MOST_CROSSINGS * np.ptp(finite)
 
 
 def legend_above(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
-    """Where it can hide no data."""
-    place: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
+    """Put a legend above the axes, where it can hide no data."""
+    anchor: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
     spacing: Any = {"columnspacing": 1.0, "handlelength": 1.4, "handletextpad": 0.5}
     labels = [literal(name) for name in names]
-    axes.legend(handles, labels, ncols=len(labels), frameon=False, **place, **spacing)
+    axes.legend(handles, labels, ncols=len(labels), frameon=False, **anchor, **spacing)
+
+
+def finish_globe(axes: Axes, image: Any, label: str) -> None:
+    """Give a map of a body its axes of longitude and latitude, and a colour bar for the `image`."""
+    axes.set(xlim=(0, 360), ylim=(-90, 90), xticks=range(0, 361, 90), yticks=range(-90, 91, 45))
+    axes.set(xlabel="longitude east of the body's x (deg)", ylabel="latitude (deg)")
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.035, 1)), label=label)

@@ -1,44 +1,27 @@
-"""An integration's animation: from above its orbit, or as its observer sees it."""
+"""The former entry to the animation, until `post` makes its scene itself."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-import numpy as np
-
-from f2bp.arrays import Floats
-from f2bp.dynamics.pair.log import PairLog
-from f2bp.plots.animation import Animation, Staging, animate
-from f2bp.plots.joining import orbit_turns
-from f2bp.scenario.inputs import Inputs
-
-if TYPE_CHECKING:
-    from f2bp.observations.view import View
+from f2bp.plots.animation import Animation, Scene, animate
+from f2bp.trajectory.pair import states_of
 
 
-def animate_run(
-    inputs: Inputs,
-    path: PairLog,
-    stem: Path,
-    title: str,
-    view: "View | None" = None,
-    cloud: Sequence[Floats] = (),
-) -> Animation:
-    """`cloud` has the places of any particles, for each row."""
-    system = inputs.system
-    dot = 0.012 * float(np.linalg.norm(path.position, axis=1).min())  # A point mass is drawn so.
-    figures = [
-        [
-            body.rescaled(dot / body.bounding_radius, 1) if body.point_mass else body
-            for body in (figure.primary, figure.secondary)
-        ]
-        for figure in system.in_turn()
-    ]
-    staging = Staging(figures, path.figure_numbers, cloud)
+def animate_run(inputs: Any, path: Any, stem: Path, title: str, view: Any = None) -> Animation:
     if view:
-        from f2bp.plots.observer_view import ObserverStaging
+        from f2bp.plots.observer_view import ObserverScene
 
-        stem = stem.with_name(f"{stem.name}_observer")
-        staging = ObserverStaging(figures, path, view.sightlines(path.t), inputs)
-    motion = path.t, path.about_barycentre(path.position), path.attitudes, path.spins
-    return animate(figures[0][0], figures[0][1], *motion, stem, title, orbit_turns(path), staging)
+        trajectory = getattr(view, "trajectory", None) or view.replay.trajectory
+        scene = ObserverScene(trajectory, states_of(path), inputs, view.sightlines(path.t))
+        return animate(scene, stem.with_name(f"{stem.name}_observer"), title)
+    figures = inputs.system.in_turn()
+    numbers = dict(zip(path.t, path.figure_numbers, strict=True))
+
+    class Logged:
+        names = ("primary", "secondary")
+
+        def bodies(self, t: float) -> Any:
+            return figures[numbers[t]].primary, figures[numbers[t]].secondary
+
+    logged: Any = Logged()
+    return animate(Scene(logged, states_of(path), inputs.system.G), stem, title)

@@ -16,46 +16,49 @@ from f2bp.geometry.rotations import unit
 PATH_TURN, CURVE_TURN = math.radians(12), math.radians(30)
 
 
-def orbit_turns(path: PairLog) -> Floats:
-    """The angle (rad) that the line of centres sweeps, whole turns included."""
-    steps, r, v = np.diff(path.t), path.position, path.velocity
+def orbit_turns(t: Floats, r: Floats, v: Floats, mu: float) -> Floats:
+    """Return the angle (rad) that the line of centres sweeps between rows, with whole turns.
+
+    `r` and `v` are one body's inertial position and velocity relative to another, in SI units.
+    """
+    steps = np.diff(t)
     normal = np.cross(r, v)[:-1] * np.sign(steps)[:, None]
     across = np.cross(r[:-1], r[1:])
     angle = np.arctan2(np.linalg.norm(across, axis=1), np.vecdot(r[:-1], r[1:]))
     long_way = (np.vecdot(across, normal) < 0) & (angle > 1e-6)
     angle = np.where(long_way, math.tau - angle, angle)
     # Positions cannot show whole turns; the mean motion does.
-    a = path.elements.a
-    motion = np.sqrt(path.mu / np.where(a > 0, a, np.inf) ** 3)
-    expected = np.minimum(motion[:-1], motion[1:]) * np.abs(steps)
+    inverse_a = 2 / np.linalg.norm(r, axis=1) - np.vecdot(v, v) / mu
+    mean_motion = np.sqrt(mu * np.where(inverse_a > 0, inverse_a, 0) ** 3)
+    expected = np.minimum(mean_motion[:-1], mean_motion[1:]) * np.abs(steps)
     return angle + math.tau * np.maximum(np.round((expected - angle) / math.tau), 0)
 
 
 def joined_in_space(path: PairLog) -> Bools:
-    """Where a straight line follows the orbit."""
+    """Say which neighbouring rows are so close that a straight line follows the orbit."""
     return _orbit_bound(path) <= PATH_TURN
 
 
 def joined_in_time(path: PairLog) -> Bools:
-    """Where a straight line follows whatever the orbit and the two spins drive."""
+    """Say which neighbouring rows are close enough to resolve both the orbit and the spins."""
     turns = _orbit_bound(path)
     for spin, inertia in zip(path.spins, path.inertias, strict=True):
         # A turn about an axis of symmetry changes nothing.
-        lopsided = np.abs(np.roll(inertia, 1, -1) - np.roll(inertia, 2, -1)) / inertia.max()
-        if (np.vecdot(np.abs(unit(spin)), lopsided) > 1e-9).any():
+        asymmetry = np.abs(np.roll(inertia, 1, -1) - np.roll(inertia, 2, -1)) / inertia.max()
+        if (np.vecdot(np.abs(unit(spin)), asymmetry) > 1e-9).any():
             turns = np.maximum(turns, _turns(path, np.linalg.norm(spin, axis=1)))
     return turns <= CURVE_TURN
 
 
 def joined_in_body(path: PairLog, spin: Floats) -> Bools:
-    """For components in a body's axes, which turn with its `spin` however round the body is."""
+    """Say which neighbouring rows resolve a body's `spin` (rad/s), however round the body is."""
     return _turns(path, np.linalg.norm(spin, axis=1)) <= CURVE_TURN
 
 
 def _orbit_bound(path: PairLog) -> Floats:
-    r = path.position
-    rate = np.linalg.norm(np.cross(r, path.velocity), axis=1) / np.vecdot(r, r)
-    return np.maximum(orbit_turns(path), _turns(path, rate))
+    r, v = path.position, path.velocity
+    rate = np.linalg.norm(np.cross(r, v), axis=1) / np.vecdot(r, r)
+    return np.maximum(orbit_turns(path.t, r, v, path.mu), _turns(path, rate))
 
 
 def _turns(path: PairLog, rate: Floats) -> Floats:

@@ -18,7 +18,7 @@ _style_lock = threading.RLock()  # There is one rcParams for all threads.
 
 @contextmanager
 def _backend_withheld() -> Iterator[None]:
-    """The import fails on an $MPLBACKEND that is not installed, such as a notebook passes on."""
+    """Hide $MPLBACKEND during the import, which fails if that backend is not installed."""
     backend: Any = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
     try:
         yield
@@ -63,7 +63,7 @@ __all__ = [
 
 @contextmanager
 def own_style(changes: Mapping[str, Any] | None = None) -> Iterator[None]:
-    """Matplotlib's defaults, with `changes`. The user's settings return on leaving."""
+    """Use matplotlib's defaults, with `changes`, and restore the user's settings on leaving."""
     style: Any = {key: rcParamsDefault[key] for key in rcParamsDefault if key != "backend"}
     with _style_lock, rc_context(style | dict(changes or {})):
         yield

@@ -1,8 +1,9 @@
-"""The plot of what observers measure. Its figures are those of metrics.csv."""
+"""The plot of what observers measure. Its numbers are those of metrics.csv."""
 
-import functools
 import math
+import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,50 +12,42 @@ from f2bp.analysis.observables.columns import Observables
 from f2bp.analysis.observables.estimate import with_uncertainty
 from f2bp.analysis.observables.rates import DEG_PER_DAY, Precession
 from f2bp.dynamics.pair.log import PairLog
-from f2bp.dynamics.pair.monitor import arc as kept
-from f2bp.plots.figure import (
-    BLUE,
-    COLOURS,
-    GREY,
-    ORANGE,
-    Destination,
-    against_time,
-    duration_unit,
-    legend_above,
-    some_panels,
-    time_unit,
-)
+from f2bp.dynamics.pair.monitor import arc as arcs
+from f2bp.plots import figure
+from f2bp.plots.figure import BLUE, GREY, ORANGE, Destination, legend_above, time_unit
 from f2bp.plots.joining import joined_in_space, joined_in_time
 from f2bp.plots.mpl import Axes
 from f2bp.plots.ticks import MINUS, departure
 
-_FLAT_DEG = 1e-7
+_FLAT_DEG = 1e-7  # A smaller libration is only round-off.
 
 
-def plot_observables(path: PairLog, seen: Observables, title: str, file: Destination) -> None:
-    orbits = [orbit for _, (_, orbit) in sorted(seen.orbits.items())]
+def plot_observables(
+    path: PairLog, observables: Observables, title: str, file: Destination
+) -> None:
+    """Draw the orbit period, the secondary's libration, and the precession of the orbit."""
+    orbits = [orbit for _, (_, orbit) in sorted(observables.orbits.items())]
     drawings: list[Callable[[Axes, PairLog], None]] = []
     notes = []
     if any(orbit.period.known for orbit in orbits):
-        drawings.append(functools.partial(_draw_periods, seen))
+        drawings.append(partial(_draw_periods, observables))
     else:
-        notes.append(f"No period or precession: {seen.orbit.period.reason}.")
-    largest = {name: seen.attitude[f"max_{name}_deg"] for name in ("yaw", "pitch", "roll")}
+        notes.append(f"No period or precession: {observables.orbit.period.reason}.")
+    largest = {name: observables.attitude[f"max_{name}_deg"] for name in ("yaw", "pitch", "roll")}
     if moving := {name: size for name, size in largest.items() if size > _FLAT_DEG}:
-        drawings.append(functools.partial(_draw_libration, moving, seen.libration.period.value))
+        drawings.append(partial(_draw_libration, moving, observables.libration.period.value))
     if still := [name for name, size in largest.items() if size <= _FLAT_DEG]:
         notes.append(f"Zero throughout: the secondary's {', '.join(still)}.")
-    for name, drifts, last in (
-        ("periapsis", [orbit.apse for orbit in orbits], seen.orbit.apse),
-        ("the node", [orbit.node for orbit in orbits], seen.orbit.node),
+    for name, precessions, last in (
+        ("periapsis", [orbit.apse for orbit in orbits], observables.orbit.apse),
+        ("the node", [orbit.node for orbit in orbits], observables.orbit.node),
     ):
         if last.rate.known:
-            drawings.append(functools.partial(_draw_precession, drifts, name))
-        elif seen.orbit.period.known:
+            drawings.append(partial(_draw_precession, precessions, name))
+        elif observables.orbit.period.known:
             notes.append(f"No precession of {name}: {last.rate.reason}.")
-    with some_panels(
-        file, f"{title}: period, libration and precession", len(drawings), notes
-    ) as grid:
+    title = f"{title}: period, libration and precession"
+    with figure.some_panels(file, title, len(drawings), notes) as grid:
         seconds, unit = time_unit(path.t)
         for axes, draw in zip(grid, drawings, strict=True):
             draw(axes, path)
@@ -66,55 +59,57 @@ def plot_observables(path: PairLog, seen: Observables, title: str, file: Destina
             axes.autoscale_view()
 
 
-def _draw_periods(seen: Observables, axes: Axes, path: PairLog) -> None:
+def _draw_periods(observables: Observables, axes: Axes, path: PairLog) -> None:
     seconds = time_unit(path.t)[0]
-    known = [pair for _, pair in sorted(seen.orbits.items()) if pair[1].period.known]
-    size, unit = duration_unit(known[-1][1].period.value)
-    times, periods = np.concatenate([_running_period(stretch) for stretch, _ in known], axis=1)
+    known = [pair for _, pair in sorted(observables.orbits.items()) if pair[1].period.known]
+    size, unit = figure.duration_unit(known[-1][1].period.value)
+    times, periods = np.concatenate([_running_period(arc) for arc, _ in known], axis=1)
     means = [orbit.period.times(1 / size) for _, orbit in known]
     shown = np.append(periods / size, [mean.value for mean in means])
     level, label = departure(shown, f"orbit period ({unit})")
     running = axes.plot(times / seconds, periods / size - level, ".", color=BLUE, markersize=4)
-    for (stretch, _), mean in zip(known, means, strict=True):
-        span = np.array(kept.overall(kept.extremes(stretch)))[:, kept.WHEN] / seconds
+    for (arc, _), mean in zip(known, means, strict=True):
+        span = np.array(arcs.overall(arcs.extremes(arc)))[:, arcs.WHEN] / seconds
         fitted = axes.plot(span, [mean.value - level] * 2, color=ORANGE)
         band = mean.value - level + mean.uncertainty * np.array([-1, 1])
         axes.fill_between(span, *band, color=ORANGE, alpha=0.2, linewidth=0)
     axes.set_ylabel(label)
-    last = f"{'last ' * (len(means) > 1)}mean {with_uncertainty(*means[-1][:2])} {unit}"
-    legend_above(axes, running + fitted, ["running", last])
+    name = "last mean" if len(means) > 1 else "mean"
+    value = with_uncertainty(means[-1].value, means[-1].uncertainty)
+    legend_above(axes, running + fitted, ["running", f"{name} {value} {unit}"])
 
 
-def _running_period(stretch: kept.Arc) -> np.ndarray:
-    """Times, and the period about each."""
-    means = kept.means(stretch)
+def _running_period(arc: arcs.Arc) -> np.ndarray:
+    """Return times within an arc, and the orbit period around each of them, in seconds."""
+    means = arcs.means(arc)
     if len(means) > 1:
-        t, turned = means[:, kept.MEAN_TIME], np.diff(means[:, kept.LONGITUDE])
+        t, turned = means[:, arcs.MEAN_TIME], np.diff(means[:, arcs.LONGITUDE])
         return np.array([(t[1:] + t[:-1]) / 2, math.tau * np.diff(t) / turned])
-    t = stretch["t0"] + stretch["direction"] * stretch["passages"][: stretch["quarters"] + 1]
+    t = arc["t0"] + arc["direction"] * arc["passages"][: arc["quarters"] + 1]
     return np.array([(t[4:] + t[:-4]) / 2, np.abs(t[4:] - t[:-4])])
 
 
 def _draw_libration(largest: dict[str, float], period: float, axes: Axes, path: PairLog) -> None:
-    angles = dict(
-        zip(("roll", "pitch", "yaw"), np.degrees(libration_angles(path, path)).T, strict=True)
-    )
+    roll, pitch, yaw = np.degrees(libration_angles(path, path)).T
+    angles = {"roll": roll, "pitch": pitch, "yaw": yaw}
     names = [f"{name} ≤ {size:.3g}°" for name, size in largest.items()]
-    curves, label = [angles[name] for name in largest], "the secondary's attitude (deg)"
-    # The primary's spin need not be followed if the strongest libration is.
+    curves = [angles[name] for name in largest]
+    label = "the secondary's attitude (deg)"
+    # The primary's spin need not be resolved, if the strongest libration has a dozen rows a cycle.
     followed = joined_in_space(path) & (12 * np.abs(np.diff(path.t)) < period)
     joined = joined_in_time(path) | followed
-    against_time(axes, path.t, curves, label, names, wrapping=True, joined=joined)
+    figure.against_time(axes, path.t, curves, label, names, wrapping=True, joined=joined)
 
 
-def _draw_precession(drifts: list[Precession], name: str, axes: Axes, path: PairLog) -> None:
-    """Each stretch's turn since its start. The last one's rate is named, as in metrics.csv."""
+def _draw_precession(precessions: list[Precession], name: str, axes: Axes, path: PairLog) -> None:
+    """Draw the advance since each arc's start, and state the last arc's rate, as in metrics.csv."""
     seconds = time_unit(path.t)[0]
-    for drift in drifts:
-        if drift.rate.known:
-            colour = COLOURS[0] if drift is drifts[-1] else GREY
-            turned = np.degrees(drift.angle - drift.angle[0])
-            handles = axes.plot(drift.t / seconds, turned, color=colour)
+    for precession in precessions:
+        if precession.rate.known:
+            colour = BLUE if precession is precessions[-1] else GREY
+            turned = np.degrees(precession.angle - precession.angle[0])
+            handles = axes.plot(precession.t / seconds, turned, color=colour)
     axes.set_ylabel(f"mean advance of {name} (deg)")
-    rate = with_uncertainty(*drifts[-1].rate.times(DEG_PER_DAY)[:2])
-    legend_above(axes, handles, [f"{rate} deg/day".replace("-", MINUS, rate.startswith("-"))])
+    rate = precessions[-1].rate.times(DEG_PER_DAY)
+    value = re.sub("^-", MINUS, with_uncertainty(rate.value, rate.uncertainty))
+    legend_above(axes, handles, [f"{value} deg/day"])

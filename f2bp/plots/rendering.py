@@ -38,20 +38,21 @@ _LATITUDES = 96
 
 
 class Model(NamedTuple):
-    """Outward triangles (m, 3, 3) in a body's axes, their colours (m, 3), and a bounding radius."""
+    """A body to draw: outward triangles (n, 3, 3) in its axes, their colours, and its radius."""
 
     triangles: Floats
     colours: Floats
     radius: float
-    lit: bool = False  # whether the colours have their light already
+    lit: bool = False  # whether the colours are shaded already
 
 
 def tint(colour: str, whiteness: float) -> Floats:
+    """Mix a colour with this fraction of white, and return it as RGB."""
     return whiteness + (1 - whiteness) * np.array(to_rgb(colour))
 
 
 def body_model(body: Body, colour: str) -> Model:
-    """A body's whole surface. An ellipsoid's octants alternate in tint, so that its spin shows."""
+    """Colour a body's surface. An ellipsoid's octants alternate in tint, to show its spin."""
     if body.ellipsoid:
         triangles, marked = _tessellated(body.ellipsoid)
     else:
@@ -60,7 +61,7 @@ def body_model(body: Body, colour: str) -> Model:
     return Model(np.ascontiguousarray(triangles, dtype=float), colours, body.bounding_radius)
 
 
-def _tessellated(ellipsoid: Ellipsoid) -> tuple[Floats, NDArray[np.bool_]]:
+def _tessellated(ellipsoid: Ellipsoid) -> tuple[Floats, Bools]:
     polar, azimuth = np.meshgrid(
         np.linspace(0, np.pi, _LATITUDES + 1), np.linspace(0, 2 * np.pi, 2 * _LATITUDES + 1)
     )
@@ -78,7 +79,7 @@ def _split_quadrilaterals(a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
 
 
 def view_axes(towards_viewer: Floats, up: Floats) -> Floats:
-    """The rotation into a view; its rows are the view's axes."""
+    """Return the rotation into a view from this direction. Its rows are the view's axes."""
     z = towards_viewer / np.linalg.norm(towards_viewer)
     x = np.cross(up, z)
     x /= np.linalg.norm(x)
@@ -86,7 +87,7 @@ def view_axes(towards_viewer: Floats, up: Floats) -> Floats:
 
 
 def scale_bar(longest: float) -> tuple[float, str]:
-    """The longest round length in metres that fits, and its label."""
+    """Return the longest round length that is at most `longest` metres, and its label."""
     decade = 10.0 ** math.floor(math.log10(longest))
     length = decade * max((step for step in (2, 5) if step * decade <= longest), default=1)
     size, symbol = length_unit(length)
@@ -94,7 +95,7 @@ def scale_bar(longest: float) -> tuple[float, str]:
 
 
 class Picture:
-    """`width` by `height` pixels of `pixel_size` metres, about the view's point `centre` (x, y)."""
+    """An image of `width` by `height` pixels of `pixel_size` metres, centred on `centre` (x, y)."""
 
     def __init__(
         self,
@@ -107,46 +108,46 @@ class Picture:
         self.pixel_size = pixel_size
         self._background = np.array(to_rgb(background))
         # From the view to samples, counted from the upper left.
-        self._stretch = np.array([1, -1, 1]) * _SAMPLES / pixel_size
+        self._scales = np.array([1, -1, 1]) * _SAMPLES / pixel_size
         middle = np.array([width, height, 0]) * _SAMPLES / 2
-        self._shift = middle - self._stretch * (centre[0], centre[1], 0)
+        self._shift = middle - self._scales * (centre[0], centre[1], 0)
         shape = height * _SAMPLES, width * _SAMPLES
         self._depths = np.full(shape, -np.inf, dtype=np.float32)
         self._colours = np.empty((*shape, 3), dtype=np.uint8)
 
     def draw_model(self, model: Model, position: Floats, attitude: Floats) -> None:
-        """`attitude` turns the body's axes into the view's."""
+        """Draw a body at a position in the view. `attitude` turns its axes into the view's."""
         self._draw(model.triangles, model.colours, position, attitude, shaded=not model.lit)
 
     def draw_flat(self, triangles: Floats, colours: Floats) -> None:
-        """Unshaded triangles in the view's axes, with one colour or one each."""
+        """Draw unshaded triangles in the view's axes, with one colour or one for each."""
         colours = np.broadcast_to(colours, (len(triangles), 3)).copy()
         self._draw(triangles, colours, np.zeros(3), np.eye(3), shaded=False)
 
     def draw_line(
         self, points: Floats, colours: Floats, width: float, joined: Bools | None = None
     ) -> None:
-        """A line `width` pixels wide, with one colour or one for each segment.
+        """Draw a line `width` pixels wide, with one colour or one for each segment.
 
         Only the `joined` segments are drawn; by default, all.
         """
-        kept = slice(None) if joined is None else joined
-        start, end = points[:-1][kept], points[1:][kept]
-        colours = np.broadcast_to(colours, points[1:].shape)[kept]
+        shown = slice(None) if joined is None else joined
+        start, end = points[:-1][shown], points[1:][shown]
+        colours = np.broadcast_to(colours, points[1:].shape)[shown]
         angle = np.arctan2(end[:, 1] - start[:, 1], end[:, 0] - start[:, 0])
         side = _around(angle + np.pi / 2) * width * self.pixel_size / 2
         triangles = _split_quadrilaterals(start - side, end - side, end + side, start + side)
         self.draw_flat(triangles, colours.repeat(2, axis=0))
 
     def draw_dot(self, point: Floats, colour: Floats, radius: float, sides: int = 24) -> None:
-        """A disc of `radius` pixels that faces the viewer; or one for each point and colour."""
+        """Draw a disc of `radius` pixels that faces the viewer, for each point and colour."""
         centres = point.reshape(-1, 1, 3)
         rim = centres + _around(np.linspace(0, 2 * np.pi, sides + 1)) * radius * self.pixel_size
         triangles = np.stack(np.broadcast_arrays(centres, rim[:, :-1], rim[:, 1:]), axis=2)
         self.draw_flat(triangles.reshape(-1, 3, 3), colour.reshape(-1, 3).repeat(sides, axis=0))
 
     def pixels(self) -> Pixels:
-        """(height, width, 3), the top row first."""
+        """Return the finished image as an array (height, width, 3), with the top row first."""
         height, width = self._depths.shape
         pixels = np.empty((height // _SAMPLES, width // _SAMPLES, 3), dtype=np.uint8)
         _average(self._depths, self._colours, self._background, pixels)
@@ -155,11 +156,11 @@ class Picture:
     def _draw(
         self, triangles: Floats, colours: Floats, position: Floats, attitude: Floats, shaded: bool
     ) -> None:
-        shift, matrix = self._shift + self._stretch * position, self._stretch[:, None] * attitude
+        shift = self._shift + self._scales * position
+        matrix = self._scales[:, None] * attitude
         placement = np.concatenate((shift, matrix), axis=None)
-        _rasterise(
-            triangles.ravel(), colours.ravel(), placement, shaded, self._depths, self._colours
-        )
+        corners = triangles.ravel()
+        _rasterise(corners, colours.ravel(), placement, shaded, self._depths, self._colours)
 
 
 def _around(angles: Floats) -> Floats:
@@ -168,7 +169,7 @@ def _around(angles: Floats) -> Floats:
 
 @inlined
 def _covered(a: float, b: float, c: float, count: int) -> tuple[int, int]:
-    """The range of samples, each at its index plus a half, that three coordinates span."""
+    """Return the range of samples that three coordinates span. Sample k lies at k + 1/2."""
     first, last = np.ceil(min(a, b, c) - 0.5), np.floor(max(a, b, c) - 0.5)
     return int(min(max(first, 0.0), count)), int(min(max(last + 1, 0.0), count))
 
@@ -187,6 +188,7 @@ def _rasterise(
     depths: NDArray[np.float32],
     samples: Pixels,
 ) -> None:
+    """Paint each triangle where it is nearest the viewer. `placement` is a shift and a matrix."""
     shift, matrix = load(placement, 0), load_matrix(placement, 3)
     for face in range(len(corners) // 9):
         a, b, c = load_matrix(corners, 9 * face)
@@ -197,7 +199,8 @@ def _rasterise(
         normal = cross(subtract(c, a), subtract(b, a))
         if normal[2] == 0 or (shaded and normal[2] < 0):
             continue
-        colour, per_area = scale(255.0, load(colours, 3 * face)), -1 / normal[2]
+        colour = scale(255.0, load(colours, 3 * face))
+        per_area = -1 / normal[2]
         if shaded:
             light = _DIFFUSE * max(dot(normal, _LIGHT), 0.0) + _HEADLIGHT * normal[2]
             colour = scale(min(_AMBIENT + light / norm(normal), 1.0), colour)
@@ -221,6 +224,7 @@ def _rasterise(
 def _average(
     depths: NDArray[np.float32], samples: Pixels, background: Floats, pixels: Pixels
 ) -> None:
+    """Set each pixel to the mean of its samples. An unpainted sample has the background."""
     empty = scale(255.0, load(background, 0))
     for row in range(pixels.shape[0]):
         for column in range(pixels.shape[1]):

@@ -10,21 +10,9 @@ from typing import Any
 import numpy as np
 
 from f2bp.errors import InputError
-from f2bp.plots.figure import (
-    BLUE,
-    COLOURS,
-    GREEN,
-    GREY,
-    ORANGE,
-    PURPLE,
-    RED,
-    SKY,
-    Destination,
-    duration_unit,
-    length_unit,
-    literal,
-    some_panels,
-)
+from f2bp.notices import Notice
+from f2bp.plots import figure
+from f2bp.plots.figure import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Destination, literal
 from f2bp.plots.mpl import Axes, ListedColormap, Patch
 from f2bp.plots.ticks import written
 
@@ -32,9 +20,9 @@ Row = Mapping[str, Any]
 
 DEFAULT_COLUMNS = ("max_roll_deg", "max_yaw_deg", "period")
 _YELLOW, _PALE_GREEN = "#F0E442", "#A6DBCB"
-_PALETTE = (*COLOURS, _YELLOW, _PALE_GREEN, GREY, "black")
+_PALETTE = (*figure.COLOURS, _YELLOW, _PALE_GREEN, GREY, "black")
 # Values that keep their colour from map to map, in the legend's order.
-_KNOWN = {
+_FIXED_COLOURS = {
     "complete": "#BBBBBB",
     "locked": BLUE,
     "steady": SKY,
@@ -48,35 +36,25 @@ _KNOWN = {
     "no": BLUE,
     "yes": ORANGE,
 }
-_ROUND_OFF = 1e-9  # Of a value; or in degrees or metres, where the value should be zero.
-# By how a column's or a key's name ends, but for the number of a list's entry or of an impulse.
+_ROUND_OFF = 1e-9  # A smaller angle (deg) or length (m) is taken to be zero.
+# Each unit, and the endings of the names of the columns and keys that have it. The number of a
+# list's entry or of an impulse may follow the ending.
 _UNITS = {
-    "a/b": ("axis_ratios.0",),
-    "b/c": ("axis_ratios.1",),
-    "deg/day": ("_deg_day",),
-    "deg": ("_deg",),
-    "s": (
-        "period",
-        "_before",
-        "_after",
-        "_change",
-        "t_end",
-        ".h",
-        ".t",
-        ".tf",
-        "t_periapsis",
-        "_time",
-    ),
-    "m": ("_a", ".a", "approach", "distance", "radius", "periapsis", "position", "point"),
-    "m/s": ("speed", "velocity", "delta_v"),
-    "rad/s": ("spin",),
-    "kg": ("mass",),
-    "kg/m³": ("density",),
-    "m³": ("volume",),
-    "kg m/s": ("momentum",),
-    "J": ("mean_dE",),
-    "kg m²/s": ("mean_dL",),
-    "the body's units": ("ellipsoid",),
+    "a/b": "axis_ratios.0",
+    "b/c": "axis_ratios.1",
+    "deg/day": "_deg_day",
+    "deg": "_deg",
+    "s": "period _before _after _change t_end .h .t .tf t_periapsis _time",
+    "m": "_a .a approach distance radius periapsis position point",
+    "m/s": "speed velocity delta_v",
+    "rad/s": "spin",
+    "kg": "mass",
+    "kg/m³": "density",
+    "m³": "volume",
+    "kg m/s": "momentum",
+    "J": "mean_dE",
+    "kg m²/s": "mean_dL",
+    "the body's units": "ellipsoid",
 }
 
 log = logging.getLogger(__name__)
@@ -90,7 +68,11 @@ def draw_map(
     table: Path,
     file: Destination,
 ) -> None:
-    """The outcome of each member, and a panel for each of `columns`, or of the default ones."""
+    """Draw the outcome of each member of a sweep, and a panel for each of the `columns`.
+
+    The `rows` are those of the file `table`, and the two `keys` run along x and y. With no
+    `columns`, the `DEFAULT_COLUMNS` are drawn.
+    """
     names = dict.fromkeys(name for row in rows for name in row)
     panels: dict[str, list[Any]] = {"outcome": [_outcome(row) for row in rows]}
     notes = []
@@ -109,15 +91,16 @@ def draw_map(
         if reason := _why_blank(column, values):
             notes.append(f"Not drawn: {column} is {reason}.")
             if columns and isinstance(file, Path):
-                log.warning("%s has no panel for %s: it is %s", file, column, reason)
+                text = f"{file} has no panel for {column}: it is {reason}"
+                log.warning(Notice("map-panel-empty", text))
         else:
             panels[column] = values
     if any(None in values for values in panels.values()):
         notes.append("A white cell has no value.")
-    with some_panels(file, title, len(panels), notes, keys=True) as grid:
+    with figure.some_panels(file, title, len(panels), notes, keys=True) as grid:
         for axes, (column, values) in zip(grid, panels.items(), strict=True):
-            worded = any(isinstance(value, str) for value in values)
-            (_draw_categories if worded else _draw_numbers)(axes, rows, keys, column, values)
+            draw = _draw_categories if _has_text(values) else _draw_numbers
+            draw(axes, rows, keys, column, values)
             x, y = (_labelled(key, _unit(key)) for key in keys)
             axes.set(xlabel=x, ylabel=y)
             axes.locator_params(axis="x", nbins=5)
@@ -128,7 +111,7 @@ def draw_map(
 
 
 def _outcome(row: Row) -> str:
-    """Rows without a spin state tell only of tumbling: the others need not be locked."""
+    """Name a member's outcome. A row of format 1 has no spin state, and says only if it tumbles."""
     if row["status"] != "complete":
         return row["status"]
     if row.get("unbound"):
@@ -144,12 +127,16 @@ def _cell(value: Any) -> str | float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
+def _has_text(values: Sequence[Any]) -> bool:
+    return any(isinstance(value, str) for value in values)
+
+
 def _why_blank(column: str, values: Sequence[Any]) -> str | None:
     known = [value for value in values if value is not None]
     if not known:
         return "empty for every member"
     which = "every member" if len(known) == len(values) else "every member that has it"
-    if any(isinstance(value, str) for value in known):
+    if _has_text(known):
         return None
     size, unit = np.abs(known).max(), _unit(column)
     if size < _ROUND_OFF and unit in ("deg", "m"):
@@ -162,30 +149,26 @@ def _why_blank(column: str, values: Sequence[Any]) -> str | None:
 def _mesh(
     axes: Axes, rows: Sequence[Row], keys: Sequence[str], values: Sequence[Any], **style: Any
 ) -> Any:
-    (x, across), (y, up) = (
-        np.unique([row[key] for row in rows], return_inverse=True) for key in keys
-    )
+    x, across = np.unique([row[keys[0]] for row in rows], return_inverse=True)
+    y, up = np.unique([row[keys[1]] for row in rows], return_inverse=True)
     grid = np.full((len(y), len(x)), np.nan)
     grid[up, across] = np.array(values, dtype=float)
-    for axis, centres in ((axes.xaxis, x), (axes.yaxis, y)):
-        if len(centres) == 1:
-            axis.set_ticks(centres)
     return axes.pcolormesh(_edges(x), _edges(y), np.ma.masked_invalid(grid), **style)
 
 
 def _edges(centres: Any) -> Any:
-    """Of the cells. A key with one value still gets a cell of some width."""
-    halves = np.diff(centres) / 2 if len(centres) > 1 else np.abs(centres) / 2 + (centres == 0)
-    return np.append(
-        centres - np.append(halves[0], halves)[: len(centres)], centres[-1] + halves[-1]
-    )
+    """Return the edges of the cells. A key with one value still gets a cell of some width."""
+    halves = np.diff(centres) / 2 if len(centres) > 1 else np.array([abs(centres[0]) / 2 or 1.0])
+    below = np.append(halves[0], halves)[: len(centres)]
+    return np.append(centres - below, centres[-1] + halves[-1])
 
 
 def _draw_numbers(
     axes: Axes, rows: Sequence[Row], keys: Sequence[str], column: str, values: Sequence[Any]
 ) -> None:
-    numbers, size, unit = np.array(values, dtype=float), 1.0, _unit(column)
-    if choose := {"s": duration_unit, "m": length_unit}.get(unit):
+    numbers = np.array(values, dtype=float)
+    size, unit = 1.0, _unit(column)
+    if choose := {"s": figure.duration_unit, "m": figure.length_unit}.get(unit):
         size, unit = choose(np.nanmax(np.abs(numbers)))
     mesh = _mesh(axes, rows, keys, list(numbers / size), cmap="viridis")
     axes.figure.colorbar(mesh, cax=axes.inset_axes((1.02, 0, 0.035, 1)))
@@ -196,7 +179,7 @@ def _draw_categories(
     axes: Axes, rows: Sequence[Row], keys: Sequence[str], column: str, values: Sequence[Any]
 ) -> None:
     present = {str(value) for value in values if value is not None}
-    colours = {name: colour for name, colour in _KNOWN.items() if name in present}
+    colours = {name: colour for name, colour in _FIXED_COLOURS.items() if name in present}
     if not len(present) == len(colours) == len(set(colours.values())):
         colours = dict(zip(sorted(present), _PALETTE * 2, strict=False))
     codes = [None if value is None else list(colours).index(str(value)) for value in values]
@@ -204,17 +187,19 @@ def _draw_categories(
     _mesh(axes, rows, keys, codes, cmap=palette, vmin=-0.5, vmax=palette.N - 0.5)
     lines = max(14 // len(colours), 1)
     names = [textwrap.fill(name, 17, max_lines=lines, placeholder="…") for name in colours]
-    place: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
+    anchor: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
     handles = [Patch(color=colour) for colour in colours.values()]
-    axes.legend(handles, map(literal, names), frameon=False, handlelength=0.9, **place)
+    axes.legend(handles, map(literal, names), frameon=False, handlelength=0.9, **anchor)
     axes.set_title(literal(column), loc="left", fontsize=10)
 
 
 def _unit(name: str) -> str:
     name = name.replace("_uncertainty", "")
     stem = name.rstrip("0123456789").rstrip("._")
-    units = (unit for unit, ends in _UNITS.items() if name.endswith(ends) or stem.endswith(ends))
-    return next(units, "")
+    for unit, endings in _UNITS.items():
+        if any(name.endswith(ending) or stem.endswith(ending) for ending in endings.split()):
+            return unit
+    return ""
 
 
 def _labelled(name: str, unit: str) -> str:

@@ -1,4 +1,4 @@
-"""post --surface: what a loose stone on each body feels, at a time or over a run."""
+"""The effective gravity and the slope on each body's surface, at one time or over a run."""
 
 import logging
 from collections.abc import Iterator
@@ -7,160 +7,158 @@ from typing import Any
 
 import numpy as np
 
-from f2bp.analysis.derived import derived_columns
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.columns import vector
-from f2bp.dynamics.pair.log import PairLog
-from f2bp.dynamics.system import System
 from f2bp.errors import InputError
 from f2bp.geometry.body import Body
 from f2bp.geometry.frames import direction, longitude_and_latitude
-from f2bp.geometry.roles import ROLES
 from f2bp.geometry.rotations import dot, unit
 from f2bp.geometry.surface_points import face_centroids, least_radius, on_ellipsoid
 from f2bp.gravity.one_body.field import accelerations, divergence_warning
+from f2bp.notices import Notice
 from f2bp.scenario.inputs import Inputs
-from f2bp.surfaces.perturbations import places_of, under_full_gravity
+from f2bp.surfaces.pair_forces import body_dynamics, third_body_positions
 from f2bp.text.csv_files import write_columns
 from f2bp.text.values import Instant, Table, validate
-from f2bp.trajectory.replay import Replay
+from f2bp.trajectory.pair import PairTrajectory
 
-Columns = dict[str, Any]
 _GRID = 3  # degrees between an ellipsoid's points
-_POINTS_IN_ALL, _FEWEST_TIMES, _MOST_TIMES = 1e7, 300, 1500
-_GOLDEN = (5**0.5 - 1) / 2  # Times at multiples of it keep in step with no period.
+# A range takes as many times as give this many evaluations, within the two limits.
+_EVALUATIONS, _FEWEST_TIMES, _MOST_TIMES = 1e7, 300, 1500
+_GOLDEN_RATIO = (5**0.5 - 1) / 2  # Times at its multiples are commensurate with no period.
 
 log = logging.getLogger(__name__)
 
 
-class _Moment(Table):
+class _Time(Table):
     t: Instant
 
 
 def checked_moment(inputs: Inputs, given: Any) -> float | None:
-    """Before anything is written."""
+    """Check that a body has a surface, and convert the user's time of a map, if any, to seconds."""
     if inputs.primary.point_mass and inputs.secondary.point_mass:
         raise InputError("--surface: two point masses have no surfaces; give a body a shape")
-    return (
-        None
-        if given is None
-        else validate(_Moment, {"t": given}, "the surface's time", inputs.epoch).t
-    )
+    if given is None:
+        return None
+    return validate(_Time, {"t": given}, "the surface's time", inputs.epoch).t
 
 
-def surface_table(replay: Replay, number: int, t: float | None) -> Columns:
-    """Of the primary (0) or the secondary (1). With no time, the range since any reshaping."""
-    system, early = replay.inputs.system, replay.early
-    if t is not None and not early <= t <= replay.late:
+def surface_table(run: PairTrajectory, index: int, t: float | None) -> dict[str, Any]:
+    """Compute the columns of one body's surface_*.csv, in SI units and in its principal axes.
+
+    With no time `t` (s), they give the range since the last reshaping of any body.
+    """
+    run = getattr(run, "trajectory", run)  # until `Run` passes the trajectory itself
+    early, late = run.span
+    if t is not None and not early <= t <= late:
         raise InputError(
-            f"the surface's time {t:g} s is outside the run, {early:g} to {replay.late:g} s; "
+            f"the surface's time {t:g} s is outside the run, {early:g} to {late:g} s; "
             "choose another"
         )
-    path = replay.at(np.array([replay.late if t is None else t]))
-    figure = system.in_turn()[path.figure_numbers[0]]
-    body, role = getattr(figure, ROLES[number]), ROLES[number]
+    bodies = run.bodies(late if t is None else t)
+    body, name = bodies[index], run.names[index]
     if body.point_mass:
-        raise InputError(f"the {role} is a point mass, and has no surface; give it a shape")
-    replay.check_surface(role)
-    if warning := divergence_warning(body, f"the {role}", least_radius(body)):
-        replay.warn(warning)
-    points, normals = _points(body)
+        raise InputError(f"the {name} is a point mass, and has no surface; give it a shape")
+    run.check_surface(index)
+    if warning := divergence_warning(body, f"the {name}", least_radius(body)):
+        run.warn(warning)
+    points, normals = _points_and_normals(body)
     longitude, latitude = np.degrees(longitude_and_latitude(points))
-    table = {"latitude_deg": latitude, "longitude_deg": longitude} | dict(
-        zip("xyz", points.T, strict=True)
-    )
-    own = accelerations(body, system.G, points)
+    table = {"latitude_deg": latitude, "longitude_deg": longitude}
+    table.update(zip("xyz", points.T, strict=True))
     if t is not None:
-        (felt,) = _felt(replay, figure, number, path, points, own)
-        size, slope = _size_and_slope(felt, normals)
-        return (
-            table
-            | {"gravity": size, "slope_deg": slope}
-            | dict(zip(vector("gravity"), felt.T, strict=True))
-        )
-    early = max(
-        [early, *(hit.t for hit in system.impulses if hit.figure and early <= hit.t < replay.late)]
-    )
-    count = int(np.clip(_POINTS_IN_ALL / len(points), _FEWEST_TIMES, _MOST_TIMES))
-    times = early + (replay.late - early) * (_GOLDEN * np.arange(1, count) % 1)
-    closest = [
-        replay.summary.t_closest_approach,
-        *(third.t_periapsis for third in system.third_bodies),
-    ]
-    path = replay.at(
-        np.append(times, [replay.late, *(each for each in closest if early < each < replay.late)])
-    )
+        (gravity,) = _effective_gravity(run, bodies, index, np.array([t]), points)
+        table["gravity"], table["slope_deg"] = _magnitude_and_slope(gravity, normals)
+        table.update(zip(("gravity_x", "gravity_y", "gravity_z"), gravity.T, strict=True))
+        return table
     least, most = np.full((2, len(points)), np.inf), np.full((2, len(points)), -np.inf)
-    for felt in _felt(replay, figure, number, path, points, own):
-        found = _size_and_slope(felt, normals)
-        least, most = np.minimum(least, found), np.maximum(most, found)
-    names = "min_gravity", "max_gravity", "min_slope_deg", "max_slope_deg"
-    return table | dict(zip(names, (least[0], most[0], least[1], most[1]), strict=True))
+    for gravity in _effective_gravity(run, bodies, index, _sample_times(run, len(points)), points):
+        values = _magnitude_and_slope(gravity, normals)
+        least, most = np.minimum(least, values), np.maximum(most, values)
+    for k, quantity in enumerate(("gravity", "slope_deg")):
+        table[f"min_{quantity}"], table[f"max_{quantity}"] = least[k], most[k]
+    return table
 
 
-def _points(body: Body) -> tuple[Floats, Floats]:
+def _points_and_normals(body: Body) -> tuple[Floats, Floats]:
     if not body.ellipsoid:
         return face_centroids(body)
     longitude, latitude = map(np.ravel, np.radians(np.mgrid[0:360:_GRID, -90 : 90 + _GRID : _GRID]))
     return on_ellipsoid(body.ellipsoid, direction(longitude, latitude))
 
 
-def _felt(
-    replay: Replay, system: System, number: int, path: PairLog, points: Floats, own: Floats
+def _sample_times(run: PairTrajectory, point_count: int) -> Floats:
+    """Spread times from the last reshaping to the end, and add the closest approaches."""
+    early, late = run.span
+    early = max([early, *(hit.t for hit in run.system.impulses if hit.figure and hit.t < late)])
+    count = int(np.clip(_EVALUATIONS / point_count, _FEWEST_TIMES, _MOST_TIMES))
+    times = early + (late - early) * (_GOLDEN_RATIO * np.arange(1, count) % 1)
+    closest = [run.summary.t_closest_approach]
+    closest += [third_body.t_periapsis for third_body in run.system.third_bodies]
+    return np.append(times, [late, *(t for t in closest if early < t < late)])
+
+
+def _effective_gravity(
+    run: PairTrajectory, bodies: tuple[Body, ...], index: int, times: Floats, points: Floats
 ) -> Iterator[Floats]:
-    """For each row: all pulls, less the acceleration of the ground. In the body's axes."""
-    other, label = getattr(system, ROLES[1 - number]), "21"[number]
-    full = under_full_gravity(system, path, replay.summary.order)[0]
-    derived, inertia = derived_columns(full, full), np.reshape(full.inertias[number], (-1, 3))[0]
-    centre, turning = (
-        np.column_stack([derived[name] for name in vector(f"{kind}{label}")])
-        for kind in ("accel", "alpha")
-    )
-    places = path.about_barycentre(path.position)[number]
-    thirds = [
-        (system.G * each.mass, places_of(each, system, replay.summary)(path.t) - places)
-        for each in system.third_bodies
+    """Yield, for each time, all gravity minus the ground's acceleration, in the body's axes."""
+    G, identity = run.system.G, np.eye(3)
+    states, acceleration, angular_acceleration, inertia = body_dynamics(run, bodies, index, times)
+    self_gravity = accelerations(bodies[index], G, points)
+    third_bodies = [
+        (G * third.mass, third_body_positions(run, third)(states.t) - states.positions[:, index])
+        for third in run.system.third_bodies
     ]
-    for row, spin in enumerate(path.spins[number]):
-        attitude, theirs = path.attitudes[number][row], path.attitudes[1 - number][row]
-        turn, offset = attitude.T @ theirs, (2 * number - 1) * path.position[row] @ theirs
-        # All that grows with the place, as a matrix: the spin, its change, and distant bodies'
-        # tides
-        linear, alpha = -np.cross(spin, np.cross(spin, np.eye(3))), turning[row]
-        for gm, away in thirds:
-            way, rate = unit(away[row] @ attitude), gm / np.linalg.norm(away[row]) ** 3
-            linear += rate * (3 * np.outer(way, way) - np.eye(3))
-            alpha = alpha + 3 * rate * np.cross(way, inertia * way) / inertia
-        pull = accelerations(other, system.G, points @ turn + offset) @ turn.T
-        yield own + pull + points @ (linear - np.cross(alpha, np.eye(3))) - centre[row] @ attitude
+    for row, (positions, attitudes) in enumerate(
+        zip(states.relative_positions, states.attitudes, strict=True)
+    ):
+        attitude, spin = attitudes[index], states.spins[row, index]
+        # The centrifugal, tidal and Euler accelerations are linear in the position.
+        gradient = -np.cross(spin, np.cross(spin, identity))
+        alpha = angular_acceleration[row]
+        for gm, offsets in third_bodies:
+            n = unit(offsets[row] @ attitude)
+            tide = gm / np.linalg.norm(offsets[row]) ** 3
+            gradient += tide * (3 * np.outer(n, n) - identity)
+            alpha = alpha + 3 * tide * np.cross(n, inertia * n) / inertia
+        gravity = self_gravity
+        for other, body in enumerate(bodies):
+            if other != index:
+                from_other = attitude.T @ attitudes[other]
+                centre = (positions[index] - positions[other]) @ attitudes[other]
+                gravity = (
+                    gravity + accelerations(body, G, points @ from_other + centre) @ from_other.T
+                )
+        yield (
+            gravity + points @ (gradient - np.cross(alpha, identity)) - acceleration[row] @ attitude
+        )
 
 
-def _size_and_slope(felt: Floats, normals: Floats) -> tuple[Floats, Floats]:
-    size = np.sqrt(dot(felt, felt))
-    return size, np.degrees(np.arccos((-dot(felt, normals) / size).clip(-1, 1)))
+def _magnitude_and_slope(gravity: Floats, normals: Floats) -> tuple[Floats, Floats]:
+    magnitude = np.sqrt(dot(gravity, gravity))
+    return magnitude, np.degrees(np.arccos((-dot(gravity, normals) / magnitude).clip(-1, 1)))
 
 
 def write_surfaces(
-    replay: Replay, t: float | None, folder: Path, title: str, plots: Path | None
+    run: PairTrajectory, t: float | None, folder: Path, title: str, plots: Path | None
 ) -> Iterator[Path]:
-    for number, role in enumerate(ROLES):
-        if getattr(replay.inputs, role).point_mass:
+    """Write each body's table into `folder`, and any plot into `plots`. Yields each file."""
+    run = getattr(run, "trajectory", run)  # until `post` passes the trajectory itself
+    for index, (name, body) in enumerate(zip(run.names, run.bodies(run.span[0]), strict=True)):
+        if body.point_mass:
             continue
-        table, stem = surface_table(replay, number, t), f"surface_{role}" + "_at" * (t is not None)
-        write_columns(file := folder / f"{stem}.csv", table)
+        table = surface_table(run, index, t)
+        file = folder / (f"surface_{name}.csv" if t is None else f"surface_{name}_at.csv")
+        write_columns(file, table)
         slopes = table["max_slope_deg" if t is None else "slope_deg"]
-        lifted = f"; loose stones lift off at {np.mean(slopes > 90):.1%} of its points" * bool(
-            (slopes > 90).any()
-        )
-        log.info("%s: the %s's steepest slope is %.1f deg%s", folder, role, slopes.max(), lifted)
+        text = f"{folder}: the {name}'s steepest slope is {slopes.max():.1f} deg"
+        if lifting := np.mean(slopes > 90):
+            text += f"; loose stones lift off at {lifting:.1%} of its points"
+        log.info(Notice("steepest-slope", text))
         yield file
         if plots:
             from f2bp.surfaces.plots import plot_surface
 
             when = "over the run" if t is None else f"at t = {t:g} s"
-            plot_surface(
-                table,
-                f"{title}: the {role}'s surface {when}",
-                file := plots / f"{folder.name}_{stem}.png",
-            )
-            yield file
+            picture = plots / f"{folder.name}_{file.stem}.png"
+            plot_surface(table, f"{title}: the {name}'s surface {when}", picture)
+            yield picture

@@ -193,10 +193,10 @@ def test_a_text_kernel_is_read_whole(content, plain):
     ("content", "message"),
     [
         ("\\begindata\nBODY2000433_PM = ( 0 18", "ends within the values of BODY2000433_PM"),
-        ("\\begindata\n\nBODY2000433_PM = ( 0 1,8OO 0 )", "line 3: '8OO' is no number"),
+        ("\\begindata\n\nBODY2000433_PM = ( 0 1,8OO 0 )", "line 3: '8OO' is not a number"),
         ("\\begindata\nA remark", "line 2: expected NAME"),
         ("\\begindata\nA = ( 1 'a' )", "SPICE says"),
-        ("<html>Not found</html>", "is no binary kernel"),
+        ("<html>Not found</html>", "is not a binary kernel"),
         ("\\begindata\nKERNELS_TO_LOAD = 'gone.bsp'", "lists .*gone.bsp: No such file"),
         ("\\begindata\nKERNELS_TO_LOAD = 'bad.txt'", "lists the meta-kernel"),
         ("\\begindata\nKERNELS_TO_LOAD = '$A/b'\nPATH_SYMBOLS = 'A'", "1 PATH_SYMBOLS and 0"),
@@ -211,9 +211,9 @@ def test_a_faulty_text_kernel_is_refused_by_name(content, message, plain):
 
 def test_a_binary_kernel_that_is_cut_short_is_refused(plain):
     Path("cut.bsp").write_bytes(Path(plain[0]).read_bytes()[:-1024])
-    with pytest.raises(InputError, match=r"cut\.bsp: is cut short"):
+    with pytest.raises(InputError, match=r"cut\.bsp: the file is cut short"):
         first_state("cut.bsp", plain[1])
-    with pytest.raises(InputError, match=r"cut\.bsp: is cut short"):
+    with pytest.raises(InputError, match=r"cut\.bsp: the file is cut short"):
         Binary(changed(SUNLIT, heliocentric={"kernel": "cut.bsp"}))
 
 
@@ -291,8 +291,8 @@ def test_a_commands_spawned_workers_import_nothing_from_the_working_folder():
     Path("bin").mkdir()
     Path("bin/command.py").write_text(
         "from f2bp.cli.main import main\n"
-        "from f2bp.jobs.sweep import workers\n"
-        "workers.START_METHOD = 'spawn'\n"
+        "from f2bp.parallel import pools\n"
+        "pools.START_METHOD = 'spawn'\n"
         "if __name__ == '__main__': main()\n"
     )
     line = [sys.executable, "bin/command.py", "sweep", "s.toml", "--jobs", "2", "--method", "rkf78"]
@@ -383,14 +383,14 @@ def test_forked_readers_get_spices_states_of_a_loaded_kernel():
     script = f"""
 from pathlib import Path
 import numpy as np, spiceypy
-from f2bp.parallel.workers import in_processes
+from f2bp.parallel.workers import Workers
 from f2bp.io.spice.spk import Kernels
 spiceypy.furnsh("orbit.bsp")
 t = {EPOCH} + np.random.default_rng(0).uniform(0, 400 * 86400, 2000)
 expected = 1e3 * np.array([spiceypy.spkgeo({PAIR}, each, "J2000", 10)[0] for each in t])
 def read(batch):
     return np.array_equal(Kernels([Path("orbit.bsp")]).states({PAIR}, t)[0], expected)
-assert all(same for _, same in in_processes(read, [(k,) for k in range(8)], 4))
+assert all(same for _, same in Workers(4).as_completed(read, range(8)))
 """
     Path("copies").mkdir()
     line, env = (

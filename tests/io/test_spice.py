@@ -24,7 +24,12 @@ from skies import DIDYMOS_ELEMENTS, HORIZONS, IMPACT, SUN_GM, TILTED, loaded, po
 from support import lumpy_mesh, needs_shared
 
 from f2bp import Binary, InputError
+from f2bp.geometry.body import Body
+from f2bp.io.spice.export import KernelWriter
+from f2bp.io.spice.names import BodyNames, SpiceTable
 from f2bp.text.dates import date_instant
+from f2bp.trajectory.interface import Trajectory
+from f2bp.trajectory.states import States
 
 HIT = {"t": "1.3d", "momentum": [0, 2e7, 1e6], "point": [50, 0, 40], "axis_ratios": [1.7, 1.3]}
 WIDE = {
@@ -74,6 +79,48 @@ def test_spice_reads_a_run_back_at_any_time(options):
 def test_a_wide_eccentric_pair_reads_back_too():
     times = np.random.default_rng(1).uniform(0, 5 * 365.25 * 86400, 2000)
     assert read_back_errors(WIDE, posted(WIDE, "--spice"), times, "J2000")[0] < 0.01
+
+
+class Triple(Trajectory):
+    """Three bodies that move in circles, and spin, each at its own rate."""
+
+    names, span, breaks = ("primary", "secondary", "third"), (0.0, 1e5), np.empty(0)
+    masses, radii, rates = np.array([[5e11, 2e11, 1e11], [0, 1e3, 4e3], [3e-4, 2e-4, -1e-4]])
+
+    def bodies(self, t):
+        return tuple(map(Body.point, self.masses))
+
+    def at(self, times):
+        spins = np.tile(np.outer(self.rates, [0, 0, 1]), (len(times), 1, 1))
+        turns = Rotation.from_rotvec((spins * times[:, None, None]).reshape(-1, 3))
+        attitudes = turns.as_matrix().reshape(-1, 3, 3, 3)
+        positions = attitudes[..., 0] * self.radii[:, None]
+        return States(times, self.masses, positions, np.cross(spins, positions), attitudes, spins)
+
+    def fastest_rate(self):
+        return self.rates.max()
+
+    def warn(self, notice):
+        raise AssertionError(notice)
+
+
+def test_any_trajectory_is_written_if_its_bodies_have_names():
+    class ThreeNames(SpiceTable):
+        @property
+        def bodies(self):
+            return super().bodies | {"third": BodyNames(-999003, "THIRD", "THIRD_FIXED", -999103)}
+
+    with pytest.raises(InputError, match="the run has primary, secondary, third"):
+        KernelWriter(SpiceTable(), 7e8, "equatorial", 6e-11, None).write(Triple(), Path("spice"))
+    KernelWriter(ThreeNames(), 7e8, "equatorial", 6e-11, None).write(Triple(), Path("spice"))
+    t = 31415.9
+    places = Triple.radii * np.exp(1j * Triple.rates * t)
+    expected = places[2] - np.average(places, weights=Triple.masses)
+    with loaded(Path()):
+        position = 1e3 * spice.spkpos("THIRD", 7e8 + t, "J2000", "NONE", "PAIR_BARYCENTER")[0]
+        attitude = spice.pxform("THIRD_FIXED", "J2000", 7e8 + t)
+    assert position == pytest.approx([expected.real, expected.imag, 0], abs=0.01)
+    assert Rotation.from_matrix(attitude).as_rotvec() == pytest.approx([0, 0, -1e-4 * t], abs=1e-5)
 
 
 def test_a_year_of_didymos_is_small():

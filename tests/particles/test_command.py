@@ -1,6 +1,8 @@
 """f2bp particles: its files, resuming and refusals."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +13,9 @@ from running import changed, command, succeed, summary, table
 from skies import TILTED, loaded
 
 import f2bp
+from f2bp.api.particles import run_particles
+from f2bp.particles.track import write_track
+from f2bp.scenario.raw import RawScenario
 
 CONE = {"count": 40, "frame": "orbit", "site": [-1, -2, 0], "speed": [0.1, 0.3], "radius": 0.01}
 HIT = {"t": "5h", "frame": "orbit", "delta_v": [0, -2e-3, 0], "axis_ratios": [1.3, 1.1]}
@@ -24,7 +29,8 @@ def saved(scenario=SCENARIO):
     return "particles", "pair.toml"
 
 
-def test_it_resumes_to_the_same_files_on_any_number_of_workers():
+def test_it_resumes_to_the_same_files_on_any_number_of_workers(monkeypatch):
+    monkeypatch.setattr("f2bp.particles.job._FRAMES", 8)
     succeed(*saved(), "--tracks", "2h", "--jobs", 2, "-o", "whole")
     succeed(*saved(), "--tracks", "2h", "--jobs", 1)
     first, second, kept, *_ = sorted(Path("particles/.batches").iterdir())
@@ -43,6 +49,29 @@ def test_it_resumes_to_the_same_files_on_any_number_of_workers():
         command(*saved(), "--tf", "2d")
     succeed(*saved(), "--states", "whole/states.csv", "--jobs", 1, "-o", "again")
     assert Path("again/fates.csv").read_bytes() == Path("whole/fates.csv").read_bytes()
+
+
+def test_an_executors_workers_need_no_file_and_give_the_same_bytes():
+    succeed(*saved(), "--tracks", "2h", "--jobs", 1, "-o", "serial")
+
+    class WithoutTheDisk(ThreadPoolExecutor):
+        def submit(self, *args, **keywords):
+            for file in Path("shared").glob(".pair.*"):
+                file.unlink()
+            return super().submit(*args, **keywords)
+
+    with WithoutTheDisk(2) as executor:
+        run_particles(
+            RawScenario.load("pair.toml"), None, None, "shared", {"tracks": "2h"}, executor
+        )
+    for name in ("fates.csv", "tracks.csv", "summary.json"):
+        assert Path("shared", name).read_bytes() == Path("serial", name).read_bytes()
+
+
+def test_a_track_of_three_bodies_is_refused():
+    triple = SimpleNamespace(names=("primary", "secondary", "third"))
+    with pytest.raises(f2bp.InputError, match="exactly two bodies, and this has 3"):
+        write_track(Path("track"), triple, None, [], [])
 
 
 def test_spice_gives_back_the_tracks_and_the_impacts():

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,11 +14,12 @@ from support import BIG_AXES, SMALL_AXES, mesh_body, octahedron_mesh
 
 from f2bp.errors import InputError
 from f2bp.geometry.body import Body, Ellipsoid
-from f2bp.plots.animation import animate
+from f2bp.plots.animation import Scene, animate
 from f2bp.plots.body_plot import plot_body
 from f2bp.plots.figure import BLUE, ORANGE
 from f2bp.plots.rendering import Model, Picture, body_model, scale_bar
-from f2bp.plots.storyboard import choose_rows, orbit_angles, orbit_view
+from f2bp.plots.storyboard import choose_rows, orbit_view
+from f2bp.trajectory.states import States
 
 EX, EY, EZ = IDENTITY = np.eye(3)
 ORIGIN = np.zeros(3)
@@ -45,12 +47,22 @@ def silhouette_area(body, attitude, size):
     return np.sum(1 - picture.pixels()[..., 0] / 255) * picture.pixel_size**2
 
 
+def scene(bodies, masses, times, positions, velocities, spin, G):
+    """The positions and velocities are by body, from the first. All bodies spin about z."""
+    names = ("primary", "secondary", "third", "fourth", "fifth")[: len(bodies)]
+    spins = np.tile(spin * EZ, (len(times), len(bodies), 1))
+    turns = Rotation.from_rotvec(spin * EZ * times[:, None]).as_matrix()
+    attitudes = turns[:, None].repeat(len(bodies), axis=1)
+    motion = np.stack(positions, axis=1), np.stack(velocities, axis=1), attitudes, spins
+    trajectory = SimpleNamespace(names=names, bodies=lambda t: bodies)
+    return Scene(trajectory, States(times, np.array(masses), *motion), G)
+
+
 def film(stem, separations, bodies=(BIG, SMALL), spin=0.3):
-    times = np.arange(len(separations), dtype=float)
-    spins = np.tile(spin * EZ, (len(times), 1))
-    attitudes = Rotation.from_rotvec(spins * times[:, None]).as_matrix()
-    positions = -0.1 * separations, 0.9 * separations
-    return animate(*bodies, times, positions, (attitudes,) * 2, (spins,) * 2, stem, NOT_MATHS)
+    """Gravity is so weak that no whole orbit lies between two rows."""
+    times, rest = np.arange(len(separations), dtype=float), np.zeros_like(separations)
+    made = scene(bodies, [0.9, 0.1], times, [rest, separations], [rest, rest], spin, 1e-9)
+    return animate(made, stem, NOT_MATHS)
 
 
 def frames(path):
@@ -60,7 +72,9 @@ def frames(path):
 
 def storyboard(times, angles, spin=0.0):
     spins = np.tile(spin * EZ, (len(times), 1))
-    return choose_rows(times, orbit_angles(circle(angles)), (spins, 0 * spins))
+    return choose_rows(
+        times, np.abs(angles - angles[0]), {"primary": spins, "secondary": 0 * spins}
+    )
 
 
 @pytest.fixture
@@ -147,7 +161,7 @@ def test_a_brief_encounter_is_slowed_down():
 @pytest.mark.parametrize("sense", [1, -1])
 def test_the_view_is_from_above_the_orbit_plane(sense):
     plane, times = Rotation.random(random_state=2).as_matrix(), sense * np.linspace(0, 5, 50)
-    view = orbit_view(times, circle(times) @ plane)
+    view = orbit_view(times, circle(times) @ plane, np.abs(times))
     np.testing.assert_allclose(view @ plane[2], [0, np.sqrt(0.75), 0.5], atol=1e-12)
 
 
@@ -212,7 +226,22 @@ def test_body_plot_shows_true_proportions(tmp_path):
 @pytest.mark.parametrize("turn", [2.15, 2 * np.pi + 0.15])
 def test_no_trail_is_drawn_across_sparse_rows(tmp_path, no_ffmpeg, turn):
     angles, still = turn * np.arange(8), np.zeros((8, 3))
-    motion = (still, 300 * circle(angles)), (np.tile(IDENTITY, (8, 1, 1)),) * 2, (still, still)
-    made = animate(BALL, BALL, angles, *motion, tmp_path / "run", "", np.diff(angles))
+    motion = [still, 300 * circle(angles)], [still, 300 * circle(angles + np.pi / 2)]
+    made = animate(scene((BALL, BALL), [1, 0], angles, *motion, 0, 300**3), tmp_path / "run", "")
     assert patches(orange(frames(made.paths[0])[-1][48:490, :660]), np.ones((3, 3)))[1] == 8
     assert f"{np.degrees(turn):.0f} degrees between frames" in made.notes[0]
+
+
+def test_a_third_body_is_drawn_in_its_place_with_a_close_up(tmp_path, no_ffmpeg):
+    times = np.array([0, 0.1])
+    positions = [radius * circle(times) for radius in (0, 6, -3)]
+    triple = scene((BALL,) * 3, [1, 0.1, 0.1], times, positions, [0 * positions[0]] * 3, 0, 1e-9)
+    frame = frames(animate(triple, tmp_path / "run", "").paths[0])[0].astype(int)
+    green = (frame[..., 1] - frame[..., 0] > 35) & (frame[..., 1] > frame[..., 2])
+    masks = blue(frame) & (frame[..., 2] > frame[..., 1]), orange(frame), green
+    x = [np.argwhere(mask[48:490, :660])[:, 1].mean() for mask in masks]
+    assert (x[1] - x[0]) / (x[2] - x[0]) == pytest.approx(-2, abs=0.1)
+    heights = [np.median(np.argwhere(mask[:, 680:])[:, 0]) for mask in masks]
+    assert np.diff(heights) == pytest.approx([160, 160], abs=8)
+    with pytest.raises(InputError, match="2 to 4 bodies, not 5"):
+        scene((BALL,) * 5, [1] * 5, times, positions[:1] * 5, positions[:1] * 5, 0, 1)

@@ -13,7 +13,7 @@ from f2bp.jobs.folder import results
 from f2bp.plots.figure import against_time, some_panels, time_unit
 from f2bp.plots.joining import joined_in_space, joined_in_time, orbit_turns
 from f2bp.plots.sweep_map import draw_map
-from f2bp.plots.ticks import written_alike
+from f2bp.plots.ticks import format_numbers
 
 PHOBOS = {
     "primary": {"ellipsoid": [3396200, 3396200, 3379530], "mass": 6.4171e23, "spin_period": 88643},
@@ -48,6 +48,10 @@ def integrated(scenario, *flags):
     return PairLog(np.vstack(list(results.read_rows(Path("run/a"), stored))), stored.masses)
 
 
+def turns(path):
+    return orbit_turns(path.t, path.position, path.velocity, path.mu)
+
+
 def period(scenario):
     return 2 * np.pi * np.sqrt(scenario["orbit"]["a"] ** 3 / gm(scenario))
 
@@ -73,7 +77,7 @@ def legend(axes):
     ],
 )
 def test_ticks_are_written_out(values, texts):
-    assert written_alike(values) == texts
+    assert format_numbers(values) == texts
 
 
 @pytest.mark.parametrize(("span", "unit"), [(600, "s"), (9e4, "h"), (3e6, "days"), (1e8, "years")])
@@ -97,7 +101,7 @@ def test_rows_whole_orbits_apart_look_close_but_are_not_joined(orbits):
     scenario = spheres(a=1000.0, e=0.0)
     step = orbits * period(scenario)
     path = integrated(scenario, "--method", "lgvi6", "--tf", 4 * step, "--dt-out", abs(step))
-    np.testing.assert_allclose(orbit_turns(path), 2 * np.pi * abs(orbits), rtol=1e-5)
+    np.testing.assert_allclose(turns(path), 2 * np.pi * abs(orbits), rtol=1e-5)
     assert set(joined_in_space(path)) == set(joined_in_time(path)) == {orbits == 0.02}
 
 
@@ -106,7 +110,7 @@ def test_a_periapsis_between_two_slow_rows_is_not_cut_across():
     eccentric = 2 * np.arctan(np.sqrt(0.0002 / 1.9998) * np.tan(np.radians(88)))
     step = (eccentric - 0.9998 * np.sin(eccentric)) / np.pi * period(scenario)
     path = integrated(scenario, "--method", "rkf78", "--tf", step, "--dt-out", step)
-    assert np.degrees(orbit_turns(path)) == pytest.approx([352], abs=0.01)
+    assert np.degrees(turns(path)) == pytest.approx([352], abs=0.01)
     assert not joined_in_space(path).any()
 
 

@@ -91,7 +91,7 @@ def test_the_range_is_that_of_the_tide_however_sparse_the_logs():
 
 
 @pytest.mark.parametrize("averaged", [False, True])
-@pytest.mark.filterwarnings("ignore:.*may leave out", "ignore:.*get a false push")
+@pytest.mark.filterwarnings("ignore:.*may leave out", "ignore:.*get a false acceleration")
 def test_what_the_run_leaves_out_is_no_force_on_a_small_moon_and_particles_warn_of_it(averaged):
     eros = {"ellipsoid": [17e3, 6e3, 5e3], "spin": [0, 0, 3.3e-4], "spin_averaged": averaged}
     scenario = changed(
@@ -103,7 +103,8 @@ def test_what_the_run_leaves_out_is_no_force_on_a_small_moon_and_particles_warn_
     # The tide of GM / d^3 against the moon's own gravity bounds the slope.
     bound = np.degrees(1.5 * 17 * 6 * 5 / 70**3)
     assert pair.simulate().surface("secondary").max_slope_deg.max() == pytest.approx(bound, rel=0.3)
-    assert "false push" in pair.particles(tf="2h", jobs=1).summary["warnings"][-1]
+    warning = pair.particles(tf="2h", jobs=1).summary["warnings"][-1]
+    assert warning.code == "false-acceleration" and ("remove spin_averaged" in warning) == averaged
 
 
 def test_a_flybys_tide():
@@ -132,3 +133,10 @@ def test_a_surface_that_only_stands_in_is_told():
     shaped = f2bp.Binary(changed(ALONE, primary=field | {"density": None})).simulate()
     with warnings.catch_warnings(action="error"):
         shaped.surface("primary", 0)
+
+
+@pytest.mark.parametrize(("span", "length"), [((0, 2000), 100), ((2000, 0), 125)])
+def test_at_a_reshaping_the_surface_is_that_of_the_figure_that_the_run_arrives_with(span, length):
+    hit = {"t": 1000, "delta_v": [0, 1e-9, 0], "body": "primary", "ellipsoid": [125, 80, 100]}
+    run = f2bp.Binary(changed(ALONE, impulses=[hit])).simulate(t0=span[0], tf=span[1])
+    assert run.surface("primary", 1000).x.max() == pytest.approx(length)

@@ -1,1 +1,1 @@
-"""SPICE kernels: a first state from them, and a run into them."""
+"""SPICE kernels: reading initial states and ephemerides from them, and writing runs to them."""

@@ -1,240 +1,296 @@
-"""A run as SPICE kernels."""
+"""Writing a trajectory, and any particles, as a set of SPICE kernels."""
 
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 import spiceypy
 from scipy.spatial.transform import Rotation
 
 from f2bp.arrays import Floats
-from f2bp.constants import DAY, LIGHT_SPEED
+from f2bp.constants import DAY, LIGHT_SPEED, MINUTE
 from f2bp.errors import InputError
 from f2bp.geometry import frames
 from f2bp.geometry.hermite import interpolated, thinned
-from f2bp.geometry.roles import ROLES
 from f2bp.io.spice import binary, text
+from f2bp.io.spice.names import BARYCENTRE, EARTH, SUN, SpiceTable
 from f2bp.io.spice.spk import spice_lock
-from f2bp.scenario.inputs import Inputs
-from f2bp.sky.ephemeris import BARYCENTRE, EARTH, SUN, Ephemeris
-from f2bp.trajectory.replay import SAMPLE_ANGLE, Replay
-from f2bp.trajectory.samples import Motion, Poses
+from f2bp.notices import Notice
+from f2bp.trajectory.interface import SAMPLE_ANGLE, Trajectory
+from f2bp.trajectory.states import States
 
-POSITION_ERROR, ATTITUDE_ERROR = 0.01, 1e-5  # m and rad
-META_KERNEL = "f2bp.tm"
-_MARGIN = 4  # on those, for the times that are not sampled
-_MOST_HALVINGS = 4
-_OVERLAP = 1e-4  # s beyond a stretch's ends; far more than a date's rounding
+POSITION_ERROR, ATTITUDE_ERROR = 0.01, 1e-5  # m and rad, the accuracy that the kernels promise
+_MARGIN = 4  # The samples are fitted this much better, to allow for the times between them.
+_MOST_HALVINGS = 4  # of the samples' spacing
+_OVERLAP = 1e-4  # s beyond each end of an arc, which is far more than a date's rounding
+_CLOSEST_NODES = 1e-3  # s between a particle's states; a date is rounded to 1e-7 s
 _ORBIT_ERROR = 0.02  # m, besides 1e-11 of an orbit's size
 # One clock for all runs, so that their kernels load together. It starts in 179 BC, before any date
 # that can be written, and a double then holds today's time to 1.5e-5 s.
 _CLOCK_ZERO = -(2.0**36)
-_FILES = ("bodies.bsp", "bodies.bc", "heliocentric.bsp", "sun_and_observer.bsp")
+_SPK, _CK = "bodies.bsp", "bodies.bc"
+_HELIOCENTRIC, _SUN_AND_OBSERVER = "heliocentric.bsp", "sun_and_observer.bsp"
+_RUN_KERNELS = (_SUN_AND_OBSERVER, _HELIOCENTRIC, _CK, _SPK)  # in the order of loading
+_PARTICLES, _META_KERNEL = "particles.bsp", "f2bp.tm"
+
+# A particle's number, times (s) with no impulse between them, and its (T, 6) states then
+ParticleArc = tuple[int, Floats, Floats]
 
 
-def check_names(inputs: Inputs) -> None:
-    if inputs.epoch is None:
-        raise InputError("--spice: kernels need dates; give the scenario an epoch")
-    names = inputs.physics.spice
-    taken = {SUN, EARTH, *([inputs.ephemeris.observer_id] if inputs.ephemeris else [])}
-    for role in ("barycentre", *ROLES):
-        if inputs.ephemeris and getattr(names, f"{role}_id") in taken:
-            raise InputError(
-                f"spice.{role}_id: it is the Sun's, the Earth's or the observer's; change it"
-            )
-    with spice_lock:
-        built_in = set(spiceypy.bltfrm(-1))
-        for role in ROLES:
-            name, code = getattr(names, f"{role}_frame"), getattr(names, f"{role}_frame_id")
-            if code in built_in or name in map(spiceypy.frmnam, built_in):
+class SolarSystem(Protocol):
+    """Equatorial J2000 states (m, m/s) at the scenario's times, as `sky.Ephemeris` gives them."""
+
+    @property
+    def observer_id(self) -> int: ...
+    def from_sun(self, t: Floats) -> Floats: ...
+    def pair(self, t: Floats) -> Floats: ...
+    def of_body(self, body: int, t: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class KernelWriter:
+    """Writes a scenario's trajectories as kernels. Making one checks its names and IDs.
+
+    `epoch` is the scenario's t = 0 in TDB seconds since J2000, and `frame` its inertial frame.
+    """
+
+    names: SpiceTable
+    epoch: float
+    frame: frames.Frame
+    G: float
+    ephemeris: SolarSystem | None
+
+    def __post_init__(self) -> None:
+        for role, naif_id in self._ids.items():
+            if self.ephemeris and naif_id in (SUN, EARTH, self.ephemeris.observer_id):
                 raise InputError(
-                    f"spice.{role}_frame: SPICE has {name} or {code} built in, and would use its "
-                    "own; choose another"
+                    f"spice.{role}_id: it is the Sun's, the Earth's or the observer's; change it"
+                )
+        with spice_lock:
+            built_in = {code: spiceypy.frmnam(code) for code in spiceypy.bltfrm(-1)}
+        for role, body in self.names.bodies.items():
+            if body.frame_id in built_in or body.frame in built_in.values():
+                raise InputError(
+                    f"spice.{role}_frame: SPICE has {body.frame} or {body.frame_id} built in, and "
+                    "would use its own; choose another"
                 )
 
+    @property
+    def _ids(self) -> dict[str, int]:
+        bodies = {role: body.id for role, body in self.names.bodies.items()}
+        return {"barycentre": self.names.barycentre_id} | bodies
 
-def check_particle_ids(inputs: Inputs, count: int) -> None:
-    names = inputs.physics.spice
-    own = range(names.first_particle_id, names.first_particle_id - count, -1)
-    taken = [getattr(names, f"{role}_id") for role in ("barycentre", *ROLES)]
-    taken += [BARYCENTRE, SUN, EARTH, -(2**31)]  # The last is beyond SPICE's integers.
-    taken += [inputs.ephemeris.observer_id] if inputs.ephemeris else []
-    if clash := [code for code in taken if code in own]:
-        raise InputError(
-            f"spice.first_particle_id: the particles count down from {own.start}, and would reach "
-            f"{clash[0]}, which is not free; change it"
-        )
+    def check_particle_ids(self, count: int) -> None:
+        """Refuse this number of particles if their NAIF IDs would reach one that is in use."""
+        first = self.names.first_particle_id
+        taken = [*self._ids.values(), BARYCENTRE, SUN, EARTH, -(2**31)]  # The last is too large.
+        if self.ephemeris:
+            taken.append(self.ephemeris.observer_id)
+        if clashes := [naif_id for naif_id in taken if first - count < naif_id <= first]:
+            raise InputError(
+                f"spice.first_particle_id: the particles count down from {first}, and would reach "
+                f"{clashes[0]}, which is not free; change it"
+            )
 
+    def write(
+        self, trajectory: Trajectory, folder: Path, particles: Iterable[ParticleArc] | None = None
+    ) -> list[Path]:
+        """Write the kernels, and return their paths. They replace older ones only once complete.
 
-def write_kernels(
-    replay: Replay, folder: Path, others: Mapping[str, Callable[[Path], None]] = {}
-) -> list[Path]:
-    """They take the place of those in the folder only once all are whole.
+        The particles' states are inertial and barycentric. Where two arcs meet, the later counts.
+        """
+        if trajectory.names != tuple(self.names.bodies):
+            raise InputError(
+                f"--spice: [spice] names only the {' and the '.join(self.names.bodies)}, but the "
+                f"run has {', '.join(trajectory.names)}; leave out --spice"
+            )
+        scratch = folder.with_name(f".{folder.name}")
+        try:
+            self._write_bodies(trajectory, scratch)
+            if self.ephemeris:
+                self._write_orbits(self.ephemeris, np.array(trajectory.span), scratch)
+            if particles is not None:
+                self._write_particles(particles, scratch / _PARTICLES)
+            texts = {
+                "leap_seconds.tls": text.leap_seconds(),
+                "clock.tsc": text.clock(self.names, self._clock_zero(trajectory)),
+                "frames.tf": text.frames(self.names),
+                "constants.tpc": text.constants(
+                    self.names, self.G, trajectory.bodies(trajectory.span[1])
+                ),
+            }
+            binaries = [name for name in (*_RUN_KERNELS, _PARTICLES) if (scratch / name).exists()]
+            texts[_META_KERNEL] = text.meta_kernel([*texts, *binaries])
+            for name, content in texts.items():
+                (scratch / name).write_text(content)
+            folder.mkdir(exist_ok=True)
+            for name in _RUN_KERNELS:
+                (folder / name).unlink(missing_ok=True)
+            return [path.replace(folder / path.name) for path in sorted(scratch.iterdir())]
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
 
-    `others` are more of them, by name, each with what writes it.
-    """
-    inputs, draft = replay.inputs, folder.with_name(f".{folder.name}")
-    assert inputs.epoch is not None
-    try:
+    def _clock_zero(self, trajectory: Trajectory) -> float:
+        """A clock cannot be negative, so a run from before the common zero has its own zero."""
+        return min(_CLOCK_ZERO, float(np.floor(self.epoch + trajectory.span[0]) - 1))
+
+    def _write_bodies(self, trajectory: Trajectory, folder: Path) -> None:
+        """Make the folder and write the bodies' SPK and CK, as densely as the accuracy needs."""
+        early, late = trajectory.span
         for halvings in range(_MOST_HALVINGS + 1):
-            shutil.rmtree(draft, ignore_errors=True)
-            draft.mkdir()
-            position, attitude = _write_bodies(replay, SAMPLE_ANGLE / 2**halvings, draft)
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir()
+            with (
+                binary.writing(folder / _SPK, spiceypy.spkopn) as spk,
+                binary.writing(folder / _CK, spiceypy.ckopn) as ck,
+            ):
+                add = partial(self._add_arc, trajectory, spk, ck)
+                maxima = [add(arc.states) for arc in trajectory.arcs(SAMPLE_ANGLE / 2**halvings)]
+                if early in trajectory.breaks:
+                    start = self.epoch + early
+                    add(_drifting(trajectory, early), (start - _OVERLAP, start + _OVERLAP))
+            position, attitude, spin = np.max(maxima, axis=0)
             if max(position / POSITION_ERROR, attitude / ATTITUDE_ERROR) <= 1 / _MARGIN:
                 break
-        _warn_of_fast_spin(replay)
-        if position > POSITION_ERROR or attitude > ATTITUDE_ERROR:
-            replay.warn(
-                f"the kernels follow the run only within {position:.2g} m and {attitude:.2g} rad, "
-                "as its own path is no smoother; use a smaller step or a method of higher order"
+        # SPICE rounds the time of a query to what the clock can hold.
+        zero = self._clock_zero(trajectory)
+        rounding = spin * np.spacing(self.epoch + late - zero) / 2
+        if rounding > ATTITUDE_ERROR * (1 - 1 / _MARGIN):
+            message = (
+                "a body spins so fast that the rounding of the kernels' clock turns it by up to "
+                f"{rounding:.2g} rad; take more accurate attitudes from state.csv"
             )
-        if _clock_zero(replay) != _CLOCK_ZERO and not inputs.physics.spice.given("clock_id"):
-            replay.warn(
+            trajectory.warn(Notice("spice-clock-rounding", message))
+        if position > POSITION_ERROR or attitude > ATTITUDE_ERROR:
+            message = (
+                f"the kernels follow the run only within {position:.2g} m and {attitude:.2g} rad, "
+                "because the run itself is no smoother; use a smaller step or a higher-order method"
+            )
+            trajectory.warn(Notice("spice-accuracy", message))
+        if zero != _CLOCK_ZERO and not self.names.given("clock_id"):
+            message = (
                 "the run starts before 179 BC, so its kernels have a clock of their own; set "
                 "spice.clock_id before you load them with another run's"
             )
-        if inputs.ephemeris:
-            _write_orbits(replay, inputs.ephemeris, draft)
-        for name, write in others.items():
-            write(draft / name)
-        names, last = inputs.physics.spice, inputs.system.at(replay.late)
-        texts = {
-            "leap_seconds.tls": text.leap_seconds(),
-            "clock.tsc": text.clock(names, _clock_zero(replay)),
-            "frames.tf": text.frames(names),
-            "constants.tpc": text.constants(names, last),
-        }
-        loaded = [*texts, *(name for name in _FILES[::-1] if (draft / name).exists()), *others]
-        for name, content in (texts | {META_KERNEL: text.meta_kernel(loaded)}).items():
-            (draft / name).write_text(content)
-        folder.mkdir(exist_ok=True)
-        for name in _FILES:
-            (folder / name).unlink(missing_ok=True)
-        return [path.replace(folder / path.name) for path in sorted(draft.iterdir())]
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+            trajectory.warn(Notice("spice-own-clock", message))
 
+    def _add_arc(
+        self, trajectory: Trajectory, spk: int, ck: int, arc: States, span: binary.Span = ()
+    ) -> tuple[float, float, float]:
+        """Add each body's segments, for a span of instants that is by default the whole arc's.
 
-def _clock_zero(replay: Replay) -> float:
-    """A clock cannot be negative, so a run from before the common zero has its own."""
-    return min(_CLOCK_ZERO, float(np.floor((replay.inputs.epoch or 0.0) + replay.early) - 1))
-
-
-def _warn_of_fast_spin(replay: Replay) -> None:
-    """SPICE rounds the time of a query to what the clock can hold."""
-    last = (replay.inputs.epoch or 0.0) + replay.late - _clock_zero(replay)
-    fastest = max(np.linalg.norm(spin, axis=1).max() for spin in replay.logged.spins)
-    if (error := fastest * np.spacing(last) / 2) > ATTITUDE_ERROR * (1 - 1 / _MARGIN):
-        replay.warn(
-            f"a body spins so fast that the rounding of the kernels' clock turns it by up to "
-            f"{error:.2g} rad; take finer attitudes from state.csv"
+        Returns the largest errors of position (m) and attitude (rad), and the fastest spin (rad/s).
+        """
+        t, zero = arc.t, self._clock_zero(trajectory)
+        instants = self.epoch + t
+        instants[[0, -1]] += [-_OVERLAP, _OVERLAP]
+        # At an impulse's own time, the state is the one before it.
+        start = instants[0] + 2 * _OVERLAP if t[0] in trajectory.breaks else instants[0]
+        span = span or (start, instants[-1])
+        seconds, clock_span = instants - zero, (span[0] - zero, span[1] - zero)
+        if not ((np.diff(seconds) > 0).all() and clock_span[0] < clock_span[1]):
+            return 0.0, 0.0, 0.0  # The clock cannot tell two impulses apart.
+        to_j2000 = frames.between(self.frame, "equatorial")
+        X = arc.relative_positions.swapaxes(0, 1) @ to_j2000.T  # by body and time
+        V = arc.relative_velocities.swapaxes(0, 1) @ to_j2000.T
+        rows, position_error = thinned(
+            t, np.hstack(X[1:]), np.hstack(V[1:]), POSITION_ERROR / _MARGIN
         )
-
-
-def _write_bodies(replay: Replay, angle: float, folder: Path) -> tuple[float, float]:
-    """Returns the largest errors of position and of attitude."""
-    with (
-        binary.writing(folder / _FILES[0], spiceypy.spkopn) as spk,
-        binary.writing(folder / _FILES[1], spiceypy.ckopn) as ck,
-    ):
-        errors = [_add_motion(replay, motion, spk, ck) for motion in replay.motions(angle)]
-        if any(hit.t == replay.early for hit in replay.inputs.system.impulses):
-            first = (replay.inputs.epoch or 0.0) + replay.early
-            _add_motion(
-                replay, _before_the_start(replay), spk, ck, (first - _OVERLAP, first + _OVERLAP)
+        # Each state moves on to its instant as that is rounded, and each attitude to its tick.
+        X = X + (instants - self.epoch - t)[:, None] * V
+        clock_rounding = (seconds + zero - self.epoch - t)[:, None]
+        j2000 = replace(
+            arc, relative_positions=X.swapaxes(0, 1), relative_velocities=V.swapaxes(0, 1)
+        )
+        states = np.concatenate([j2000.positions, j2000.velocities], axis=2)[rows]
+        attitude_error = 0.0
+        for index, body in enumerate(self.names.bodies.values()):
+            centre = self.names.barycentre_id
+            binary.add_states(spk, body.id, centre, instants[rows], states[:, index], span)
+            q, rates = arc.quaternions(index, to_j2000)
+            # A small rotation changes a quaternion by half its angle.
+            nodes, error = thinned(t, q, rates, ATTITUDE_ERROR / 2 / _MARGIN)
+            attitude_error = max(attitude_error, 2 * error)
+            q = q + clock_rounding * rates
+            binary.add_attitudes(
+                ck, body.frame_id, seconds[nodes], q[nodes], rates[nodes], clock_span
             )
-    position, attitude = np.max(errors, axis=0)
-    return position, attitude
+        return position_error, attitude_error, np.linalg.norm(arc.spins, axis=2).max()
+
+    def _write_orbits(self, ephemeris: SolarSystem, ends: Floats, folder: Path) -> None:
+        """Write the orbits of the barycentre, the Sun, the Earth and the observer.
+
+        They extend beyond the run's `ends` by twice the light time, if the ephemeris does.
+        """
+        observer, barycentre = ephemeris.observer_id, self.names.barycentre_id
+        others = np.array([ephemeris.of_body(body, ends) for body in (SUN, EARTH, observer)])
+        farthest = np.linalg.norm((ephemeris.pair(ends) - others)[..., :3], axis=2).max()
+        margin = 2 * farthest / LIGHT_SPEED + MINUTE
+
+        def add(spk: int, body: int, centre: int, states: Callable[[Floats], Floats]) -> None:
+            try:
+                t, values = _interpolation_nodes(states, ends[0] - margin, ends[1] + margin)
+            except InputError:
+                t, values = _interpolation_nodes(states, *ends)
+            binary.add_states(spk, body, centre, self.epoch + t, values)
+
+        with binary.writing(folder / _HELIOCENTRIC, spiceypy.spkopn) as spk:
+            add(spk, barycentre, SUN, ephemeris.from_sun)
+        with binary.writing(folder / _SUN_AND_OBSERVER, spiceypy.spkopn) as spk:
+            for body in (SUN, EARTH):
+                add(spk, body, BARYCENTRE, partial(ephemeris.of_body, body))
+            # A spacecraft beside the bodies needs their difference more closely than either orbit.
+            if observer not in (SUN, EARTH):
+                add(
+                    spk,
+                    observer,
+                    barycentre,
+                    lambda t: ephemeris.of_body(observer, t) - ephemeris.pair(t),
+                )
+
+    def _write_particles(self, arcs: Iterable[ParticleArc], path: Path) -> None:
+        to_j2000, centre = frames.between(self.frame, "equatorial"), self.names.barycentre_id
+        with binary.writing(path, spiceypy.spkopn) as spk:
+            for number, t, states in arcs:
+                # The last node stays, so that the segment covers the whole arc.
+                distinct = np.append(np.diff(t) > _CLOSEST_NODES, True)
+                t, X, V = t[distinct], states[distinct, :3], states[distinct, 3:]
+                if len(t) > 1:
+                    instants = self.epoch + t
+                    X = X + (instants - self.epoch - t)[:, None] * V
+                    j2000 = np.hstack([X @ to_j2000.T, V @ to_j2000.T])
+                    naif_id = self.names.first_particle_id - number
+                    binary.add_states(spk, naif_id, centre, instants, j2000, degree=3)
 
 
-def _before_the_start(replay: Replay) -> Motion:
-    """The earliest row, drifting on for a moment each way, as a segment needs several."""
-    row, since = replay.logged[np.full(9, replay.logged.t.argmin())], np.linspace(-0.5, 0.5, 9)
-    turns = (Rotation.from_rotvec(since[:, None] * spin).as_matrix() for spin in row.spins)
-    R2, R1 = (attitude @ turn for attitude, turn in zip(row.attitudes, turns, strict=True))
-    poses, system = (
-        Poses(row.position + since[:, None] * row.velocity, (R2, R1)),
-        replay.inputs.system,
-    )
-    return Motion(
-        replay.early + since, poses, row.velocity, row.spins, (system.primary, system.secondary)
-    )
+def _drifting(trajectory: Trajectory, t: float) -> States:
+    """Extend the state at one time by free motion for a second, as a segment needs several."""
+    offsets = np.linspace(-0.5, 0.5, 9)
+    states = trajectory.at(np.array([t]))[np.zeros(len(offsets), int)]
+    turns = Rotation.from_rotvec((offsets[:, None, None] * states.spins).reshape(-1, 3))
+    attitudes = states.attitudes @ turns.as_matrix().reshape(states.attitudes.shape)
+    positions = states.relative_positions + offsets[:, None, None] * states.relative_velocities
+    return replace(states, t=t + offsets, relative_positions=positions, attitudes=attitudes)
 
 
-def _add_motion(
-    replay: Replay, motion: Motion, spk: int, ck: int, span: binary.Span | None = None
-) -> tuple[float, float]:
-    inputs, t = replay.inputs, motion.t
-    names, system = inputs.physics.spice, inputs.system
-    to_equatorial = frames.between(inputs.physics.frame, "equatorial")
-    X, V = motion.poses.position @ to_equatorial.T, motion.velocity @ to_equatorial.T
-    instants = (inputs.epoch or 0.0) + t
-    instants[[0, -1]] += [-_OVERLAP, _OVERLAP]
-    # At an impulse's own time, the state is the one before it.
-    struck = any(hit.t == t[0] for hit in system.impulses)
-    span = span or (instants[0] + 2 * _OVERLAP * struck, instants[-1])
-    zero = _clock_zero(replay)
-    seconds, on_clock = instants - zero, (span[0] - zero, span[1] - zero)
-    if not ((np.diff(seconds) > 0).all() and on_clock[0] < on_clock[1]):  # two impulses at once
-        return 0.0, 0.0
-    rounding = (instants - (inputs.epoch or 0.0) - t)[:, None]
-    clock_rounding = (seconds + zero - (inputs.epoch or 0.0) - t)[:, None]
-    kept, position_error = thinned(t, X, V, POSITION_ERROR / _MARGIN)
-    states, attitude_errors = np.hstack([X + rounding * V, V])[kept], []
-    shares = np.array([-system.secondary.mass, system.primary.mass]) / system.total_mass
-    for body, role in enumerate(ROLES):
-        code, frame = getattr(names, f"{role}_id"), getattr(names, f"{role}_frame_id")
-        binary.add_states(
-            spk, code, names.barycentre_id, instants[kept], shares[body] * states, span
-        )
-        q, rates = motion.quaternions(body, to_equatorial)
-        own, error = thinned(t, q, rates, ATTITUDE_ERROR / 2 / _MARGIN)
-        at_ticks = (q + clock_rounding * rates)[own]
-        binary.add_attitudes(ck, frame, seconds[own], at_ticks, rates[own], on_clock)
-        attitude_errors.append(2 * error)
-    return position_error, max(attitude_errors)
-
-
-def _write_orbits(replay: Replay, ephemeris: Ephemeris, folder: Path) -> None:
-    """For as long beyond the run as light takes to the Sun and the observer, kernels allowing."""
-    ends = np.array([replay.early, replay.late])
-    pair = ephemeris.pair(ends)
-    others = (ephemeris.of_body(body, ends) for body in (SUN, EARTH, ephemeris.observer_id))
-    far = max(np.linalg.norm((pair - other)[:, :3], axis=1).max() for other in others)
-    margin = 2 * far / LIGHT_SPEED + 60
-
-    def add(handle: int, body: int, centre: int, states: Callable[[Floats], Floats]) -> None:
-        try:
-            t, values = _followed(states, ends[0] - margin, ends[1] + margin)
-        except InputError:
-            t, values = _followed(states, *ends)
-        binary.add_states(handle, body, centre, ephemeris.epoch + t, values)
-
-    barycentre = replay.inputs.physics.spice.barycentre_id
-    with binary.writing(folder / _FILES[2], spiceypy.spkopn) as handle:
-        add(handle, barycentre, SUN, ephemeris.from_sun)
-    with binary.writing(folder / _FILES[3], spiceypy.spkopn) as handle:
-        for body in (SUN, EARTH):
-            add(handle, body, BARYCENTRE, partial(ephemeris.of_body, body))
-        # A spacecraft beside the pair needs their difference more closely than either orbit.
-        if (body := ephemeris.observer_id) not in (SUN, EARTH):
-            add(handle, body, barycentre, lambda t: ephemeris.observer(t) - ephemeris.pair(t))
-
-
-def _followed(
+def _interpolation_nodes(
     states: Callable[[Floats], Floats], early: float, late: float
 ) -> tuple[Floats, Floats]:
-    """Times and states that give those between them."""
+    """Return times and states of an orbit, so dense that interpolation gives those between."""
     t = np.linspace(early, late, int((late - early) / (8 * DAY)) + 4)
     values = states(t)
-    for _ in range(12):
+    for _ in range(12):  # halvings, down to intervals of three minutes
         middles = (t[1:] + t[:-1]) / 2
-        exact, found = states(middles), interpolated(t, values[:, :3], values[:, 3:], middles)
-        allowed = _ORBIT_ERROR + 1e-11 * np.linalg.norm(found, axis=1)
-        if not (poor := np.linalg.norm(found - exact[:, :3], axis=1) > allowed).any():
+        exact = states(middles)
+        positions = interpolated(t, values[:, :3], values[:, 3:], middles)
+        allowed = _ORBIT_ERROR + 1e-11 * np.linalg.norm(positions, axis=1)
+        poor = np.linalg.norm(positions - exact[:, :3], axis=1) > allowed
+        if not poor.any():
             break
-        order = np.argsort(np.append(t, middles[poor]))
-        t, values = np.append(t, middles[poor])[order], np.vstack([values, exact[poor]])[order]
+        after = np.flatnonzero(poor) + 1
+        t, values = np.insert(t, after, middles[poor]), np.insert(values, after, exact[poor], 0)
     return t, values

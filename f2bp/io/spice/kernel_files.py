@@ -15,20 +15,23 @@ from f2bp.errors import InputError
 Version = tuple[int, ...]
 DAF_STARTS = (b"DAF/", b"NAIF/DAF")  # of SPK, CK and binary PCK files
 _LONGEST_PATH = 255  # bytes; SPICE cuts a longer one
-_SECOND = 10**9
-_FINE_TICK, _COARSE_TICK = _SECOND // 50, 2 * _SECOND  # of the clocks of file systems, at most
-_copies: dict[Path, tuple[Path, Finalize]] = {}  # each with what removes it
+_SECOND = 10**9  # ns
+# The longest tick of a file system's clock, with fractions of a second and without them
+_FINE_TICK, _COARSE_TICK = _SECOND // 50, 2 * _SECOND
+RECORD_BYTES = 1024  # A DAF starts with one record that describes the file.
+_SUMMARY_DOUBLES, _FIRST_FREE = slice(8, 9), slice(84, 88)  # ND's first byte, and FREE, in it
+_copies: dict[Path, tuple[Path, Finalize]] = {}  # each copy, and the function that removes it
 
 
 def version(path: Path) -> Version:
-    """A key for caches, which changes with the file even if its size and its date are kept."""
+    """Return a key for caches, which changes with the file even if its size and date do not."""
     try:
         status = path.stat()
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"{path}: {reason}; check the kernel's name and folder") from None
     if not S_ISREG(status.st_mode):
-        raise InputError(f"{path}: is no file; check the kernel's name and folder")
+        raise InputError(f"{path}: this is not a file; check the kernel's name and folder")
     changed = status.st_ctime_ns
     key = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, changed
     # Within one tick it can change again and keep its times, so that key is never met twice.
@@ -37,26 +40,28 @@ def version(path: Path) -> Version:
     return key
 
 
-def check_whole(path: Path, start: bytes) -> None:
-    """Of a DAF that starts with these bytes. SPICE would read zeros beyond its end."""
+def check_complete(path: Path, start: bytes) -> None:
+    """Refuse a truncated DAF, whose first record is `start`. SPICE would read zeros at its end."""
     # A summary has fewer than 256 doubles, so their count shows the order of the bytes.
-    free = int.from_bytes(start[84:88], "little" if any(start[8:9]) else "big")
-    if path.stat().st_size < max(1024, 8 * (free - 1)):
-        raise InputError(f"{path}: is cut short; copy it again, in binary mode")
+    free = int.from_bytes(start[_FIRST_FREE], "little" if any(start[_SUMMARY_DOUBLES]) else "big")
+    if path.stat().st_size < max(RECORD_BYTES, 8 * (free - 1)):
+        raise InputError(f"{path}: the file is cut short; copy it again, in binary mode")
 
 
 @contextmanager
 def spice_name(path: Path) -> Iterator[str]:
-    """An absolute name for the file, which need not exist yet: if need be, that of a link.
+    """Yield an absolute name that SPICE accepts for a file: its own, or that of a temporary link.
 
-    SPICE keeps few files open, and opens the others again by name, from wherever it then is.
+    The file need not exist yet. SPICE keeps few files open, and opens the others again by name,
+    so a relative name would fail after a change of folder.
     """
     name = str(path.absolute())
     with ExitStack() as stack:
         if not _suits_spice(name):
             with suppress(OSError):
                 folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="f2bp-"))
-                (link := Path(folder, "kernel")).symlink_to(name)
+                link = Path(folder, "kernel")
+                link.symlink_to(name)
                 name = str(link)
         if len(os.fsencode(name)) > _LONGEST_PATH:
             raise InputError(
@@ -66,8 +71,8 @@ def spice_name(path: Path) -> Iterator[str]:
         yield name
 
 
-def own_copy(path: Path, digest: str) -> Path:
-    """It lasts until the kernel changes, or the process that made it ends."""
+def private_copy(path: Path, digest: str) -> Path:
+    """Return a temporary copy of a kernel, which lasts until that changes or this process ends."""
     if path in _copies:
         copy, remove = _copies[path]
         if copy.name == digest and copy.exists():
@@ -88,6 +93,6 @@ def own_copy(path: Path, digest: str) -> Path:
 
 
 def _suits_spice(name: str) -> bool:
-    """It drops blanks at the end."""
+    """Say whether SPICE can open this name. It drops blanks from the end of a name."""
     plain = name.isascii() and name.isprintable() and not name.endswith(" ")
     return plain and len(name) <= _LONGEST_PATH

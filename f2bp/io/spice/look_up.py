@@ -6,7 +6,7 @@ from typing import Any
 
 
 def _look_up(request: dict[str, Any]) -> Any:
-    """On a failure: the reason, and the number of the kernel if one would not load."""
+    """Return the state and the transforms, or why SPICE failed and which kernel it was loading."""
     sys.path[:] = request["path"]
     import spiceypy
 
@@ -16,7 +16,8 @@ def _look_up(request: dict[str, Any]) -> Any:
             loading = number
             spiceypy.furnsh(name)
         loading = None
-        instant, (body, centre) = request["instant"], request["bodies"]
+        instant = request["instant"]
+        body, centre = request["bodies"]
         state, _ = spiceypy.spkgeo(body, instant, "J2000", centre)
         transforms = (spiceypy.sxform(frame, "J2000", instant) for frame in request["frames"])
         return [values.tolist() for values in (state, *transforms)]

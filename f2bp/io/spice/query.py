@@ -1,4 +1,4 @@
-"""One question to a set of kernels, put in a process of its own.
+"""A query of one state and some frames from a set of kernels, made in a separate process.
 
 Frames need the kernels loaded, which would mix them with any that the caller has loaded.
 """
@@ -26,17 +26,22 @@ _SCRIPT = Path(__file__).with_name("look_up.py")
 
 
 class Query(NamedTuple):
-    instant: float
-    bodies: tuple[int, int]  # the state of the first from the second
+    """A request for the state of one body relative to another, and for some frames, at one time."""
+
+    instant: float  # TDB seconds since J2000
+    bodies: tuple[int, int]  # the NAIF IDs of the body and of the centre
     frames: tuple[str, ...]
 
 
-def ask(paths: list[Path], query: Query, place: str) -> list[Floats]:
-    """The state in km and km/s, then each frame's 6 by 6 transform. All are to J2000."""
+def ask(paths: list[Path], query: Query, source: str) -> list[Floats]:
+    """Return the J2000 state in km and km/s, and then each frame's 6 by 6 transform to J2000.
+
+    `source` is the file and the key that an error message starts with.
+    """
     try:
         text = _answer(tuple(read_kernels(paths)), query)
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{source}: {error}") from None
     record_file_read(text.encode())
     return [np.array(values) for values in json.loads(text)]
 
@@ -44,14 +49,15 @@ def ask(paths: list[Path], query: Query, place: str) -> list[Floats]:
 @functools.lru_cache(maxsize=8)
 def _answer(kernels: tuple[Kernel, ...], query: Query) -> str:
     with ExitStack() as stack:
-        folder, names = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="f2bp-"))), []
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="f2bp-")))
+        names = []
         for number, kernel in enumerate(kernels):
             if kernel.text is None:
                 names.append(stack.enter_context(spice_name(kernel.path)))
             else:
                 names.append(f"{number}.txt")
                 (folder / names[-1]).write_text(kernel.text, "ascii", "replace")
-        done = subprocess.run(
+        process = subprocess.run(
             # It imports from the path that it is given, and until then from Python's own.
             [sys.executable, "-P", _SCRIPT],
             cwd=folder,
@@ -61,12 +67,12 @@ def _answer(kernels: tuple[Kernel, ...], query: Query) -> str:
             text=True,
             errors="replace",
         )
-    if done.returncode:
-        last_words = done.stderr.strip().rpartition("\n")[2] or f"status {done.returncode}"
-        raise InputError(f"SPICE crashed ({last_words}); check for a damaged kernel")
-    if isinstance(failure := json.loads(done.stdout), dict):
+    if process.returncode:
+        last_line = process.stderr.strip().rpartition("\n")[2] or f"status {process.returncode}"
+        raise InputError(f"SPICE crashed ({last_line}); check for a damaged kernel")
+    if isinstance(failure := json.loads(process.stdout), dict):
         raise InputError(_explained(kernels, **failure))
-    return done.stdout
+    return process.stdout
 
 
 def _explained(kernels: tuple[Kernel, ...], loading: int | None, reason: str) -> str:
@@ -76,12 +82,12 @@ def _explained(kernels: tuple[Kernel, ...], loading: int | None, reason: str) ->
             f"SPICE says: {reason} Check that the kernels cover the epoch, and that [spice] has "
             "their primary_id, secondary_id and frames"
         )
-    # Those are of the text as it was passed on.
+    # SPICE's line numbers and file name are those of our rewritten copy, and would mislead.
     reason = re.sub(r" (on|at|in) line \d+", "", reason).replace(f" '{loading}.txt'", "")
-    return f"{kernels[loading].path}: SPICE says: {reason} Mend that kernel, or copy it again"
+    return f"{kernels[loading].path}: SPICE says: {reason} Correct that kernel, or copy it again"
 
 
 def _import_path() -> list[str]:
-    """The caller's, without the working folder, unless SpiceyPy itself is installed there."""
+    """Return `sys.path` without the working folder, unless SpiceyPy is installed there."""
     folders = (Path(entry).absolute() for entry in sys.path if os.access(entry, os.R_OK))
-    return [str(each) for each in folders if not each.samefile(".") or (each / "spiceypy").is_dir()]
+    return [str(path) for path in folders if not path.samefile(".") or (path / "spiceypy").is_dir()]

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from f2bp.errors import InputError
-from f2bp.io.spice.kernel_files import DAF_STARTS, Version, check_whole, version
+from f2bp.io.spice.kernel_files import DAF_STARTS, RECORD_BYTES, Version, check_complete, version
 
 _LONGEST_LINE, _LONGEST_STRING = 132, 80
 _BINARY_STARTS = (*DAF_STARTS, b"DAS/", b"NAIF/DAS", b"DAFETF", b"DASETF")
@@ -23,6 +23,8 @@ _VALUE = re.compile(r"'(?:[^']|'')*'?|[()]|[^\s,()']+")
 
 
 class Kernel(NamedTuple):
+    """One version of a kernel's file. A binary kernel has no `text`."""
+
     path: Path
     version: Version
     text: str | None  # a text kernel's data, within SPICE's limits
@@ -36,9 +38,10 @@ class _Assignment(NamedTuple):
 
 
 def read_kernels(paths: Sequence[Path]) -> Iterator[Kernel]:
-    """Each meta-kernel is followed by those that it lists."""
+    """Yield the kernels in the order of loading: each meta-kernel, and then those that it lists."""
     for path in paths:
-        yield (kernel := _read(path, version(path)))
+        kernel = _read(path, version(path))
+        yield kernel
         for listed in kernel.listed:
             try:
                 inner = _read(listed, version(listed))
@@ -46,7 +49,7 @@ def read_kernels(paths: Sequence[Path]) -> Iterator[Kernel]:
                 raise InputError(f"{path} lists {error}") from None
             if inner.listed:
                 raise InputError(
-                    f"{path}: lists the meta-kernel {listed}, which SPICE does not allow; name "
+                    f"{path}: it lists the meta-kernel {listed}, which SPICE does not allow; name "
                     "both in the scenario"
                 )
             yield inner
@@ -56,9 +59,9 @@ def read_kernels(paths: Sequence[Path]) -> Iterator[Kernel]:
 def _read(path: Path, version: Version) -> Kernel:
     try:
         with path.open("rb") as file:
-            if (start := file.read(1024)).startswith(_BINARY_STARTS):
+            if (start := file.read(RECORD_BYTES)).startswith(_BINARY_STARTS):
                 if start.startswith(DAF_STARTS):
-                    check_whole(path, start)
+                    check_complete(path, start)
                 return Kernel(path, version, None)
             data = start + file.read()
     except OSError as error:
@@ -69,19 +72,20 @@ def _read(path: Path, version: Version) -> Kernel:
         text = data.decode("utf-8-sig", "surrogateescape")
     if not (text.startswith("KPL/") or "\\begindata" in text):
         raise InputError(
-            f"{path}: is no binary kernel, and has no line \\begindata; copy it again, or unpack it"
+            f"{path}: this is not a binary kernel, and it has no line \\begindata; copy it again, "
+            "or unpack it"
         )
     assignments = _assignments(text, path)
-    lines = (line for each in assignments if each.name not in _META_KEYS for line in _lines(each))
+    lines = (line for item in assignments if item.name not in _META_KEYS for line in _lines(item))
     rewritten = "\n".join(["KPL/TEXT", "\\begindata", *lines, ""])
     return Kernel(path, version, rewritten, _listed(assignments, path))
 
 
 def _assignments(text: str, path: Path) -> list[_Assignment]:
-    found: list[_Assignment] = []
+    assignments: list[_Assignment] = []
     in_data = in_list = False
-    for number, whole in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
-        line = whole.replace("\x1a", "").strip()  # DOS ends a file with that character.
+    for number, raw_line in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
+        line = raw_line.replace("\x1a", "").strip()  # DOS ends a file with that character.
         if line in ("\\begindata", "\\begintext"):
             in_data = line == "\\begindata"
             continue
@@ -90,30 +94,31 @@ def _assignments(text: str, path: Path) -> list[_Assignment]:
         if not in_list:
             if not (head := _HEAD.match(line)):
                 raise InputError(
-                    f"{path}: line {number}: expected NAME = ( values ); mend it, or put "
+                    f"{path}: line {number}: expected NAME = ( values ); correct it, or put "
                     "\\begintext on a line before it"
                 )
-            found.append(_Assignment(head[1], head[2], []))
-            in_list, line = bool(head[3]), line[head.end() :]
+            name, operator, bracket = head.groups()
+            assignments.append(_Assignment(name, operator, []))
+            in_list = bool(bracket)
+            line = line[head.end() :]
         values = _VALUE.findall(line)
         if ")" in values:  # SPICE takes what follows for a comment.
-            in_list, values = False, values[: values.index(")")]
+            in_list = False
+            values = values[: values.index(")")]
         for value in values:
-            if not (value.startswith("'") or _is_number_or_date(value)):
+            is_number_or_date = len(value) <= _LONGEST_LINE and _NUMBER_OR_DATE.fullmatch(value)
+            if not (value.startswith("'") or is_number_or_date):
                 raise InputError(
-                    f"{path}: line {number}: {value[:40]!r} is no number, @date or quoted string "
-                    "that SPICE can read; mend it"
+                    f"{path}: line {number}: {value[:40]!r} is not a number, @date or quoted "
+                    "string that SPICE can read; correct it"
                 )
-        found[-1].values.extend(values)
+        assignments[-1].values.extend(values)
     if in_data and in_list:
         raise InputError(
-            f"{path}: ends within the values of {found[-1].name}; copy it again, or close them"
+            f"{path}: it ends within the values of {assignments[-1].name}; copy it again, or "
+            "close the bracket"
         )
-    return found
-
-
-def _is_number_or_date(value: str) -> bool:
-    return len(value) <= _LONGEST_LINE and bool(_NUMBER_OR_DATE.fullmatch(value))
+    return assignments
 
 
 def _unquoted(value: str) -> str:
@@ -121,7 +126,7 @@ def _unquoted(value: str) -> str:
 
 
 def _lines(assignment: _Assignment) -> Iterator[str]:
-    """One value a line. A string that SPICE cannot hold is a remark: its names are far shorter."""
+    """Write one value a line. A string is cut to SPICE's limit, which only remarks exceed."""
     yield f"{assignment.name} {assignment.operator} ("
     for value in assignment.values:
         if value.startswith("'"):
@@ -133,30 +138,30 @@ def _lines(assignment: _Assignment) -> Iterator[str]:
 
 
 def _listed(assignments: Sequence[_Assignment], path: Path) -> tuple[Path, ...]:
-    """A meta-kernel's paths start from its own folder."""
+    """Return the paths that a meta-kernel lists. Relative ones start from its own folder."""
     names, symbols, folders = (_strings(assignments, key, path) for key in _META_KEYS)
     if names and len(symbols) != len(folders):
         raise InputError(
-            f"{path}: has {len(symbols)} PATH_SYMBOLS and {len(folders)} PATH_VALUES; give each "
-            "symbol one value"
+            f"{path}: it has {len(symbols)} PATH_SYMBOLS and {len(folders)} PATH_VALUES; give "
+            "each symbol one value"
         )
     if names and symbols:
         longest_first = "|".join(map(re.escape, sorted(symbols, key=len, reverse=True)))
         symbol = re.compile(rf"\$({longest_first})")
-        names = [symbol.sub(lambda found: folders[symbols.index(found[1])], n) for n in names]
+        names = [symbol.sub(lambda match: folders[symbols.index(match[1])], n) for n in names]
     return tuple(path.parent / name.strip(" ") for name in names)
 
 
 def _strings(assignments: Sequence[_Assignment], key: str, path: Path) -> list[str]:
-    """One that ends in + goes on in the next."""
+    """Return the strings assigned to a key. A string that ends in + continues in the next."""
     values: list[str] = []
-    for each in assignments:
-        if each.name == key:
-            values = values + each.values if each.operator == "+=" else each.values
+    for name, operator, assigned in assignments:
+        if name == key:
+            values = values + assigned if operator == "+=" else assigned
     strings: list[str] = []
     for value in values:
         if not value.startswith("'"):
-            raise InputError(f"{path}: {key}: {value} is no string; put it in single quotes")
+            raise InputError(f"{path}: {key}: {value} is not a string; put it in single quotes")
         start = strings.pop()[:-1] if strings and strings[-1].endswith("+") else ""
         strings.append(start + _unquoted(value))
     return strings

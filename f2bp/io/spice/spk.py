@@ -10,16 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Bools, Floats, Ints
 from f2bp.errors import InputError
-from f2bp.io.spice.kernel_files import Version, check_whole, own_copy, spice_name, version
+from f2bp.io.spice import kernel_files
+from f2bp.io.spice.kernel_files import Version, check_complete, private_copy, spice_name, version
 from f2bp.timescales import utc_text
 
 spice_lock = threading.RLock()  # SPICE serves one thread at a time.
-LONGEST_CHAIN = 20  # of bodies measured one from another; a longer one is a loop
+LONGEST_CHAIN = 20  # A longer chain of bodies, each relative to the next, is taken for a loop.
+_INERTIAL_FRAMES, _J2000 = range(1, 22), 1  # the IDs of SPICE's built-in inertial frames
+_DOUBLES, _INTEGERS = 2, 6  # in the summary of an SPK segment, which packs two integers a double
 
 
 class Segment(NamedTuple):
+    """An SPK segment, with the states of `body` relative to `centre` between two instants."""
+
     path: Path
     digest: str
     start: float
@@ -30,6 +35,7 @@ class Segment(NamedTuple):
 
 
 def content_digest(path: Path) -> str:
+    """Return the SHA-256 digest of an SPK file, after checking that it is one and is complete."""
     try:
         return _digest(path, version(path))
     except OSError as error:
@@ -39,16 +45,17 @@ def content_digest(path: Path) -> str:
 @functools.lru_cache(maxsize=1024)
 def _digest(path: Path, _version: Version) -> str:
     with path.open("rb") as file:
-        if not (start := file.read(1024)).startswith((b"DAF/SPK", b"NAIF/DAF")):
-            raise InputError(f"{path}: is no binary SPK kernel; give a .bsp file")
-        check_whole(path, start)
+        start = file.read(kernel_files.RECORD_BYTES)
+        if not start.startswith((b"DAF/SPK", b"NAIF/DAF")):
+            raise InputError(f"{path}: this is not a binary SPK kernel; give a .bsp file")
+        check_complete(path, start)
         file.seek(0)
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @contextmanager
 def _opened(path: Path, digest: str) -> Iterator[int]:
-    """For one use only: a forked worker would share an open file's place with its parent."""
+    """Open an SPK briefly, because a forked worker would share an open file's offset."""
     import spiceypy
 
     if content_digest(path) != digest:
@@ -61,10 +68,12 @@ def _opened(path: Path, digest: str) -> Iterator[int]:
             spiceypy.dafcls(first)
             handle = spiceypy.dafopr(name)
             if handle == first:
-                # It is the caller's, under any name. All forked workers would share its place
+                # The caller has it open, under some name. All forked workers would share its offset
                 # in the file, and its buffers may be older than the file.
                 spiceypy.dafcls(handle)
-                handle = spiceypy.dafopr(names.enter_context(spice_name(own_copy(path, digest))))
+                handle = spiceypy.dafopr(
+                    names.enter_context(spice_name(private_copy(path, digest)))
+                )
             try:
                 yield handle
             finally:
@@ -79,40 +88,36 @@ def _opened(path: Path, digest: str) -> Iterator[int]:
 def _segments(path: Path, digest: str) -> list[Segment]:
     import spiceypy
 
-    found = []
+    segments = []
     with _opened(path, digest) as handle:
         spiceypy.dafbfs(handle)
         while spiceypy.daffna():
-            summary = spiceypy.dafgs(5)
-            (start, end), (body, centre, *_) = spiceypy.dafus(summary, 2, 6)
-            found.append(Segment(path, digest, start, end, int(body), int(centre), summary))
-    return found
+            summary = spiceypy.dafgs(_DOUBLES + _INTEGERS // 2)
+            (start, end), (body, centre, *_) = spiceypy.dafus(summary, _DOUBLES, _INTEGERS)
+            segments.append(Segment(path, digest, start, end, int(body), int(centre), summary))
+    return segments
 
 
 class Kernels:
-    """As in SPICE, a later file or segment takes precedence."""
+    """A set of SPK files. As in SPICE, a later file or segment takes precedence.
+
+    Bodies are NAIF IDs, and instants are TDB seconds since J2000.
+    """
 
     def __init__(self, paths: Sequence[Path]) -> None:
-        self.paths, self.digests = tuple(paths), tuple(map(content_digest, paths))
-        listed = (_segments(*each) for each in zip(self.paths, self.digests, strict=True))
-        self._segments = [segment for segments in listed for segment in segments][::-1]
+        self.names = ", ".join(map(str, paths))  # for messages
+        self.digests = tuple(map(content_digest, paths))
+        by_file = map(_segments, paths, self.digests)
+        self._segments = [segment for segments in by_file for segment in segments][::-1]
         self.bodies = sorted({segment.body for segment in self._segments})
 
     @property
-    def names(self) -> str:
-        return ", ".join(map(str, self.paths))
-
-    def span(self, body: int) -> tuple[float, float]:
-        own = [segment for segment in self._segments if segment.body == body]
-        return min(segment.start for segment in own), max(segment.end for segment in own)
-
-    @property
     def ends(self) -> Floats:
-        """Every instant at which a segment begins or ends."""
+        """The instants at which a segment begins or ends."""
         return np.unique([(segment.start, segment.end) for segment in self._segments])
 
-    def covers(self, body: int, instants: Floats, depth: int = 0) -> np.ndarray:
-        """Whether it has a state then, as do those in the kernels from which that is measured."""
+    def covers(self, body: int, instants: Floats, depth: int = 0) -> Bools:
+        """Say at which instants the kernels have the body, and its whole chain of centres."""
         if body not in self.bodies or depth >= LONGEST_CHAIN:
             return np.ones(len(instants), bool)
         covered = np.zeros(len(instants), bool)
@@ -120,27 +125,30 @@ class Kernels:
             covered[inside] = self.covers(segment.centre, instants[inside], depth + 1)
         return covered
 
-    def _serving(self, body: int, instants: Floats) -> Iterator[tuple[Segment, np.ndarray]]:
-        """Each segment that counts, and at which of the instants."""
+    def _serving(self, body: int, instants: Floats) -> Iterator[tuple[Segment, Bools]]:
+        """Yield each of a body's segments with the instants at which it takes precedence."""
         left = np.ones(len(instants), bool)
         for segment in (segment for segment in self._segments if segment.body == body):
-            if (inside := left & (instants >= segment.start) & (instants <= segment.end)).any():
+            inside = left & (instants >= segment.start) & (instants <= segment.end)
+            if inside.any():
                 yield segment, inside
                 left &= ~inside
 
-    def states(self, body: int, instants: Floats) -> tuple[Floats, np.ndarray]:
-        """In m and m/s, equatorial J2000; and the body that each is measured from."""
+    def states(self, body: int, instants: Floats) -> tuple[Floats, Ints]:
+        """Return a body's equatorial J2000 states in m and m/s, and the centre of each."""
         states, centres = np.empty((len(instants), 6)), np.zeros(len(instants), np.int64)
         left = np.ones(len(instants), bool)
         for segment, inside in self._serving(body, instants):
             states[inside], centres[inside] = _evaluate(segment, instants[inside])
             left &= ~inside
         if left.any():
-            start, end = (utc_text(each)[:19] for each in self.span(body))
+            spans = [(part.start, part.end) for part in self._segments if part.body == body]
+            dates = instants[left][0], np.min(spans), np.max(spans)
+            missing, start, end = (utc_text(instant)[:19] for instant in dates)
             raise InputError(
-                f"{self.names}: body {body} has no state at {utc_text(instants[left][0])[:19]}; "
-                f"its first is at {start} and its last at {end} UTC. Keep to the dates that it "
-                "covers, or give a longer kernel"
+                f"{self.names}: body {body} has no state at {missing}; its first is at {start} "
+                f"and its last at {end} UTC. Keep to the dates that it covers, or give a "
+                "longer kernel"
             )
         return states, centres
 
@@ -149,13 +157,13 @@ def _evaluate(segment: Segment, instants: Floats) -> tuple[Floats, int]:
     import spiceypy
 
     with _opened(segment.path, segment.digest) as handle:
-        found = [spiceypy.spkpvn(handle, segment.summary, when) for when in instants.tolist()]
-        frame, _, centre = found[0]
-        if not 1 <= frame <= 21:
+        results = [spiceypy.spkpvn(handle, segment.summary, when) for when in instants.tolist()]
+        frame, _, centre = results[0]
+        if frame not in _INERTIAL_FRAMES:
             raise InputError(
                 f"{segment.path}: body {segment.body} is given in frame {frame}, which is none of "
                 "SPICE's inertial frames; use a kernel in J2000 or ECLIPJ2000"
             )
-        turn = spiceypy.irfrot(frame, 1)
-    states = np.array([state for _, state, _ in found]).reshape(-1, 3) @ turn.T
+        to_j2000 = spiceypy.irfrot(frame, _J2000)
+    states = np.array([state for _, state, _ in results]).reshape(-1, 3) @ to_j2000.T
     return 1e3 * states.reshape(-1, 6), centre

@@ -6,21 +6,22 @@ from typing import Any
 import erfa
 import numpy as np
 
-from f2bp.dynamics.system import System
 from f2bp.geometry.body import Body
-from f2bp.geometry.roles import ROLES
 from f2bp.io.spice.binary import TICKS_A_SECOND
-from f2bp.scenario.sky_tables import SpiceTable
+from f2bp.io.spice.names import SUN, SpiceTable
 
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
-_CLOCK_SECONDS = 2**44
+_CLOCK_SECONDS = 2**44  # how long the clock runs: over 500,000 years
+_SUN_RADIUS = 695_700.0  # km, the IAU's nominal value
 
 
 class Bare(str):
-    """Text that takes no quotes."""
+    """A value that is written without quotes, such as a date."""
 
 
 def _kernel(kind: str, remark: str, values: Mapping[str, Any]) -> str:
+    """Format a text kernel. A key that ends in + adds to any values that are loaded already."""
+
     def shown(value: Any) -> str:
         if isinstance(value, str):
             return value if isinstance(value, Bare) else f"'{value}'"
@@ -35,6 +36,7 @@ def _kernel(kind: str, remark: str, values: Mapping[str, Any]) -> str:
 
 
 def leap_seconds() -> str:
+    """Return a leap seconds kernel, with NAIF's usual constants for TDB minus TT."""
     steps: list[Any] = []
     for year, month, seconds in erfa.leap_seconds.get().tolist():
         if year >= 1972:
@@ -45,7 +47,7 @@ def leap_seconds() -> str:
 
 
 def clock(names: SpiceTable, zero: float) -> str:
-    """One that counts TDB from the instant `zero`."""
+    """Return the kernel of a clock that counts TDB from `zero`, in TDB seconds since J2000."""
     values = {
         "SCLK_DATA_TYPE": 1,
         "SCLK01_TIME_SYSTEM": 1,
@@ -57,39 +59,42 @@ def clock(names: SpiceTable, zero: float) -> str:
         "SCLK_PARTITION_END": float(_CLOCK_SECONDS * TICKS_A_SECOND),
         "SCLK01_COEFFICIENTS": [0.0, zero, 1.0],
     }
-    own = {f"{key}_{-names.clock_id}": value for key, value in values.items()}
+    numbered = {f"{key}_{-names.clock_id}": value for key, value in values.items()}
     identity = {"SCLK_KERNEL_ID": Bare("@2000-01-01")}
-    return _kernel("SCLK", "The clock of the attitudes.", identity | own)
+    return _kernel("SCLK", "The clock of the attitudes.", identity | numbered)
 
 
 def frames(names: SpiceTable) -> str:
-    bodies = ("barycentre", *ROLES)
+    """Return a frames kernel, which names the bodies and their body-fixed frames."""
+    bodies = names.bodies.values()
     values: dict[str, Any] = {
-        "NAIF_BODY_NAME+": [getattr(names, f"{body}_name") for body in bodies],
-        "NAIF_BODY_CODE+": [getattr(names, f"{body}_id") for body in bodies],
+        "NAIF_BODY_NAME+": [names.barycentre_name, *(body.name for body in bodies)],
+        "NAIF_BODY_CODE+": [names.barycentre_id, *(body.id for body in bodies)],
     }
-    for role in ROLES:
-        body, name, code = (getattr(names, f"{role}_{key}") for key in ("id", "frame", "frame_id"))
-        own = {"NAME": name, "CLASS": 3, "CLASS_ID": code, "CENTER": body}
-        values |= {f"FRAME_{name}": code} | {f"FRAME_{code}_{k}": v for k, v in own.items()}
-        values |= {f"CK_{code}_SCLK": names.clock_id, f"CK_{code}_SPK": body}
-        values[f"OBJECT_{body}_FRAME"] = name
+    for body_id, _, frame, code in bodies:
+        definition = {"NAME": frame, "CLASS": 3, "CLASS_ID": code, "CENTER": body_id}  # 3 is a CK.
+        values[f"FRAME_{frame}"] = code
+        values |= {f"FRAME_{code}_{key}": value for key, value in definition.items()}
+        values |= {f"CK_{code}_SCLK": names.clock_id, f"CK_{code}_SPK": body_id}
+        values[f"OBJECT_{body_id}_FRAME"] = frame
     return _kernel("FK", "Each frame is its body's principal axes.", values)
 
 
-def constants(names: SpiceTable, system: System) -> str:
-    values: dict[str, Any] = {f"BODY{names.barycentre_id}_GM": system.mu / 1e9}
-    for role in ROLES:
-        body, code = getattr(system, role), getattr(names, f"{role}_id")
-        values[f"BODY{code}_GM"] = system.G * body.mass / 1e9
+def constants(names: SpiceTable, G: float, bodies: Sequence[Body]) -> str:
+    """Return a kernel of the bodies' GM (km^3/s^2) and radii (km)."""
+    total_mass = sum(body.mass for body in bodies)
+    values: dict[str, Any] = {f"BODY{names.barycentre_id}_GM": G * total_mass / 1e9}
+    for naif, body in zip(names.bodies.values(), bodies, strict=True):
+        values[f"BODY{naif.id}_GM"] = G * body.mass / 1e9
         if not body.point_mass:
-            values[f"BODY{code}_RADII"] = (_radii(body) / 1e3).tolist()
-    values["BODY10_RADII"] = [695_700.0] * 3
+            values[f"BODY{naif.id}_RADII"] = (_radii(body) / 1e3).tolist()
+    values[f"BODY{SUN}_RADII"] = [_SUN_RADIUS] * 3
     remark = "The radii are the last figures'. A mesh's match its inertia."
     return _kernel("PCK", remark, values)
 
 
 def _radii(body: Body) -> np.ndarray:
+    """Return the semi-axes (m) of an ellipsoid, or of the one with a uniform mesh's inertia."""
     if body.ellipsoid:
         return np.sqrt(body.ellipsoid.shape_matrix.diagonal())
     uniform = Body(body.surface, np.ones(len(body.surface)), np.zeros(len(body.surface), np.int64))
@@ -97,6 +102,7 @@ def _radii(body: Body) -> np.ndarray:
 
 
 def meta_kernel(files: Sequence[str]) -> str:
+    """Return a meta-kernel that loads these files from its own folder."""
     remark = "Load it from this folder, or put the folder's path in PATH_VALUES."
     paths = {"PATH_VALUES": ".", "PATH_SYMBOLS": "F2BP"}
     return _kernel("MK", remark, paths | {"KERNELS_TO_LOAD": [f"$F2BP/{name}" for name in files]})

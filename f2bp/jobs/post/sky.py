@@ -18,6 +18,7 @@ from f2bp.scenario.inputs import Inputs
 from f2bp.text.csv_files import write_columns
 
 if TYPE_CHECKING:
+    from f2bp.io.spice.export import KernelWriter
     from f2bp.observations.view import Observed, View
     from f2bp.trajectory.replay import Replay
 
@@ -32,6 +33,18 @@ def replay_of(inputs: Inputs, run: StoredRun) -> "Replay":
         log.warning("%s: %s", run.folder, text)
 
     return Replay(inputs, run.summary, run.path, warn)
+
+
+def kernel_writer(inputs: Inputs) -> "KernelWriter":
+    """Make the writer of a scenario's SPICE kernels, or refuse a scenario that cannot have any."""
+    from f2bp.io.spice.export import KernelWriter
+
+    if inputs.epoch is None:
+        raise InputError("--spice: kernels need dates; give the scenario an epoch")
+    physics = inputs.physics
+    return KernelWriter(
+        physics.spice, inputs.epoch, physics.frame, inputs.system.G, inputs.ephemeris
+    )
 
 
 @dataclass
@@ -73,9 +86,7 @@ class Sky:
         )
         for flag in [*self.flags, *["--view observer"] * self.from_observer]:
             if flag == "--spice":
-                from f2bp.io.spice.export import check_names
-
-                check_names(inputs)
+                kernel_writer(inputs)
             elif not (flag == "--lightcurve" and own_vectors):
                 view.ephemeris_of(inputs, flag)
             if flag in ("--events", "--lightcurve"):
@@ -123,9 +134,8 @@ class Sky:
                 plot_sky(kind, tables, title, file := plots / f"{run.folder.name}_{kind}.png")
                 yield [file], [*flags, "--plots"]
         if self.spice:
-            from f2bp.io.spice.export import write_kernels
-
-            yield write_kernels(view.replay, run.folder / results.SPICE), ["--spice"]
+            writer = kernel_writer(view.inputs)
+            yield writer.write(view.replay.trajectory, run.folder / results.SPICE), ["--spice"]
 
     def _path(self, view: "View", run: StoredRun) -> PairLog:
         if self._observed:

@@ -1,4 +1,4 @@
-"""One integration's figure: the panels that show something, and a note on those that would not."""
+"""A figure of time series: the panels that show a change, and a note on those that would not."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -10,23 +10,29 @@ from f2bp.plots.figure import Destination, against_time, some_panels
 from f2bp.plots.mpl import Axes
 
 EPSILON = float(np.finfo(float).eps)
-SPARSE = (
+SPARSE_ROWS_NOTE = (
     "Rows too far apart to follow the orbit or a spin are drawn as points, whose patterns may be "
     "aliases. Log more often (--dt-out) for curves."
 )
 
 
 def round_off(evaluations: int) -> float:
-    """The relative error that rounding alone may build up, as a random walk."""
+    """Estimate the relative error that round-off accumulates, as a random walk, over a run."""
     return EPSILON * (64 + 8 * math.sqrt(evaluations))
 
 
 def varies(values: Floats, noise: float) -> bool:
+    """Say whether the finite values range over more than `noise`."""
     finite = values[np.isfinite(values)]
     return bool(finite.size and np.ptp(finite) > noise)
 
 
-class Sheet:
+class TimeSeriesFigure:
+    """A figure whose panels are collected first, and laid out when it is saved.
+
+    The times `t` are in seconds, and `joined` says which neighbouring rows a line may join.
+    """
+
     def __init__(self, t: Floats, joined: Bools) -> None:
         self._t, self._joined = t, joined
         self._panels: list[Callable[[Axes], None]] = []
@@ -34,36 +40,43 @@ class Sheet:
         self._sparse = False
 
     def add(self, draw: Callable[[Axes], None], joined: Bools) -> None:
+        """Add a panel that `draw` fills, with lines between the rows that are `joined`."""
         self._panels.append(draw)
         self._sparse |= not joined.all()
 
     def add_curves(
         self,
-        curves: Mapping[str, Floats],
+        curves: Mapping[str, Floats] | Floats,
         label: str,
         wrapping: bool = False,
         finish: Callable[[Axes], object] | None = None,
         joined: Bools | bool = True,
     ) -> None:
-        """A panel against time. A lone curve whose name is empty gets no legend.
+        """Add a panel against time, of one curve, or of several by their names in the legend.
 
-        `joined` can forbid lines that the sheet would allow.
+        `finish` is called with the finished axes. `joined` can forbid further lines.
         """
-        names, links = [name for name in curves if name], self._joined & joined
+        names = list(curves) if isinstance(curves, Mapping) else []
+        values = curves.values() if isinstance(curves, Mapping) else [curves]
+        links = self._joined & joined
 
         def draw(axes: Axes) -> None:
-            against_time(axes, self._t, curves.values(), label, names, wrapping, links)
+            against_time(axes, self._t, values, label, names, wrapping, links)
             if finish:
                 finish(axes)
 
         self.add(draw, links)
 
     def leave_out(self, what: str, reason: str = "constant to round-off") -> None:
+        """Note under the figure that a quantity has no panel, and why."""
         reason = reason if len(self._t) > 1 else "the log has one row"
         self._left_out.setdefault(reason, []).append(what)
 
     def save(self, file: Destination, title: str) -> None:
+        """Draw the panels and the notes, and save the figure."""
         notes = [f"Not drawn ({why}): {', '.join(what)}." for why, what in self._left_out.items()]
-        with some_panels(file, title, len(self._panels), notes + [SPARSE] * self._sparse) as grid:
+        if self._sparse:
+            notes.append(SPARSE_ROWS_NOTE)
+        with some_panels(file, title, len(self._panels), notes) as grid:
             for axes, draw in zip(grid, self._panels, strict=True):
                 draw(axes)
