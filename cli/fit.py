@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from f2bp.observations.registry import KINDS
+
 from . import signals
 from .options import PATH, force_option, jobs_option, output_option, stepping_options
 from .report import print_table, progress_bar
@@ -13,11 +15,6 @@ from .report import print_table, progress_bar
 if TYPE_CHECKING:
     from f2bp.fit.result import Result
 
-_FILES = {
-    "--astrometry": "A table of the secondary's places beside the primary.",
-    "--events": "A table of the times of mutual events.",
-    "--lightcurves": "A table of light curves, or a file in DAMIT's format.",
-}
 _SHOWN = {
     "sidereal_period": "sidereal_period (s)",
     "mass": "mass (kg)",
@@ -27,8 +24,11 @@ _SHOWN = {
 
 
 def _file_options(command: Any) -> Any:
-    for flag, text in reversed(_FILES.items()):
-        command = click.option(flag, type=PATH, multiple=True, metavar="FILE", help=text)(command)
+    for kind in reversed(KINDS):
+        option = click.option(
+            f"--{kind.name}", type=PATH, multiple=True, metavar="FILE", help=kind.help
+        )
+        command = option(command)
     return command
 
 
@@ -49,13 +49,16 @@ def _file_options(command: Any) -> Any:
     help="A published figure for a column of metrics.csv.",
 )
 @click.option(
-    "--samples", type=click.IntRange(1, 10**7), metavar="N", help="Draw N from the posterior."
+    "--samples", type=click.IntRange(1, 10**7), metavar="N", help="Draw N posterior samples."
 )
 @click.option(
-    "--seed", type=click.IntRange(0, 2**62), metavar="N", help="Of --samples. Default: 0."
+    "--seed", type=click.IntRange(0, 2**62), metavar="N", help="The sampler's seed. Default: 0."
 )
 @click.option(
-    "--walkers", type=click.IntRange(1, 10**5), metavar="N", help="Of --samples. Default: 64."
+    "--walkers",
+    type=click.IntRange(1, 10**5),
+    metavar="N",
+    help="The sampler's walkers. Default: 64.",
 )
 @click.option(
     "--predict", multiple=True, metavar="FILE|DATE", help="Predict, with errors, for these dates."
@@ -71,7 +74,7 @@ def fit(scenario: str, against: Path | None, output: Path, force: bool, **choice
     Under mpiexec, the trials spread over the ranks.
     """
     from f2bp.fit.derived import SIDEREAL
-    from f2bp.fit.job import Job
+    from f2bp.fit.job import FitJob
     from f2bp.fit.model import DERIVED
     from f2bp.jobs.published import beside_published
     from f2bp.scenario.options import Options, given_options
@@ -84,12 +87,14 @@ def fit(scenario: str, against: Path | None, output: Path, force: bool, **choice
     choices["predict"] = dates[0] if len(dates) == 1 else list(dates) or None
     if against:  # A bad file is refused before the fit, not after it.
         names = [text.partition("=")[0].strip() for text in choices["free"]]
-        columns = ("value", "sigma", *("median", "low", "high") * bool(choices["samples"]))
+        columns = ["value", "sigma", *(("median", "low", "high") if choices["samples"] else ())]
         keys = [*names, *DERIVED, SIDEREAL]
         beside_published(against, dict.fromkeys(keys, dict.fromkeys(columns)))
     signals.on_interrupt_say("Run the same command, without --force, to go on.")
+    files = {kind.name: choices.pop(kind.name) for kind in KINDS}
     with progress_bar() as show:
-        result = Job(RawScenario.load(scenario), flags=flags, **choices).run(output, force, show)
+        job = FitJob(RawScenario.load(scenario), files=files, flags=flags, **choices)
+        result = job.run(output, force, show)
     _report(result)
     if against:
         _compare(result, against, output)
@@ -106,11 +111,11 @@ def _report(result: "Result") -> None:
     from f2bp.analysis.observables.estimate import with_uncertainty
     from f2bp.fit.derived import FIXED
 
-    summary, rows = result.summary(), []
+    rows = []
     shown_keys = {row["key"]: row for row in _records(result.derived())}
     derived = [shown_keys[key] for key in _SHOWN if key in shown_keys]
     free = {name.lower().replace(".", "_") for name in result.names}
-    labels = _SHOWN | {each.name: each.label for each in result.fit.model.parameters}
+    labels = _SHOWN | {p.name: p.label for p in result.fit.model.parameters}
     derived = [row for row in derived if row["key"] not in free]
     for row in _records(result.parameters()) + [row for row in derived if row["sigma"] > 0]:
         value, sigma = float(row["value"]), float(row["sigma"])
@@ -130,27 +135,27 @@ def _report(result: "Result") -> None:
         elif row["note"] and row["key"] != "sidereal_period" and row["note"] != FIXED:
             assumed = "" if row["sigma"] > 0 else f" is {row['value']:.5g}"
             click.echo(f"{labels[row['key']]}{assumed}: {row['note']}")
-    chance = (
-        ""
-        if summary["probability"] is None
-        else f", with a probability of {summary['probability']:.2g}"
-    )
+    summary = result.summary()
+    probability = summary["probability"]
+    chance = "" if probability is None else f", with a probability of {probability:.2g}"
     click.echo(
         f"{summary['status'].replace('_', ' ').capitalize()}: chi-squared is "
         f"{summary['chi2']:.4g} for {summary['dof']} degrees of freedom{chance}"
     )
-    others = [each.chi2 for each in result.fit.alternatives]
+    others = [solution.chi2 for solution in result.fit.alternatives]
     if others:
         click.echo(
             f"solutions.csv lists {len(others) + 1} solutions; the second best has a chi-squared "
             f"of {others[0]:.4g}"
         )
-    elif result.fit.model.datasets:
+    elif result.fit.model.observations:
         click.echo("No other solution was found among the period aliases and the mirror images")
     step = (
         f"tol = {summary['tol']:g}" if summary["method"] == "rkf78" else f"h = {summary['h']:g} s"
     )
-    click.echo(f"{summary['method']} at {step} errs by {summary['integration_error']:.1g} sigma")
+    click.echo(
+        f"The error of {summary['method']} at {step} is {summary['integration_error']:.1g} sigma"
+    )
     if "samples" in summary:
         click.echo(
             f"{summary['samples']:,} samples from {summary['walkers']} walkers, with an "

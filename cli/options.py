@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from f2bp.dynamics.methods import METHODS
+from f2bp.observations.registry import table_kinds
 
 if TYPE_CHECKING:
     from f2bp.jobs.post.sky import Sky
@@ -81,9 +82,7 @@ def surface_options(command: Command) -> Command:
 
 
 _SKY = (
-    ("--events", "Write the eclipses and occultations, as the observer has them."),
-    ("--lightcurve", "Write the pair's brightness."),
-    ("--astrometry", "Write the secondary's place beside the primary on the sky."),
+    *((f"--{name}", kind.table_help) for name, kind in table_kinds().items()),
     ("--spice", "Write SPICE kernels."),
 )
 
@@ -104,8 +103,8 @@ def take_sky(choices: dict[str, Any]) -> "Sky":
 
     if (view := choices.pop("view")) and not choices["animate"]:
         raise click.UsageError("--view has no effect without --animate")
-    names = ("events", "lightcurve", "astrometry", "spice", "observed")
-    return Sky(**{name: choices.pop(name) for name in names}, from_observer=view == "observer")
+    tables = tuple(name for name in table_kinds() if choices.pop(name))
+    return Sky(tables, choices.pop("spice"), choices.pop("observed"), view == "observer")
 
 
 jobs_option = click.option(

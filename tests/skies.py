@@ -8,6 +8,9 @@ import spiceypy as spice
 from running import changed, prepared, spheres, succeed
 from support import SHARED
 
+from f2bp.trajectory.interface import Trajectory
+from f2bp.trajectory.states import States
+
 AU, LIGHT, SUN_GM = 149_597_870_700.0, 299_792_458.0, 1.3271244e20
 IMPACT = "2022-09-26T23:14:24.184"
 HORIZONS = SHARED / "sky" / "didymos_hor_200101_300101_v01.bsp"
@@ -39,6 +42,21 @@ TILTED = {
     "heliocentric": {"a": "2.2au", "e": 0.1, "i_deg": 3, "mean_anomaly_deg": 120},
     "integration": {"method": "split8", "tf": "4d", "every": 10**9},
 }
+
+
+class Arranged(Trajectory):
+    """Bodies at given positions, with one arrangement a row."""
+
+    breaks = np.empty(0)
+
+    def __init__(self, bodies, positions, attitudes):
+        self.names, self._bodies = [f"body {k}" for k in range(len(bodies))], bodies
+        t, rest = np.zeros(len(positions)), np.zeros(positions.shape)
+        attitudes = np.tile(attitudes, (len(t), 1, 1, 1))
+        self.states = States(t, np.ones(len(bodies)), positions, rest, attitudes, rest)
+
+    def bodies(self, t):
+        return self._bodies
 
 
 def dated_spheres(radii=(100.0, 20.0), **orbit):

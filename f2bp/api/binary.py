@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import pandas as pd
@@ -21,6 +22,7 @@ from f2bp.dynamics.pair import variations
 from f2bp.errors import InputError
 from f2bp.geometry.roles import Role
 from f2bp.jobs.settings import resolve_settings, why_unused, with_flags
+from f2bp.observations.registry import KINDS
 from f2bp.scenario.options import given_options
 from f2bp.scenario.prepare import prepare
 from f2bp.scenario.raw import RawScenario, ScenarioSource
@@ -208,6 +210,7 @@ class Binary:
         walkers: int | None = None,
         jobs: int | None = None,
         output: str | os.PathLike[str] | None = None,
+        executor: Executor | None = None,
         **options: Any,
     ) -> Fit:
         """Fit the `free` keys to observations, as `f2bp fit` does. This `Binary` does not change.
@@ -220,6 +223,6 @@ class Binary:
             if count is not None:
                 whole_number(count, f"fit: {name}", int(name != "seed"))
         data = {"astrometry": astrometry, "events": events, "lightcurves": lightcurves}
-        return run_fit(
-            self._draft, free, data, targets, output, flags=given_options(options), **counts
-        )
+        data |= {kind.name: options.pop(kind.name) for kind in KINDS if kind.name in options}
+        flags = given_options(options)
+        return run_fit(self._draft, free, data, targets, output, executor, flags=flags, **counts)

@@ -1,9 +1,10 @@
 """A fit from Python."""
 
 from collections.abc import Mapping
-from functools import cached_property, partial
+from concurrent.futures import Executor
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,32 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """What `Binary.fit` found. Its tables have the columns of a fit's files."""
+    """The result of `Binary.fit`. Its tables have the columns of the files of `f2bp fit`.
+
+    Attributes
+    ----------
+    summary : dict
+        The contents of summary.json: the status, chi-squared, the warnings and the step.
+    parameters : pandas.DataFrame
+        The value and the error of each free key, in the units of a bare number in the scenario.
+    derived : pandas.DataFrame
+        Masses, densities, the osculating orbit and the sidereal period, in SI units and degrees.
+    covariance : pandas.DataFrame
+        The covariance of the free keys.
+    residuals : pandas.DataFrame
+        One row for each measurement, target and prior. `residual` is O - C, in sigmas.
+    samples : pandas.DataFrame or None
+        The draws from the posterior, if `samples` was given.
+
+    Examples
+    --------
+    >>> pair = f2bp.Binary("dart_sky")
+    >>> seen = pair.simulate(tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
+    >>> seen["dRA"] += np.resize([1e-4, -1e-4], len(seen))
+    >>> fit = pair.fit("orbit.a", astrometry=seen.assign(sigma=1e-4), jobs=1)
+    >>> list(fit.parameters.columns)
+    ['value', 'sigma']
+    """
 
     def __init__(self, result: "Result") -> None:
         """Internal."""
@@ -39,14 +65,34 @@ class Fit:
 
     @cached_property
     def best(self) -> "Binary":
-        """The scenario with the best values."""
+        """The scenario with the best values, as a new `Binary`.
+
+        Examples
+        --------
+        >>> pair = f2bp.Binary("dart_sky")
+        >>> seen = pair.simulate(tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
+        >>> seen["dRA"] += np.resize([1e-4, -1e-4], len(seen))
+        >>> fit = pair.fit("orbit.a", astrometry=seen.assign(sigma=1e-4), jobs=1)
+        >>> bool(fit.best["orbit.a"] == fit.parameters.value["orbit.a"])
+        True
+        """
         from f2bp.api.binary import Binary
 
         return Binary._of(self._result.scenario(self._result.solution))
 
     @cached_property
     def solutions(self) -> pd.DataFrame:
-        """The columns of solutions.csv, best first. Each `scenario` is a `Binary`."""
+        """The table of solutions.csv, best first. Each `scenario` in it is a `Binary`.
+
+        Examples
+        --------
+        >>> pair = f2bp.Binary("dart_sky")
+        >>> seen = pair.simulate(tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
+        >>> seen["dRA"] += np.resize([1e-4, -1e-4], len(seen))
+        >>> fit = pair.fit("orbit.a", astrometry=seen.assign(sigma=1e-4), jobs=1)
+        >>> fit.solutions.kind[0]
+        'best'
+        """
         from f2bp.api.binary import Binary
 
         result = self._result
@@ -56,62 +102,94 @@ class Fit:
         return pd.DataFrame(result.solutions() | {"scenario": scenarios})
 
     def predict(self, dates: Any) -> pd.DataFrame:
-        """The columns of predictions.csv, at the dates of a list, a file or a DataFrame."""
-        from f2bp.fit.predictions import Forecast
+        """Predict the observations at other dates, with their errors.
+
+        Parameters
+        ----------
+        dates : date, list of dates, path or pandas.DataFrame
+            Dates at the observer. A table may also give the system's position at each.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of predictions.csv. Offsets are equatorial, and in arcseconds.
+
+        Examples
+        --------
+        >>> pair = f2bp.Binary("dart_sky")
+        >>> seen = pair.simulate(tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
+        >>> seen["dRA"] += np.resize([1e-4, -1e-4], len(seen))
+        >>> fit = pair.fit("orbit.a", astrometry=seen.assign(sigma=1e-4), jobs=1)
+        >>> list(fit.predict(seen.utc[0]).columns[:4])
+        ['utc', 'jd', 'dRA', 'dRA_err']
+        """
+        from f2bp.fit.predictions import Predictor
 
         with temporary_folder() as folder:
             if isinstance(dates, pd.DataFrame):
                 (dates,) = as_files(dates, "dates", folder)
-            forecast = Forecast(self._result.fit.model, dates)
-        table, doubts = self._result.predictions(forecast)
-        for doubt in doubts:
-            warn(doubt)
+            predictor = Predictor(self._result.fit.model, dates)
+        table, warnings = self._result.predictions(predictor)
+        for warning in warnings:
+            warn(warning)
         return pd.DataFrame(table)
 
-    def plot(
-        self, kind: Literal["orbit", "residuals", "lightcurves", "corner"] = "residuals"
-    ) -> "Figure":
-        from f2bp.fit.plot_data import pictures
-        from f2bp.fit.plots import plot_fit
+    def plot(self, kind: str = "residuals") -> "Figure":
+        """Draw one of the plots of `f2bp fit`.
+
+        Parameters
+        ----------
+        kind : {"residuals", "corner", "orbit", "lightcurves"}
+            The last two need astrometry and light curves.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The plot, which is neither shown nor saved.
+
+        Examples
+        --------
+        >>> pair = f2bp.Binary("dart_sky")
+        >>> seen = pair.simulate(tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
+        >>> seen["dRA"] += np.resize([1e-4, -1e-4], len(seen))
+        >>> fit = pair.fit("orbit.a", astrometry=seen.assign(sigma=1e-4), jobs=1)
+        >>> figure = fit.plot("orbit")
+        """
+        from f2bp.fit.plots import fit_plots
         from f2bp.plots.figure import drawn
 
-        if kind not in (contents := pictures(self._result)):
+        plots = fit_plots(self._result)
+        if kind not in plots:
             raise InputError(
-                f"plot: this fit has no plot {kind!r}; choose one of {', '.join(contents)}"
+                f"plot: this fit has no plot {kind!r}; choose one of {', '.join(plots)}"
             )
-        return drawn(
-            partial(plot_fit, kind, contents[kind], Path(self._result.fit.model.draft.source).name)
-        )
+        return drawn(plots[kind])
 
 
 def run_fit(
-    draft: RawScenario,
+    scenario: RawScenario,
     free: Any,
     data: Mapping[str, Any],
     targets: Any,
     output: Any,
+    executor: Executor | None = None,
     **choices: Any,
 ) -> Fit:
-    from f2bp.fit.job import Job
+    """Do the work of `Binary.fit`. `data` has files or DataFrames, by the name of their kind."""
+    from f2bp.fit.job import FitJob
 
     with temporary_folder() as folder:
-        files: Any = {kind: as_files(given, kind, folder) for kind, given in data.items()}
-        job = Job(
-            draft,
-            _texts(free, ":"),
-            targets=_texts(targets, "+-"),
-            tell=tell_time,
-            **files,
-            **choices,
-        )
-        result = job.run(None if output is None else Path(output).expanduser(), alias=folder)
+        files = {kind: as_files(given, kind, folder) for kind, given in data.items()}
+        request = scenario, _texts(free, ":"), files, _texts(targets, "+-")
+        job = FitJob(*request, executor=executor, on_estimate=tell_time, **choices)
+        result = job.run(None if output is None else Path(output).expanduser(), temporary=folder)
     for warning in result.warnings:
         warn(warning)
     return Fit(result)
 
 
 def _texts(given: Any, between: str) -> list[str]:
-    """As the command takes them. A pair of values becomes bounds, or a value and its sigma."""
+    """Write keys or targets as the command takes them, with `between` joining a pair of values."""
     if not isinstance(given, Mapping):
         return [given] if isinstance(given, str) else list(map(str, given or ()))
     texts = []

@@ -32,6 +32,7 @@ from f2bp.jobs.folder.monitor_record import OLD_TIDES, began_under_old_tides, re
 from f2bp.jobs.reporting import RunReporter
 from f2bp.jobs.settings import resolve_settings
 from f2bp.jobs.summary import outcome, with_inputs, with_warning
+from f2bp.observations.registry import table_kinds
 from f2bp.plots import PLOT_KINDS
 from f2bp.scenario.inputs import Inputs, read_inputs
 from f2bp.scenario.options import Options
@@ -39,7 +40,7 @@ from f2bp.scenario.options import Options
 if TYPE_CHECKING:
     from f2bp.observations.view import View
     from f2bp.plots.mpl import Figure
-    from f2bp.trajectory.replay import Replay
+    from f2bp.trajectory.pair import PairTrajectory
 
 _COLUMNS = pd.Index(columns.COLUMNS)
 _SURFACES = {f"surface_{role}": role for role in ROLES}
@@ -99,15 +100,15 @@ class Run:
 
     def events(self) -> pd.DataFrame:
         """The columns of events.csv: eclipses and occultations, as the observer has them."""
-        return pd.DataFrame(self._view.events())
+        return self._simulated("events")
 
     def lightcurve(self, observed: Any = None) -> pd.DataFrame:
         """The columns of lightcurve.csv: at each row, or at the dates of a list or a file."""
-        return pd.DataFrame(self._view.lightcurve(*self._looked_at(observed)))
+        return self._simulated("lightcurve", observed)
 
     def astrometry(self, observed: Any = None) -> pd.DataFrame:
         """The columns of astrometry.csv: at each row, or at the dates of a list or a file."""
-        return pd.DataFrame(self._view.astrometry(*self._looked_at(observed)))
+        return self._simulated("astrometry", observed)
 
     def surface(self, body: Literal["primary", "secondary"], t: Any = None) -> pd.DataFrame:
         """The columns of surface_*.csv: gravity and slope at a time, or over the run."""
@@ -115,34 +116,39 @@ class Run:
 
         if body not in ROLES:
             raise InputError(f'surface: expected "primary" or "secondary", not {body!r}')
-        when = checked_moment(self._replay.inputs, t)
-        return pd.DataFrame(surface_table(self._replay, ROLES.index(body), when))
+        when = checked_moment(self._checked_inputs, t)
+        return pd.DataFrame(surface_table(self._trajectory, ROLES.index(body), when))
 
     @cached_property
     def _view(self) -> "View":
         from f2bp.observations.view import View, ephemeris_of
+        from f2bp.trajectory.pair import states_of
 
-        if (inputs := self._replay.inputs).epoch is None:
-            ephemeris_of(inputs, self._name)
-        return View(self._replay)
+        if self._checked_inputs.epoch is None:
+            ephemeris_of(self._checked_inputs, self._name)
+        logged = partial(states_of, self._trajectory.logged)
+        return View(self._checked_inputs, self._trajectory, logged)
 
     @cached_property
-    def _replay(self) -> "Replay":
-        from f2bp.trajectory.replay import Replay
-
-        inputs, summary = self._inputs(), self._summary
-        if summary.inputs and not inputs.gave(summary.inputs):
+    def _checked_inputs(self) -> Inputs:
+        inputs = self._inputs()
+        if self._summary.inputs and not inputs.gave(self._summary.inputs):
             raise InputError(f"{self._name}: the inputs have changed since; integrate it again")
-        return Replay(inputs, summary, PairLog(self._rows, summary.masses), warn)
+        return inputs
 
-    def _looked_at(self, observed: Any) -> tuple[PairLog, Any]:
-        from f2bp.observations.view import Observed
+    @cached_property
+    def _trajectory(self) -> "PairTrajectory":
+        from f2bp.trajectory.pair import PairTrajectory
+
+        inputs, logged = self._checked_inputs, PairLog(self._rows, self._summary.masses)
+        return PairTrajectory(inputs.system, inputs.state, self._summary, logged, warn)
+
+    def _simulated(self, name: str, observed: Any = None) -> pd.DataFrame:
+        from f2bp.observations.dates import read_dates
 
         view = self._view
-        if observed is None:
-            return view.replay.logged, None
-        dates = Observed.of(observed)
-        return view.replay.at(view.when(dates)), dates
+        dates = None if observed is None else read_dates(observed)
+        return pd.DataFrame(view.simulate(name, dates).columns)
 
     def plot(
         self,
@@ -175,11 +181,8 @@ class Run:
                 )
             )
         if kind in results.SKY_TABLES:
-            from f2bp.observations.plots import plot_sky
-
-            view = self._view
-            table = view.events() if kind == "events" else getattr(view, kind)(view.replay.logged)
-            return drawn(partial(plot_sky, kind, {kind: table}, self._name))
+            table = self._view.simulate(kind).columns
+            return drawn(partial(table_kinds()[kind].load().table_plot(table, {}), self._name))
         if kind not in PLOT_KINDS:
             kinds = ", ".join((*PLOT_KINDS, *results.SKY_TABLES, *_SURFACES))
             raise InputError(f"plot: there is no plot {kind!r}; choose one of {kinds}")

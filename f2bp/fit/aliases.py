@@ -1,111 +1,157 @@
 """Period aliases: values at which the orbit or a spin makes more or fewer turns in a gap."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.fit.model import ANOMALY_KEYS, DERIVED, PLANE_KEYS, Model, Stepping
-from f2bp.fit.phases import is_of_spin, phase_slopes
+from f2bp.fit.model import ANOMALY_KEYS, PERIAPSIS_KEY, Model, Stepping
 from f2bp.fit.solver import search
 from f2bp.fit.solver.least_squares import Objective, Solution
 from f2bp.geometry.roles import ROLES
+from f2bp.geometry.rotations import cross, dot, unit
+from f2bp.observations.base import Observations
+from f2bp.scenario.inputs import Inputs
+from f2bp.trajectory.interface import Trajectory
 
-ORIGIN = "period alias"
-_FURTHEST = 20  # times a key's size
-_SIZE_KEYS = (
+PERIOD_ALIAS = "period alias"
+_FURTHEST = 20  # times a key's size; an alias that is further away is of no physical interest
+_PROBE = 1e-8  # of a key's size; it must move a phase by far less than a radian
+_LEAST_POWER = 0.05  # A key that enters the period with a lower power does not set it.
+_PERIOD_KEYS = (
     "orbit.period",
     *(f"{role}.{key}" for role in ROLES for key in ("mass", "gm", "density")),
     "orbit.a",
 )
 
 
-def period_powers(model: Model, solution: Solution) -> dict[int, float]:
-    """The first free key that sets the orbit's period, with its power in that."""
-    row = len(model.observed) + DERIVED.index("period")
-    for place in (place for key in _SIZE_KEYS if (place := model.place_of(key)) is not None):
-        if (
-            abs(power := solution.slopes[row, place] * solution.u[place] / solution.outputs[row])
-            > 0.05
-        ):
-            return {place: float(power)}
-    return {}
+class _Cycle(NamedTuple):
+    """A periodic motion whose period a free key sets."""
+
+    key_index: int  # among the parameters
+    power: float  # of the key in the period
+    period: float
+    phase_index: int | None  # of the angle that sets its phase, if that is free
+    repeats: int  # how often in one turn it looks the same
+
+
+def period_power(model: Model, solution: Solution) -> tuple[int, float] | None:
+    """The index of the first free key that sets the orbit's period, and its power in the period."""
+    row = model.period_index
+    for index in map(model.index_of, _PERIOD_KEYS):
+        if index is not None:
+            power = solution.jacobian[row, index] * solution.u[index] / solution.outputs[row]
+            if abs(power) > _LEAST_POWER:
+                return index, float(power)
+    return None
 
 
 def starts(
     model: Model, objective: Objective, best: Solution, stepping: Stepping
 ) -> Iterator[Floats]:
-    """Starts at which the orbit or a spin has made another number of turns."""
-    if not model.datasets:
+    """Starts for least squares, at which the orbit or a spin has made another number of turns."""
+    if not model.observations:
         return
-    times = np.concatenate([each.points.instants - each.epoch for each in model.datasets])
-    period = best.outputs[len(model.observed) + DERIVED.index("period")]
-    phase = model.place_of(*ANOMALY_KEYS, PLANE_KEYS[2])
-    clocks = [(*each, period, phase, 1) for each in period_powers(model, best).items()]
+    times = np.concatenate([file.points.instants - file.epoch for file in model.observations])
+    cycles = []
+    if key := period_power(model, best):
+        phase = model.index_of(*ANOMALY_KEYS, PERIAPSIS_KEY)
+        cycles.append(_Cycle(*key, best.outputs[model.period_index], phase, 1))
     for role in ROLES:  # A body's light and its gravity are much the same after half a turn.
-        if (place := model.place_of(f"{role}.spin_period")) is not None:
-            clocks.append((place, 1.0, best.u[place], model.place_of_meridian(role), 2))
-    for place, power, period, phase, order in clocks:
-        rate, slopes = (
-            order * math.tau / period,
-            objective.residuals(best.slopes[:, place])[: len(times)],
-        )
-        weights = (slopes * best.u[place] / power / (1 + rate * np.abs(times))) ** 2
+        if (index := model.index_of(f"{role}.spin_period")) is not None:
+            cycles.append(_Cycle(index, 1.0, best.u[index], model.meridian_index(role), 2))
+    jacobian = objective.residuals(best.jacobian.T)[:, : len(times)]  # by parameter and point
+    for index, power, period, phase, repeats in cycles:
+        rate = repeats * math.tau / period
+        weights = (jacobian[index] * best.u[index] / power / (1 + rate * np.abs(times))) ** 2
         for change, shift in search.rival_rates(times, weights, phase is not None):
             if abs(change) < rate / 2:
                 values = best.values
-                values[place] *= (1 + change / rate) ** (-1 / power)
+                values[index] *= (1 + change / rate) ** (-1 / power)
                 if phase is not None:
-                    values[phase] += math.degrees(shift) / order
+                    values[phase] += math.degrees(shift) / repeats
                 yield values
-    yield from _by_other_keys(model, objective, best, stepping, times, {each[0] for each in clocks})
 
-
-def _by_other_keys(
-    model: Model,
-    objective: Objective,
-    best: Solution,
-    stepping: Stepping,
-    times: Floats,
-    done: set[int],
-) -> Iterator[Floats]:
-    """An impulse, a tide or a torque changes the count too, but not evenly in time."""
-    keys = [
+    # An impulse, a tide or a torque changes the number of turns too, but not evenly in time.
+    done = {cycle.key_index for cycle in cycles}
+    others = [
         k
-        for k, each in enumerate(model.parameters)
-        if k not in done and not each.key.startswith("orbit.") and "_deg" not in each.key
+        for k, parameter in enumerate(model.parameters)
+        if k not in done and not parameter.key.startswith("orbit.") and "_deg" not in parameter.key
     ]
-    for place, advance in phase_slopes(model, best.values, keys, stepping, times).items():
-        parameter, largest = model.parameters[place], np.abs(advance).max()
-        in_step = abs(advance @ times) > 0.999 * np.linalg.norm(advance) * np.linalg.norm(times)
-        of_spin = is_of_spin(parameter.key)
-        if largest * _FURTHEST * parameter.size < math.pi or (done and in_step and not of_spin):
+    for index, advance in _phase_derivatives(model, best.values, others, stepping, times):
+        parameter, largest = model.parameters[index], np.abs(advance).max()
+        is_even = abs(advance @ times) > 0.999 * np.linalg.norm(advance) * np.linalg.norm(times)
+        of_spin = _is_of_spin(parameter.key)
+        if largest * _FURTHEST * parameter.size < math.pi or (done and is_even and not of_spin):
             continue
-        weights = (
-            objective.residuals(best.slopes[:, place])[: len(times)]
-            / (np.abs(advance) + 0.01 * largest)
-        ) ** 2
-        order = 2 if of_spin else 1
-        for change, _ in search.rival_rates(order * advance, weights / order**2, False):
+        repeats = 2 if of_spin else 1
+        weights = (jacobian[index] / (np.abs(advance) + 0.01 * largest)) ** 2
+        for change, _ in search.rival_rates(repeats * advance, weights / repeats**2, False):
             values = best.values
-            values[place] += change
-            if (
-                abs(change) < _FURTHEST * parameter.size
-                and parameter.low <= values[place] <= parameter.high
-            ):
+            values[index] += change
+            in_bounds = parameter.low <= values[index] <= parameter.high
+            if in_bounds and abs(change) < _FURTHEST * parameter.size:
                 yield values
 
 
 def differ_by_turns(model: Model, first: Solution, second: Solution) -> bool:
     """Whether the orbit or a spin gains a good part of a turn on the other's, over the data."""
-    if not model.datasets:
+    if not model.observations:
         return False
-    span = np.ptp(np.concatenate([each.points.instants for each in model.datasets]))
-    row = len(model.observed) + DERIVED.index("period")
-    periods = [(first.outputs[row], second.outputs[row])]
+    span = np.ptp(np.concatenate([file.points.instants for file in model.observations]))
+    periods = [(first.outputs[model.period_index], second.outputs[model.period_index])]
     for role in ROLES:
-        if (place := model.place_of(f"{role}.spin_period")) is not None:
-            periods.append((first.u[place], second.u[place]))
+        if (index := model.index_of(f"{role}.spin_period")) is not None:
+            periods.append((first.u[index], second.u[index]))
     # A spin's nearest alias is half a turn away.
-    return any(abs(span / ours - span / theirs) > 0.4 for ours, theirs in periods)
+    return any(abs(span / one - span / other) > 0.4 for one, other in periods)
+
+
+def _is_of_spin(key: str) -> bool:
+    return bool(re.match(r"\w+\.(spin|yorp)", key))
+
+
+class _PhaseProbe(Observations):
+    """For the orbit and then each body: a unit vector that turns with it, and where that heads."""
+
+    def __init__(self, like: Observations, times: Floats) -> None:
+        self.points, self.t = like.points, times
+
+    def locate(self, inputs: Inputs) -> None:
+        pass
+
+    def predict(self, inputs: Inputs, trajectory: Trajectory, threads: int) -> Floats:
+        states = trajectory.at(self.t)
+        X, V = states.relative_positions[:, 1], states.relative_velocities[:, 1]
+        rotations = [(unit(X), unit(cross(X, V)))]
+        for body in range(len(trajectory.names)):
+            axis = np.abs(states.spins[0, body]).argmax()
+            attitudes = states.attitudes[:, body]
+            rotations.append((attitudes[:, :, axis - 1], attitudes[:, :, axis]))
+        return np.ravel([(pointer, cross(pole, pointer)) for pointer, pole in rotations])
+
+
+def _phase_derivatives(
+    model: Model, values: Floats, indices: Sequence[int], stepping: Stepping, times: Floats
+) -> Iterator[tuple[int, Floats]]:
+    """How each of these keys moves the phase of the orbit, or of its body's spin, at each time.
+
+    The unit is radians for a unit of the key. A key whose run fails is left out.
+    """
+    if not indices:
+        return
+    steps = _PROBE * model.sizes
+    probe = replace(model, observations=[_PhaseProbe(model.observations[0], times)], targets=())
+    base, *moved = probe.run_trials(np.vstack([values, values + np.diag(steps)[indices]]), stepping)
+    for index, trial in zip(indices, moved, strict=True):
+        if base.predicted is not None and trial.predicted is not None:
+            key = model.parameters[index].key
+            rotation = 1 + ROLES.index(key.partition(".")[0]) if _is_of_spin(key) else 0
+            pointer, direction = base.predicted.reshape(-1, 2, len(times), 3)[rotation]
+            moved_pointer, _ = trial.predicted.reshape(-1, 2, len(times), 3)[rotation]
+            yield index, np.nan_to_num(dot(moved_pointer - pointer, direction)) / steps[index]

@@ -1,4 +1,4 @@
-"""Each parameter's distribution, and each pair's."""
+"""The corner plot: the distribution of each parameter, and of each two together."""
 
 from collections.abc import Sequence
 
@@ -11,13 +11,15 @@ from f2bp.plots.mpl import Axes, MaxNLocator
 from f2bp.plots.ticks import departure
 
 _CELL, _MARGIN, _BINS = 1.35, 1.5, 36  # The first two are in inches.
-_SHARES = (0.9545, 0.6827)
+_CREDIBLE_LEVELS = (0.9545, 0.6827)  # of the draws, within two sigmas and within one
 
 
 def plot_corner(
     names: Sequence[str], best: Floats, draws: Floats, title: str, file: Destination
 ) -> None:
-    count, cell = len(names), _CELL if len(names) > 3 else 2.2
+    """Draw the distribution of `draws`, which has one column for each name, and mark `best`."""
+    count = len(names)
+    cell = _CELL if count > 3 else 2.2
     side = count * cell + _MARGIN
     width, height = max(side + 0.3, 6.5), side + 0.9
     ranges = np.percentile(draws, [0.05, 99.95], axis=0)
@@ -40,12 +42,8 @@ def plot_corner(
                 (x / width, y / height, 0.94 * cell / width, 0.94 * cell / height)
             )
             if row == column:
-                axes.stairs(
-                    *np.histogram(draws[:, row], _BINS, tuple(ranges[:, row])),
-                    color=BLUE,
-                    fill=True,
-                    alpha=0.6,
-                )
+                counts, edges = np.histogram(draws[:, row], _BINS, tuple(ranges[:, row]))
+                axes.stairs(counts, edges, color=BLUE, fill=True, alpha=0.6)
                 axes.axvline(best[row], color=RED)
             else:
                 _draw_pair(axes, draws[:, [column, row]], ranges[:, [column, row]])
@@ -56,7 +54,9 @@ def plot_corner(
                 (axes.xaxis, labels[column], row == count - 1),
                 (axes.yaxis, labels[row], column == 0 < row),
             ):
-                axis.set_major_locator(MaxNLocator(3)) if shown else axis.set_ticks([])
+                axis.set_major_locator(MaxNLocator(3))
+                if not shown:
+                    axis.set_ticks([])
                 axis.set_label_text(label if shown else "", fontsize=8)
             axes.tick_params(labelsize=7)
             axes.tick_params(axis="x", rotation=45)
@@ -70,7 +70,7 @@ def _draw_pair(axes: Axes, points: Floats, ranges: Floats) -> None:
     counts, x, y = np.histogram2d(points[:, 0], points[:, 1], _BINS, ranges.T.tolist())
     density = gaussian_filter(counts, 0.7)
     falling = np.sort(density, axis=None)[::-1]
-    heights = falling[np.searchsorted(np.cumsum(falling) / falling.sum(), _SHARES)]
+    heights = falling[np.searchsorted(np.cumsum(falling) / falling.sum(), _CREDIBLE_LEVELS)]
     middles = (x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2
     bands = np.append(heights * [1 - 1e-9, 1], 2 * falling[0])
     axes.contourf(*middles, density.T, bands, colors=["#B3D5E8", "#4D9CC9"])

@@ -8,10 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from f2bp.analysis.observables.columns import UNCERTAINTY, reasons
+from f2bp.analysis.observables.columns import UNCERTAINTY
 from f2bp.arrays import Bools, Floats
 from f2bp.fit.free_keys import Target
-from f2bp.fit.model import DERIVED, Model, Stepping, derived
+from f2bp.fit.model import (
+    DERIVED,
+    UNUSED_KEYS,
+    Model,
+    Stepping,
+    Trial,
+    derived_values,
+    why_unmeasured,
+)
 from f2bp.fit.solver.covariance import Errors
 from f2bp.fit.solver.least_squares import Solution
 from f2bp.geometry.roles import ROLES
@@ -27,11 +35,11 @@ _ROUND_OFF = 1e-10  # of a mass, an eccentricity or an angle in radians
 _PROBE = 1e-4  # of a key's size: far above round-off, and seldom beyond the values that give a run
 _FEWEST_ORBITS = 16  # over which a mean period is taken, so that its periodic terms average out
 _SIGMA_STEP = 0.2  # of one sigma, for the central differences of the sidereal period
-_BLIND_STEP = 0.01  # of the keys' sizes, for the same along a change that the data do not fix
+_NULL_STEP = 0.01  # of the keys' sizes, for the same along a change that the data do not fix
 
 
 class Derived(NamedTuple):
-    """`sigma` is NaN for what was only assumed, and infinite for what the data do not fix."""
+    """A row of derived.csv. `sigma` is NaN if it is assumed, and infinite if unconstrained."""
 
     key: str
     value: float
@@ -42,9 +50,9 @@ class Derived(NamedTuple):
 def derived_quantities(
     model: Model, solution: Solution, errors: Errors, stepping: Stepping
 ) -> list[Derived]:
-    """Those of `DERIVED` that this solution has, with their errors."""
-    values, slopes = (each[len(model.observed) :] for each in (solution.outputs, solution.slopes))
-    sigmas = errors.sigmas(np.nan_to_num(slopes))
+    """The quantities of `DERIVED` that this solution has, with their errors."""
+    values = solution.outputs[len(model.observed) :]
+    sigmas = errors.sigmas(np.nan_to_num(solution.jacobian[len(model.observed) :]))
     moved = _moved_by_free_keys(model, solution, stepping)
     inputs = model.inputs(solution.values, stepping)
     undefined = _undefined_angles(dict(zip(DERIVED, values, strict=True)))
@@ -63,15 +71,15 @@ def derived_quantities(
 
 def _moved_by_free_keys(model: Model, solution: Solution, stepping: Stepping) -> Bools:
     """Which of `DERIVED` depend on any free key."""
-    base = np.array(derived(model.inputs(solution.values, stepping)))
+    base = np.array(derived_values(model.inputs(solution.values, stepping)))
     is_angle = np.array(["_deg" in key for key in DERIVED])
     scales = np.where(is_angle, math.degrees(1), np.abs(base))
     scales[DERIVED.index("e")] = 1.0
     moved = np.zeros(len(DERIVED), bool)
-    for step in np.diag([_PROBE * each.size for each in model.parameters]):
+    for step in np.diag(_PROBE * model.sizes):
         for values in (solution.values + step, solution.values - step):
             with suppress(ValueError, ArithmeticError):  # The other side may give a state.
-                changes = np.abs(derived(model.inputs(values, stepping)) - base)
+                changes = np.abs(derived_values(model.inputs(values, stepping)) - base)
                 changes = np.where(is_angle, np.minimum(changes, 360 - changes), changes)
                 moved |= changes > _ROUND_OFF * scales
                 break
@@ -96,7 +104,7 @@ def _of_one_body(row: Derived, model: Model, inputs: Inputs) -> Derived:
     if len(physics.orbit.scaled_bodies) == 2:
         ratio = inputs.secondary.mass / inputs.primary.mass
         return row._replace(sigma=math.nan, note=f"the mass ratio, {ratio:.4g}, is only assumed")
-    keys = [each.key for each in model.parameters]
+    keys = [parameter.key for parameter in model.parameters]
     assumed = []
     if other not in (*map(body_weighed_by, keys), *physics.orbit.scaled_bodies):
         assumed.append(f"the {other}'s mass")
@@ -122,18 +130,17 @@ class SiderealPeriod:
         )
         has_field = system.primary.field or system.secondary.field
         self.is_keplerian = is_round and not has_field and not system.forced
-        self._osculating = solution.outputs[len(model.observed) + DERIVED.index("period")]
+        self._osculating = solution.outputs[model.period_index]
         self._stepping = dict(stepping)
-        if model.datasets and not model.targets:
-            self._stepping |= dict.fromkeys(("times", "dt_out", "every", "escape_distance"))
-            self._stepping |= self._span(model, inputs)
-        self._model = replace(model, datasets=(), targets=[Target("period", 0.0, 1.0)])
+        if model.observations and not model.targets:
+            self._stepping |= UNUSED_KEYS | self._span(model, inputs)
+        self._model = replace(model, observations=(), targets=[Target("period", 0.0, 1.0)])
 
     def _span(self, model: Model, inputs: Inputs) -> dict[str, float]:
-        """That of the observations since the last impulse among them, lengthened if it is short."""
-        times = np.concatenate([each.times(inputs) for each in model.datasets])
+        """The span of the observations since the last impulse among them, lengthened if short."""
+        times = model.times(inputs)
         first, last = float(times.min()), float(times.max())
-        impulses = [each.t for each in inputs.system.impulses]
+        impulses = [impulse.t for impulse in inputs.system.impulses]
         margin = 1e-3 * self._osculating
         earliest = max((t + margin for t in impulses if t < last), default=-math.inf)
         latest = min((t - margin for t in impulses if t >= last), default=math.inf)
@@ -142,13 +149,14 @@ class SiderealPeriod:
         first = max(earliest, min((first + last - length) / 2, latest - length))
         return {"t0": first, "tf": min(first + length, latest)}
 
-    def periods(self, trials: Floats) -> tuple[Floats, dict[str, Any]]:
-        """In seconds, for each row of values; and the metrics of the first row's run."""
-        tried = self._model.tried(trials, self._stepping)
-        periods = [math.nan if each.values is None else each.values[0] for each in tried]
-        return np.array(periods), dict(tried[0].metrics) | {"failure": tried[0].failure}
+    def periods(self, rows: Floats) -> tuple[Floats, Trial]:
+        """The period in seconds for each row of values, and the first row's trial."""
+        trials = self._model.run_trials(rows, self._stepping)
+        periods = [math.nan if trial.predicted is None else trial.predicted[0] for trial in trials]
+        return np.array(periods), trials[0]
 
     def estimate(self, errors: Errors, others: Sequence[Derived]) -> Derived:
+        """The period with its error, given the other derived quantities."""
         osculating = next((row for row in others if row.key == "period"), None)
         if osculating is None:
             return Derived(SIDEREAL, math.nan, math.nan, "the orbit is not bound")
@@ -156,21 +164,24 @@ class SiderealPeriod:
             note = FIXED if osculating.note == FIXED else "the orbit is exactly Kepler's"
             return osculating._replace(key=SIDEREAL, note=note)
         solution, sizes = self._solution, self._solution.coordinates.sizes
-        blind = errors.blind / np.abs(errors.blind / sizes[:, None]).max(axis=0, initial=0)
-        steps = np.vstack([_SIGMA_STEP * errors.spread.T, _BLIND_STEP * blind.T])
+        null_space = errors.null_space / np.abs(errors.null_space / sizes[:, None]).max(
+            axis=0, initial=0
+        )
+        steps = np.vstack([_SIGMA_STEP * errors.sigma_axes.T, _NULL_STEP * null_space.T])
         trials = solution.u + np.vstack([np.zeros(len(sizes)), steps, -steps])
-        (best, *probes), metrics = self.periods(solution.coordinates.values(trials))
+        periods, trial = self.periods(solution.coordinates.values(trials))
+        best = periods[0]
         if math.isnan(best):
-            notes = (why for names, why in reasons(metrics.get("notes", "")) if "period" in names)
-            return Derived(SIDEREAL, best, best, metrics["failure"] or next(notes, ""))
-        above, below = np.split(np.array(probes) - best, 2)
+            reason = trial.failure or why_unmeasured(trial.metrics, "period")
+            return Derived(SIDEREAL, math.nan, math.nan, reason)
+        above, below = np.split(periods[1:] - best, 2)
         # A side that gives no run is taken to mirror the other.
         changes = np.where(
             np.isnan(above), -below, np.where(np.isnan(below), above, (above - below) / 2)
         )
-        known, unknown = np.split(changes, [errors.spread.shape[1]])
-        sigma = math.hypot(*known / _SIGMA_STEP, metrics["period" + UNCERTAINTY])
-        if not (np.abs(unknown / _BLIND_STEP) <= sigma).all() or math.isnan(sigma):
+        known, unknown = np.split(changes, [errors.sigma_axes.shape[1]])
+        sigma = math.hypot(*known / _SIGMA_STEP, trial.metrics["period" + UNCERTAINTY])
+        if not (np.abs(unknown / _NULL_STEP) <= sigma).all() or math.isnan(sigma):
             sigma = math.inf
         span = "the observations" if "t0" in self._stepping else "the run"
         return Derived(SIDEREAL, best, sigma, f"the mean over the span of {span}")

@@ -1,9 +1,12 @@
 """A whole fit: the data, least squares, the posterior, and what is said of them."""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,42 +15,43 @@ import numpy as np
 from f2bp import parallel
 from f2bp.errors import InputError
 from f2bp.fit import diagnostics
-from f2bp.fit.accuracy import WARNING, Accuracy
+from f2bp.fit.accuracy import WARNING, Accuracy, first_stepping
 from f2bp.fit.best_fit import BestFit
-from f2bp.fit.folder import Folder
+from f2bp.fit.folder import open_folder, read_chain, write_chain, write_plots, write_tables
 from f2bp.fit.free_keys import free_parameters, read_target, with_free_masses_held
-from f2bp.fit.model import Model, refuse_start
-from f2bp.fit.predictions import Forecast
+from f2bp.fit.model import Model, check_start, parallel_evaluator
+from f2bp.fit.predictions import Predictor
 from f2bp.fit.result import Result
 from f2bp.fit.solver.covariance import Errors
 from f2bp.fit.solver.posterior import Sampler
-from f2bp.fit.workers import crew
 from f2bp.jobs import settings
 from f2bp.jobs.ensemble import input_warning_text
+from f2bp.jobs.folder.job_folder import JobFolder
 from f2bp.jobs.time_estimate import EstimateCallback, Pace, TimeEstimate, log_estimate
-from f2bp.observations.astrometry import read_astrometry
-from f2bp.observations.datasets import Brightness, Dataset, Positions, Timings
-from f2bp.observations.events import read_events
-from f2bp.observations.lightcurves import read_lightcurves
-from f2bp.parallel.workers import check_jobs
+from f2bp.notices import Notice
+from f2bp.observations.registry import KINDS, file_counts
+from f2bp.parallel.workers import Workers
 from f2bp.scenario.options import OUTPUT_KEYS
 from f2bp.scenario.prepare import prepare
 from f2bp.scenario.raw import RawScenario
 from f2bp.text.fingerprint import files_read, fingerprint
 
 DEFAULT_WALKERS = 64
-_CHECKED_SAMPLES = 16
+_CHECKED_SAMPLES = 16  # The integration's error is measured at this many of the last samples.
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
-class Job:
-    draft: RawScenario
+class FitJob:
+    """A fit as the user asked for it. Most fields are the flags of `f2bp fit`.
+
+    `files` has the observations, by the name of their kind. `flags` has keys of [integration].
+    """
+
+    scenario: RawScenario
     free: Sequence[str]
-    astrometry: Sequence[Path] = ()
-    events: Sequence[Path] = ()
-    lightcurves: Sequence[Path] = ()
+    files: Mapping[str, Sequence[Path]]
     targets: Sequence[str] = ()
     flags: Mapping[str, Any] = field(default_factory=dict)
     samples: int | None = None
@@ -55,57 +59,59 @@ class Job:
     walkers: int | None = None
     predict: Any = None
     jobs: int | None = None
-    tell: EstimateCallback = log_estimate
+    executor: Executor | None = None
+    on_estimate: EstimateCallback = log_estimate
 
     def run(
         self,
         output: Path | None,
         force: bool = False,
         progress: Callable[[float], None] = lambda _: None,
-        alias: Path | None = None,
+        temporary: Path | None = None,
     ) -> Result:
-        """Files in the folder `alias` are known by their names alone."""
-        world = parallel.world()
-        self._check(world)
+        """Fit, and write the folder `output` if there is one.
+
+        Files in the folder `temporary` are known by their names alone.
+        """
+        workers = Workers(self.jobs, self.executor)
+        self._check()
         method = self._method()
         with files_read() as contents:
             model = self._model()
-        for dataset in model.datasets:
-            if dataset.points.source.parent == alias:
-                dataset.points = dataset.points._replace(source=Path(dataset.points.source.name))
-        asked = (
-            self.free,
-            self.targets,
-            [len(each) for each in (self.astrometry, self.events, self.lightcurves)],
-        )
-        identity = fingerprint([model.draft.data, asked], contents)
-        forecast = None if self.predict is None else Forecast(model, self.predict)
-        chosen = Accuracy.first_choice(model, model.previous.inputs, method)
-        start = np.array([each.start for each in model.parameters])
-        refuse_start(model.tried(start[None], chosen, parallel.available_cores())[0], model)
+        for file in model.observations:
+            if file.points.source.parent == temporary:
+                file.points = file.points._replace(source=Path(file.points.source.name))
+        request = self.free, self.targets, file_counts(self.files)
+        identity = fingerprint([model.scenario.data, request], contents)
+        predictor = None if self.predict is None else Predictor(model, self.predict)
+        stepping = first_stepping(model, method)
+        (first,) = model.run_trials(model.start[None], stepping, parallel.available_cores())
+        check_start(first, model)
         with (
-            Folder.opened(output, identity, force) as folder,
-            crew(model, self.jobs or parallel.available_cores(), world) as share,
+            open_folder(output, identity, force) as folder,
+            parallel_evaluator(model, workers) as evaluate,
         ):
-            fit = BestFit(model, Accuracy(model, share, chosen), _Heartbeat())
+            fit = BestFit(model, Accuracy(model, evaluate, stepping), _Heartbeat())
             result = self._least_squares(fit)
             if self.samples:
-                folder.write(result, None, partial=True)
-                self._sample(result, folder, progress)
+                if folder:
+                    write_tables(folder, result)  # They are kept if the sampler is interrupted.
+                self._sample(result, self.samples, folder, progress)
             else:
-                result.warnings += diagnostics.curvature_warning(
+                result.warnings += diagnostics.nonlinearity_warnings(
                     fit, result.solution, result.errors
                 )
-            predictions, doubts = result.predictions(forecast) if forecast else (None, [])
-            result.warnings += [doubt for doubt in doubts if doubt not in result.warnings]
-            folder.write(result, predictions)
+            predictions, warnings = result.predictions(predictor) if predictor else (None, [])
+            result.warnings += [notice for notice in warnings if notice not in result.warnings]
+            if folder:
+                write_tables(folder, result, predictions)
+                write_plots(folder, result)
         return result
 
-    def _check(self, world: Any) -> None:
-        if not (self.astrometry or self.events or self.lightcurves or self.targets):
-            raise InputError(
-                "there is nothing to fit; give --astrometry, --events, --lightcurves or --target"
-            )
+    def _check(self) -> None:
+        if not (any(self.files.values()) or self.targets):
+            flags = ", ".join(f"--{kind.name}" for kind in KINDS)
+            raise InputError(f"there is nothing to fit; give {flags} or --target")
         if not self.samples and (self.seed is not None or self.walkers):
             raise InputError(
                 f"--{'walkers' if self.walkers else 'seed'} has no effect without --samples"
@@ -114,7 +120,6 @@ class Job:
             raise InputError(
                 f"--walkers: {len(self.free)} free keys need at least {2 * len(self.free) + 4}"
             )
-        check_jobs(self.jobs, world)
         for key in self.flags:
             if key in OUTPUT_KEYS or (key in ("t0", "tf", "escape_distance") and not self.targets):
                 raise InputError(
@@ -123,57 +128,59 @@ class Job:
 
     def _method(self) -> str:
         """The integrator's name. A flag that would have no effect with it is refused."""
-        scenario = self.draft.check()
+        scenario = self.scenario.check()
         options = settings.with_quickest_method(scenario.integration, self.flags)
         return settings.with_flags(options, self.flags, scenario.epoch_instant).method
 
     def _model(self) -> Model:
-        draft = self.draft.changed(
-            {f"integration.{key}": value for key, value in self.flags.items()}
-        )
-        parameters = free_parameters(self.free, draft, draft.check())
-        draft, parameters = with_free_masses_held(draft, parameters)
-        prepared = prepare(draft.changed({each.key: each.start for each in parameters}))
+        raw = self.scenario.changed({f"integration.{key}": v for key, v in self.flags.items()})
+        parameters = free_parameters(self.free, raw, raw.check())
+        raw, parameters = with_free_masses_held(raw, parameters)
+        prepared = prepare(raw.changed({p.key: p.start for p in parameters}))
         inputs = prepared.inputs
-        datasets: list[Dataset] = [
-            Positions(read_astrometry(path), inputs) for path in self.astrometry
+        observations = [
+            kind.load().read(path, inputs)
+            for kind in KINDS
+            for path in self.files.get(kind.name, ())
         ]
-        datasets += [Timings(read_events(path), inputs) for path in self.events]
-        datasets += [Brightness(read_lightcurves(path), inputs) for path in self.lightcurves]
-        for dataset in datasets:
-            dataset.aim(inputs)
+        for file in observations:
+            file.locate(inputs)
         targets = list(map(read_target, self.targets))
-        if targets and not draft.check().integration.given("tf"):
+        if targets and not raw.check().integration.given("tf"):
             raise InputError("--target: it is measured over the scenario's run; give tf, or --tf")
-        return Model(draft, parameters, datasets, targets, prepared)
+        return Model(raw, parameters, observations, targets, prepared)
 
     def _least_squares(self, fit: BestFit) -> Result:
         solution = fit.find()
         errors = Errors(fit.objective, solution)
-        fit.dof += errors.blind.shape[1]
-        (best,) = fit.model.tried(solution.values[None], fit.accuracy.chosen)
+        fit.dof += errors.null_space.shape[1]
+        (best,) = fit.model.run_trials(solution.values[None], fit.accuracy.chosen)
         assert best.inputs
-        warnings = diagnostics.warnings(fit, solution, errors, best)
-        warnings += filter(
-            None, [best.metrics["warnings"] if best.metrics else input_warning_text(best.inputs)]
-        )
+        warnings: list[str] = [*diagnostics.warnings(fit, solution, errors, best)]
+        if text := best.metrics["warnings"] if best.metrics else input_warning_text(best.inputs):
+            warnings.append(Notice("scenario-warnings", text))
         return Result(fit, solution, errors, warnings)
 
-    def _sample(self, result: Result, folder: Folder, progress: Callable[[float], None]) -> None:
+    def _sample(
+        self,
+        result: Result,
+        count: int,
+        folder: JobFolder | None,
+        progress: Callable[[float], None],
+    ) -> None:
         fit, solution, errors = result.fit, result.solution, result.errors
-        assert self.samples
-        unknown = np.isinf(errors.sigmas(errors.of_values))
-        for each in (
-            each for each, blind in zip(fit.model.parameters, unknown, strict=True) if blind
-        ):
-            if not (each.periodic or np.isfinite(each.high - each.low)):
+        sigmas = errors.sigmas(errors.parameter_jacobian)
+        for parameter, sigma in zip(fit.model.parameters, sigmas, strict=True):
+            is_bounded = parameter.periodic or np.isfinite(parameter.high - parameter.low)
+            if np.isinf(sigma) and not is_bounded:
                 raise InputError(
-                    f"--samples: the data set no limit to {each.name}; give it bounds or a prior. "
-                    "The results of least squares are kept"
+                    f"--samples: the data set no limit to {parameter.name}; give it bounds or a "
+                    "prior. The results of least squares are kept"
                 )
-        walkers, seed = self.walkers or max(DEFAULT_WALKERS, 4 * len(self.free)), self.seed or 0
+        walkers = self.walkers or max(DEFAULT_WALKERS, 4 * len(self.free))
+        seed = self.seed or 0
         sampler = Sampler(fit.objective, solution, errors, walkers, seed)
-        if stored := folder.stored_chain(walkers, seed):
+        if folder and (stored := read_chain(folder, walkers, seed)):
             sampler.restore(stored)
             if not fit.is_nearest_solution(np.median(sampler.u, axis=0), solution):
                 raise InputError(
@@ -181,28 +188,27 @@ class Job:
                     "which is in solutions.csv; start the chain again with --force"
                 )
             log.info("Resuming the chain, which has %d samples", sampler.chain.shape[0] * walkers)
-        total, estimate = sampler.legs_for(self.samples), TimeEstimate("the posterior", self.tell)
-        pace = Pace(max(sampler.legs, 0))
-        while sampler.legs < total:
+        total = sampler.blocks_for(count)
+        estimate = TimeEstimate("the posterior", self.on_estimate)
+        pace = Pace(max(sampler.blocks, 0))
+        while sampler.blocks < total:
             sampler.advance()
-            folder.keep_chain(sampler.state(), walkers, seed, last=sampler.legs == total)
-            progress(sampler.legs / total)
-            if sampler.legs and (seconds := pace.update(sampler.legs)):
-                estimate.offer(seconds * (total - sampler.legs))
-        result.take_chain(sampler.values(), self.samples)
-        last = sampler.values()[
-            len(result.chain if result.chain is not None else ()) - 1,
-            :_CHECKED_SAMPLES,
-            : len(solution.u),
-        ]
-        if (error := fit.accuracy.error(last, 1 / fit.levels)) > WARNING >= fit.integration_error:
-            result.warnings.append(
-                f"a finer step changes some samples by {error:.2g} sigma; state a smaller --h"
-            )
+            if folder:
+                save = partial(write_chain, folder, sampler.state(), walkers, seed)
+                folder.save_if_due(save, interval=1.0, now=sampler.blocks == total)
+            progress(sampler.blocks / total)
+            if sampler.blocks and (seconds := pace.update(sampler.blocks)):
+                estimate.offer(seconds * (total - sampler.blocks))
+        result.take_chain(sampler.values(), count)
+        last = sampler.values()[math.ceil(count / walkers) - 1, :_CHECKED_SAMPLES, : len(sigmas)]
+        error = fit.accuracy.error(last, fit.weights)
+        if error > WARNING >= fit.integration_error:
+            text = f"a finer step changes some samples by {error:.2g} sigma; state a smaller --h"
+            result.warnings.append(Notice("sample-step-error", text))
 
 
 class _Heartbeat:
-    """A long search says that it is still going."""
+    """Count the rounds of trials, and report now and then that a long search is still going."""
 
     def __init__(self) -> None:
         self._due, self._calls = time.monotonic() + 30, 0

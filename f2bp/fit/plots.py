@@ -1,17 +1,23 @@
-"""The plots of a fit: the orbit on the sky, the residuals, light curves and the corners."""
+"""The plots of a fit: its residuals, the corner plot, and those of each kind of observation."""
 
+from collections.abc import Callable
+from functools import partial
+from itertools import compress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from f2bp.arrays import Bools
 from f2bp.fit.corner import plot_corner
-from f2bp.observations.plots import DateAxis, angle_unit, instants_of, plot_curves, sky_axes
+from f2bp.fit.result import Result
+from f2bp.observations.base import FittedPoints, Plot
+from f2bp.observations.plots.axes import DateAxis, instants_of
+from f2bp.observations.registry import KINDS
+from f2bp.observations.view import Columns
 from f2bp.plots.figure import (
     BLUE,
     COLOURS,
     GREY,
-    ORANGE,
     RED,
     Destination,
     legend_above,
@@ -20,46 +26,51 @@ from f2bp.plots.figure import (
 )
 from f2bp.plots.mpl import Axes, Line2D
 
+_GAUSSIAN_DRAWS = 20_000  # enough for smooth contours
 
-def plot_fit(kind: str, content: Any, name: str, file: Destination) -> None:
-    if kind == "orbit":
-        _plot_orbit(content, f"{name}: the orbit on the sky", file)
-    elif kind == "lightcurves":
-        plot_curves(content, f"{name}: light curves, each over its mean", file)
-    elif kind == "corner":
-        source = "the posterior" if content["sampled"] else "the Gaussian errors of least squares"
-        plot_corner(content["names"], content["best"], content["draws"], f"{name}: {source}", file)
+
+def fit_plots(result: Result) -> dict[str, Callable[[Destination], None]]:
+    """The plots that this fit has, by name. Each draws itself when it is given a destination."""
+    model, table = result.fit.model, result.residuals()
+    inputs = model.inputs(result.solution.values, result.fit.accuracy.chosen)
+    best = {
+        file: FittedPoints(table["model"][rows], table["sigma"][rows])
+        for file, rows in zip(model.observations, model.slices, strict=True)
+    }
+    plots: dict[str, Plot] = {"residuals": partial(_plot_residuals, table)}
+    for kind in KINDS:
+        files = kind.among(model.observations)
+        if files and (name := kind.load().plot_name):
+            plots[name] = kind.load().fit_plot([(file, best[file]) for file in files], inputs)
+    constrained = np.isfinite(result.parameters()["sigma"]) | (result.chain is not None)
+    if constrained.any():
+        plots["corner"] = partial(_plot_distribution, result, constrained)
+    return {name: partial(plot, Path(model.scenario.source).name) for name, plot in plots.items()}
+
+
+def _plot_distribution(result: Result, shown: Bools, name: str, file: Destination) -> None:
+    parameters = list(compress(result.fit.model.parameters, shown))
+    best = result.values[shown]
+    if result.chain is None:
+        title = f"{name}: the Gaussian errors of least squares"
+        axes = (result.errors.parameter_jacobian @ result.errors.sigma_axes)[shown]
+        normal = np.random.default_rng(0).normal(size=(_GAUSSIAN_DRAWS, axes.shape[1]))
+        draws = best + normal @ axes.T
     else:
-        _plot_residuals(content, f"{name}: observed less model", file)
+        title = f"{name}: the posterior"
+        draws = np.column_stack([result.samples()[parameter.name] for parameter in parameters])
+    low, high, periodic = np.array([(p.low, p.high, p.periodic) for p in parameters]).T
+    inside = ((periodic > 0) | ((draws >= low) & (draws <= high))).all(axis=1)
+    if inside.sum() > 100:  # Fewer would show no distribution.
+        draws = draws[inside]
+    plot_corner([parameter.label for parameter in parameters], best, draws, title, file)
 
 
-def _plot_orbit(content: Any, title: str, file: Destination) -> None:
-    size, unit = angle_unit(content["observed"])
-    observed, model, bars, curve = (
-        content[key] / size for key in ("observed", "model", "bars", "curve")
-    )
-    note = (
-        f"The line is the orbit of the epoch, as it would look on {content['date']}. Points of "
-        "other dates leave it, as the view changes and the orbit precesses."
-    )
-    with some_panels(file, title, 2, [note]) as (sky, misses):
-        line = sky.plot(*curve.T, color=GREY, linewidth=0.7)
-        sky.plot(*np.stack([observed, model]).transpose(2, 0, 1), color=RED, linewidth=0.7)
-        rings = sky.plot(*model.T, "o", color=RED, markerfacecolor="none", markersize=6)
-        for axes, points in ((sky, observed), (misses, observed - model)):
-            for axis in range(2):
-                ends = np.stack([points - bars[:, axis], points + bars[:, axis]])
-                axes.plot(*ends.transpose(2, 0, 1), color=ORANGE, linewidth=0.8)
-            dots = axes.plot(*points.T, ".", color=ORANGE, markersize=5)
-            sky_axes(axes, unit)
-        legend_above(sky, dots + rings + line, ["observed", "model", "orbit"])
-        legend_above(misses, dots, ["observed less model"])
-
-
-def _plot_residuals(table: Any, title: str, file: Destination) -> None:
+def _plot_residuals(table: Columns, name: str, file: Destination) -> None:
+    title = f"{name}: residuals (O - C)"
     sources, dated = np.array(table["source"]), np.array(table["utc"]) != ""
     files = list(dict.fromkeys(sources[dated].tolist()))
-    with some_panels(file, title, len(files) + (not dated.all()), columns=1) as grid:
+    with some_panels(file, title, len(files) if dated.all() else len(files) + 1, columns=1) as grid:
         for axes, source in zip(grid, files, strict=False):
             _draw_source(axes, table, np.flatnonzero(sources == source), Path(source).name)
         if not dated.all():
@@ -74,21 +85,16 @@ def _plot_residuals(table: Any, title: str, file: Destination) -> None:
             axes.set(ylabel="residual (sigma)", ylim=(-reach, reach))
 
 
-def _draw_source(axes: Axes, table: Any, rows: np.ndarray, name: str) -> None:
+def _draw_source(axes: Axes, table: Columns, rows: np.ndarray, name: str) -> None:
     instants = instants_of({"utc": [table["utc"][k] for k in rows]}, "utc")
     dates, residuals = DateAxis(instants), table["residual"][rows]
     # An event's start, middle and end share a colour.
     quantities = np.array([table["quantity"][k].split()[0] for k in rows])
     shown = dict(zip(dict.fromkeys(quantities.tolist()), COLOURS, strict=False))
     for quantity, colour in shown.items():
-        own = quantities == quantity
-        axes.plot(
-            dates(instants[own]),
-            residuals[own],
-            ".",
-            color=colour,
-            markersize=8 if len(rows) < 500 else 2,
-        )
+        chosen = quantities == quantity
+        size = 8 if len(rows) < 500 else 2
+        axes.plot(dates(instants[chosen]), residuals[chosen], ".", color=colour, markersize=size)
     far = table["outlier"][rows]
     axes.plot(
         dates(instants[far]), residuals[far], "o", color=RED, markerfacecolor="none", markersize=9

@@ -1,213 +1,153 @@
-"""What a fit expects at other dates, with its errors."""
+"""What a fit predicts for other dates, with errors. Each kind of observation adds its columns."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.log import PairLog
 from f2bp.errors import InputError
-from f2bp.fit.accuracy import AIM, MOST_REFINEMENTS, WARNING, Accuracy
+from f2bp.fit.accuracy import AIM, WARNING, Accuracy
 from f2bp.fit.model import Model, Stepping
-from f2bp.geometry.orbits import semi_major_axis_and_eccentricity
-from f2bp.geometry.rotations import length, wrapped
-from f2bp.observations.astrometry import Astrometry, read_places
-from f2bp.observations.datasets import Brightness, Dataset, Positions, Timings
-from f2bp.observations.events import EventTimes
-from f2bp.observations.lightcurves import LightCurves
-from f2bp.observations.view import Observed, aged_elements
+from f2bp.notices import Notice
+from f2bp.observations.base import Observations, Uncertainty
+from f2bp.observations.dates import read_prediction_dates
+from f2bp.observations.registry import KINDS
+from f2bp.observations.view import Columns, old_elements_warnings
 from f2bp.scenario.inputs import Inputs
-from f2bp.sky import EVENT_KINDS
-from f2bp.sky.astrometry import polar
-from f2bp.sky.photometry import magnitudes
-from f2bp.text.decoding import read_text
 from f2bp.timescales import utc_julian_dates, utc_texts
 
-_AT_ONCE = 16
-NEARER = 0.2
+_BATCH = 16  # trials at a time, which bounds the memory
+NEAR = 0.2  # sigma; the trials this far from the best fit test whether a prediction is quadratic
 
 
-class _Magnitudes(Brightness):
-    def model(self, inputs: Inputs, path: PairLog, threads: int) -> Floats:
-        return magnitudes(self.flux(inputs, path, threads))
-
-
-class Forecast:
-    """The secondary's place; and brightness and the nearest events, if the fit had such data."""
+class Predictor:
+    """The forecasts of every kind of observation for some dates, which are read at once."""
 
     def __init__(self, model: Model, dates: Any) -> None:
-        inputs, places = model.previous.inputs, _places(dates)
-        self._instants, count = places.instants, len(places.instants)
-        source, lines = places.path, np.arange(count)
-        self._sky = Positions(places._replace(values=np.zeros((count, 2))), inputs)
-        datasets: list[Dataset] = [self._sky]
-        self._bright = bool(inputs.ephemeris) and any(
-            isinstance(d, Brightness) for d in model.datasets
-        )
-        if self._bright:
-            curves = LightCurves(source, lines, places.instants, np.ones(count), None, 0 * lines)
-            datasets.append(_Magnitudes(curves, inputs))
-        timed = [each.table.kinds for each in model.datasets if isinstance(each, Timings)]
-        self._kinds = sorted({int(kind) for kinds in timed for kind in kinds})
-        for kind in self._kinds:
-            table = EventTimes(
-                source, lines, places.instants, 0 * lines + kind, 0 * lines + 1, None
-            )
-            datasets.append(Timings(table, inputs))
-        for dataset in datasets:
-            dataset.aim(inputs)
-        self._model = replace(model, datasets=datasets, targets=())
+        inputs = model.previous.inputs
+        dates = read_prediction_dates(dates)
+        self._instants = dates.instants
+        forecasts = []
+        for kind in KINDS:
+            forecasts += kind.load().forecasts(kind.among(model.observations), dates, inputs)
+        self._forecasts = sorted(forecasts, key=lambda forecast: forecast.gives_dates)
+        for forecast in forecasts:
+            forecast.observations.locate(inputs)
+        self._reference = next(k for k, f in enumerate(self._forecasts) if f.step_unit)
+        self._model = replace(model, targets=())
 
-    def checked(
-        self, best: Floats, others: Floats, nearer: Floats | None, accuracy: Accuracy
-    ) -> tuple[dict[str, Any], list[str]]:
-        """The table at a step that suits these dates too, and its warnings.
+    def predict(
+        self, best: Floats, trials: Floats, near_trials: Floats | None, accuracy: Accuracy
+    ) -> tuple[Columns, list[Notice]]:
+        """The table of predictions, at a step that suits their dates too, and its warnings.
 
-        Unless `others` are drawn, `nearer` lie `NEARER` times as far along the same errors.
+        If `near_trials` is None, `trials` are drawn from the posterior. Otherwise they lie one
+        sigma along each axis of the errors and then against each; `near_trials` lie at `NEAR`.
         """
-        drawn = nearer is None
-        stepping, inputs = dict(accuracy.chosen), self._model.inputs(best, accuracy.chosen)
-        orbit, left = self._apparent_orbit(inputs), MOST_REFINEMENTS * accuracy.step_is_open
+        uncertainty = _sampled_error if near_trials is None else _second_order_error
+        stepping, refinements = dict(accuracy.chosen), accuracy.most_refinements
+        inputs = self._model.inputs(best, stepping)
+        reference = self._forecasts[self._reference]
+        amplitudes = reference.amplitudes(inputs)
+        assert amplitudes is not None
 
         def step_error() -> Floats:
-            both = (
-                self._values(best[None], s) for s in (stepping, stepping | accuracy.finer(stepping))
-            )
-            return np.hypot(*np.subtract(*both)[0, : 2 * len(orbit)].reshape(-1, 2).T)
+            coarse = self._values(best[None], stepping)[self._reference]
+            fine = self._values(best[None], stepping | accuracy.finer(stepping))[self._reference]
+            return np.linalg.norm((coarse - fine).reshape(len(amplitudes), -1), axis=1)
 
         error = step_error()
         while True:
-            (middle,) = self._values(best[None], stepping)
-            found = self._values(others, stepping, self._at_own_events(middle))
-            table, before = self._table(middle, found, drawn), left
-            spread = np.hypot(table["dRA_err"], table["dDEC_err"])
-            # A step that is far too long swells the errors too.
-            sigma = np.clip(spread, 1e-7 * orbit, 0.01 * orbit)
-            while left and (error > AIM * sigma).any():
-                stepping, left = stepping | accuracy.finer(stepping), left - 1
-                error = step_error()
-            if left == before:
+            central = [values[0] for values in self._values(best[None], stepping)]
+            pairs = zip(self._forecasts, central, strict=True)
+            far = self._values(trials, stepping, [f.for_trials(inputs, v) for f, v in pairs])
+            table = self._table(central, far, uncertainty)
+            spread = np.linalg.norm([table[f"{name}_err"] for name in reference.quantities], axis=0)
+            # A step that is far too long swells the errors too, so their size is limited.
+            sigma = np.clip(spread, 1e-7 * amplitudes, 0.01 * amplitudes)
+            if not (refinements and (error > AIM * sigma).any()):
                 break
+            while refinements and (error > AIM * sigma).any():
+                stepping |= accuracy.finer(stepping)
+                refinements -= 1
+                error = step_error()
+
         warnings = []
         if (error > WARNING * sigma).any():
-            warnings.append(
-                f"a finer step moves a prediction by {error.max():.2g} arcsec; state a smaller "
-                "--h, unless the motion is chaotic"
+            text = (
+                f"a finer step moves a prediction by {error.max():.2g} {reference.step_unit}; "
+                "state a smaller --h, unless the motion is chaotic"
             )
-        lost = 0
-        if nearer is not None:
-            changes = np.vstack([self._values(nearer, stepping), found]) - middle
-            lost = np.sum(self._bent(changes, orbit) | (spread > orbit / 3))
-        if lost:
-            warnings.append(
-                f"at {lost} of the dates the phase of the orbit or of a spin is all but lost, so "
-                "the predicted errors are only rough; use --samples"
-            )
-        if any(each.needs_ephemeris for each in self._model.datasets):
-            warnings += aged_elements(inputs, (self._instants - (inputs.epoch or 0.0)).tolist())
+            warnings.append(Notice("prediction-step", text))
+        if near_trials is not None:
+            near = self._values(near_trials, stepping)
+            lost = self._not_quadratic(inputs, central, near, far) | (spread > amplitudes / 3)
+            if lost.any():
+                text = (
+                    f"at {lost.sum()} of the dates the phase of the orbit or of a spin is almost "
+                    "unknown, so the predicted errors are only rough; use --samples"
+                )
+                warnings.append(Notice("prediction-phase-lost", text))
+        if any(forecast.observations.needs_ephemeris for forecast in self._forecasts):
+            times = self._instants - reference.observations.epoch
+            warnings += old_elements_warnings(inputs, times.tolist())
         return table, warnings
 
-    def _bent(self, changes: Floats, orbit: Floats) -> np.ndarray:
-        """The dates at which a parabola through the nearer trials misses the others."""
-        count = len(orbit)
-        sizes = np.append(orbit.repeat(2), np.ones(count * self._bright))  # arcsec; magnitudes
-        above, below, *far = np.split(changes[:, : len(sizes)], 4)
-        slope, bend = (above - below) / (2 * NEARER), (above + below) / (2 * NEARER**2)
-        miss = np.abs([bend + slope - far[0], bend - slope - far[1]])
-        bent = (miss > 0.1 * np.abs(far).max(axis=(0, 1)) + 0.02 * sizes).any(axis=(0, 1))
-        places, lights = bent[: 2 * count].reshape(-1, 2), bent[2 * count :].reshape(-1, count)
-        return np.asarray(places.any(axis=1) | lights.any(axis=0))
-
-    def _apparent_orbit(self, inputs: Inputs) -> Floats:
-        """Its radius at each date, in arcseconds."""
-        state = inputs.state
-        a, _ = semi_major_axis_and_eccentricity(inputs.system.mu, state.position, state.velocity)
-        radius = a if 0 < a < math.inf else length(state.position)
-        return np.asarray(3600 * np.degrees(radius / np.linalg.norm(self._sky.pair, axis=1)))
-
-    def _table(self, middle: Floats, found: Floats, drawn: bool) -> dict[str, Any]:
-        """`found` are of trials that are `drawn`, or lie one sigma each way along each error."""
-        count, table = len(self._instants), dict[str, Any]()
-        table |= {"utc": utc_texts(self._instants), "jd": utc_julian_dates(self._instants)}
-
-        def add(name: str, own: Floats, changes: Floats) -> None:
-            table[name] = own
-            if drawn:
-                table[f"{name}_err"] = np.sqrt(
-                    np.nansum(changes**2, axis=0) / np.isfinite(changes).sum(axis=0)
-                )
-            else:  # To second order
-                above, below = np.split(changes, 2)
-                # A side that gives no run is taken to mirror the other.
-                above, below = (
-                    np.where(np.isnan(a), -b, a) for a, b in ((above, below), (below, above))
-                )
-                table[f"{name}_err"] = np.sqrt(
-                    np.sum((above - below) ** 2 / 4 + (above + below) ** 2 / 2, axis=0)
-                )
-
-        sky = [
-            (values[..., 0 : 2 * count : 2], values[..., 1 : 2 * count : 2])
-            for values in (middle, found)
-        ]
-        for names, (ours, theirs) in (
-            (("dRA", "dDEC"), sky),
-            (("separation", "position_angle_deg"), [polar(*each) for each in sky]),
-        ):
-            for k, name in enumerate(names):
-                changes = theirs[k] - ours[k]
-                add(name, ours[k], wrapped(changes) if name.endswith("deg") else changes)
-        columns = ["magnitude"] * self._bright + [EVENT_KINDS[kind] for kind in self._kinds]
-        for number, (name, dataset) in enumerate(
-            zip(columns, self._model.datasets[1:], strict=True), start=2
-        ):
-            own, changes = (
-                each[..., number * count : (number + 1) * count]
-                for each in (middle, found - middle)
-            )
-            add(name, own, changes)
-            if isinstance(dataset, Timings):
-                absent = dataset.missed | np.isnan(own)
-                texts = utc_texts(dataset.epoch + np.nan_to_num(own))
-                table[name] = [
-                    "" if gone else text for text, gone in zip(texts, absent, strict=True)
-                ]
-                table[f"{name}_err"][absent] = np.nan
+    def _table(self, central: list[Floats], far: list[Floats], uncertainty: Uncertainty) -> Columns:
+        table: Columns = {"utc": utc_texts(self._instants), "jd": utc_julian_dates(self._instants)}
+        for forecast, best, trials in zip(self._forecasts, central, far, strict=True):
+            table |= forecast.columns(best, trials, uncertainty)
         return table
 
-    def _at_own_events(self, values: Floats) -> Model:
-        """So that all trials time the same events, also for a date midway between two."""
-        inputs, datasets = self._model.previous.inputs, list(self._model.datasets)
-        times = values.reshape(-1, len(self._instants))[1:]
-        for place, (dataset, own) in enumerate(zip(datasets, times, strict=True)):
-            if isinstance(dataset, Timings):
-                instants = np.where(np.isnan(own), self._instants, dataset.epoch + own)
-                datasets[place] = Timings(dataset.table._replace(instants=instants), inputs)
-                datasets[place].aim(inputs)
-        return replace(self._model, datasets=datasets)
+    def _not_quadratic(
+        self, inputs: Inputs, central: list[Floats], near: list[Floats], far: list[Floats]
+    ) -> np.ndarray:
+        """The dates at which a parabola through the near trials misses the far ones."""
+        failed = np.zeros(len(self._instants), bool)
+        for k, forecast in enumerate(self._forecasts):
+            if (amplitudes := forecast.amplitudes(inputs)) is None:
+                continue
+            above, below = np.split(near[k] - central[k], 2)
+            slope = (above - below) / (2 * NEAR)
+            curvature = (above + below) / (2 * NEAR**2)
+            actual = far[k] - central[k]
+            error = np.abs(np.vstack([curvature + slope, curvature - slope]) - actual)
+            # A tenth of the error itself is tolerated, and 2% of the whole variation.
+            allowed = 0.1 * np.abs(actual).max(axis=0, initial=0)
+            allowed += 0.02 * amplitudes.repeat(len(forecast.quantities))
+            failed |= (error > allowed).any(axis=0).reshape(len(failed), -1).any(axis=1)
+        return failed
 
-    def _values(self, trials: Floats, stepping: Stepping, model: Model | None = None) -> Floats:
-        width = sum(len(each.points.observed) for each in self._model.datasets)
-        batches = (trials[k : k + _AT_ONCE] for k in range(0, len(trials), _AT_ONCE))
-        tried = [
-            trial for batch in batches for trial in (model or self._model).tried(batch, stepping)
-        ]
-        if len(trials) == 1 and tried[0].failure:
-            raise InputError(f"there is no prediction: {tried[0].failure}")
-        rows = [np.full(width, np.nan) if each.values is None else each.values for each in tried]
-        return np.reshape(rows, (-1, width))
+    def _values(
+        self, rows: Floats, stepping: Stepping, observations: Sequence[Observations] = ()
+    ) -> list[Floats]:
+        """For each forecast, its values with one row for each trial; NaN for a trial that fails."""
+        observations = observations or [forecast.observations for forecast in self._forecasts]
+        model = replace(self._model, observations=observations)
+        values = np.full((len(rows), model.slices[-1].stop), np.nan)
+        for first in range(0, len(rows), _BATCH):
+            trials = model.run_trials(rows[first : first + _BATCH], stepping)
+            for k, trial in enumerate(trials, start=first):
+                if trial.predicted is not None:
+                    values[k] = trial.predicted
+                elif len(rows) == 1:
+                    raise InputError(f"there is no prediction: {trial.failure}")
+        return [values[:, points] for points in model.slices]
 
 
-def _places(dates: Any) -> Astrometry:
-    """A table may say where the pair is then, as one of astrometry does."""
-    is_file = isinstance(dates, str | Path) and (path := Path(dates).expanduser()).is_file()
-    if is_file and "delta" in read_text(path).lower():
-        return read_places(path)
-    observed = Observed.of(dates)
-    lines = np.arange(len(observed.instants))
-    return Astrometry(
-        Path(observed.source if is_file else "the dates"), lines, observed.instants, None
+def _sampled_error(changes: Floats) -> Floats:
+    """The rms of the changes of the posterior's samples, without those that gave no run."""
+    return np.sqrt(np.nansum(changes**2, axis=0) / np.isfinite(changes).sum(axis=0))
+
+
+def _second_order_error(changes: Floats) -> Floats:
+    """The error, from the changes at one sigma along each axis and then against each."""
+    above, below = np.split(changes, 2)
+    # A side that gives no run is taken to mirror the other.
+    above, below = (
+        np.where(np.isnan(above), -below, above),
+        np.where(np.isnan(below), -above, below),
     )
+    return np.sqrt(np.sum((above - below) ** 2 / 4 + (above + below) ** 2 / 2, axis=0))

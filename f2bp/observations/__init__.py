@@ -1,1 +1,1 @@
-"""Users' tables: astrometry, light curves, the times of events and particles' states."""
+"""Observations of a system: one registered class for each kind, and the tables they read."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.errors import InputError
+from f2bp.notices import Notice
 from f2bp.text.cells import split_heading
 from f2bp.text.date_columns import (
     clock_column,
@@ -31,6 +32,7 @@ log = logging.getLogger(__name__)
 
 
 def error_names(names: Sequence[str]) -> list[str]:
+    """The headings that the errors of a column with any of these names may have."""
     after = [f"{name}{ending}" for name in names for ending in _ERROR_ENDINGS]
     return after + [f"{start}{name}" for name in names for start in ("e", "sigma", "err")]
 
@@ -40,7 +42,10 @@ def _plain(heading: str) -> str:
 
 
 class Measurements:
-    """Names are compared in lower case, without underscores."""
+    """A user's table. Headings are compared in lower case, without underscores or units.
+
+    `known` are headings that mark the header's line, and `example` is a header for messages.
+    """
 
     def __init__(self, path: Path, known: Sequence[str], example: str) -> None:
         self.path = path
@@ -52,37 +57,42 @@ class Measurements:
         self.lines = np.array([row.line for row in self.sheet.rows])
 
     def find(self, names: Sequence[str]) -> int | None:
+        """The index of the column with the first of these names, unless it is absent or empty."""
         index = next((self._names.index(name) for name in names if name in self._names), None)
         if index is not None and self._names.count(self._names[index]) > 1:
             raise self.refusal(f"two columns are headed {self.sheet.names[index]}; keep one")
         return index if index is not None and any(self.sheet.column(index)) else None
 
     def refusal(self, problem: str) -> InputError:
+        """An error that names the file and the line of its header."""
         assert self.sheet.header
         return self.sheet.refusal(self.sheet.header, problem)
 
     def missing(self, what: str) -> InputError:
+        """An error for a column that the table lacks."""
         return self.refusal(f"no column gives {what}; the header may be {self._example}")
 
-    def filled(self, index: int | None = None) -> np.ndarray:
-        """Which rows have a cell in this column; by default, all."""
-        cells = self.lines.tolist() if index is None else self.sheet.column(index)
-        self._used |= set() if index is None else {index}
-        return np.array(list(map(bool, cells)))
+    def filled(self, index: int) -> np.ndarray:
+        """Which rows have a cell in this column."""
+        return np.array(list(map(bool, self.texts(index))))
 
     def _rows(self, chosen: np.ndarray | None) -> list[Row]:
         return self.sheet.rows if chosen is None else list(compress(self.sheet.rows, chosen))
 
     def instants(self, index: int | None = None, rows: np.ndarray | None = None) -> Floats:
-        if (index := date_column(self.sheet) if index is None else index) is None:
+        """TDB seconds from J2000, from this column or else from the one that holds dates."""
+        if index is None:
+            index = date_column(self.sheet)
+        if index is None:
             raise self.missing("the dates")
-        own = index, clock_column(self.sheet, index), scale_column(self.sheet)
-        self._used |= {k for k in own if k is not None}
+        columns = index, clock_column(self.sheet, index), scale_column(self.sheet)
+        self._used |= {k for k in columns if k is not None}
         return np.array(
             [date_instant(text) for text in dates_in(self.sheet, index, self._rows(rows))]
         )
 
     def texts(self, index: int) -> list[str]:
+        """The cells of a column."""
         self._used.add(index)
         return self.sheet.column(index)
 
@@ -93,8 +103,10 @@ class Measurements:
         positive: bool = False,
         rows: np.ndarray | None = None,
     ) -> Floats:
+        """The numbers of a column. `units` has the size of each unit that it may state."""
         heading = self.sheet.names[index]
-        unit, known = split_heading(heading)[1].lower(), {"": 1.0, "-": 1.0, **(units or {})}
+        unit = split_heading(heading)[1].lower()
+        known = {"": 1.0, "-": 1.0, **(units or {})}
         if unit not in known:
             remedy = f"use {' or '.join(units)}" if units else "remove it"
             raise self.refusal(f"{heading}: its unit is not understood; {remedy}")
@@ -109,16 +121,17 @@ class Measurements:
                 raise
             except ValueError as error:
                 raise self.sheet.refusal(
-                    row, f"{heading}: {error}; mend it, or remove the row"
+                    row, f"{heading}: {error}; correct it, or remove the row"
                 ) from None
         return np.array(values) * known[unit]
 
     def errors(self, names: Sequence[str], of: int, units: Units | None = None) -> Floats | None:
-        """Those of the column `of`, and in its unit unless they state their own."""
+        """The errors of the column `of`, if any. They are in its unit unless they state theirs."""
         if (index := self.find(names)) is None:
             return None
-        own, theirs = (split_heading(self.sheet.names[k])[1].lower() for k in (index, of))
-        return self.numbers(index, units, True) * (1.0 if own else (units or {}).get(theirs, 1.0))
+        error_unit, unit = (split_heading(self.sheet.names[k])[1].lower() for k in (index, of))
+        factor = 1.0 if error_unit else (units or {}).get(unit, 1.0)
+        return self.numbers(index, units, positive=True) * factor
 
     def unused_numbers(self) -> list[str]:
         """The headings of the columns that have not been read, and are no remarks."""
@@ -133,8 +146,9 @@ class Measurements:
         ]
 
     def finish(self) -> None:
-        """Refuse values that no column names, and say what was passed over."""
+        """Refuse values that no column names, and report what was ignored."""
         self.sheet.use_only(sorted(self._used))
         for name in filter(_WEIGHING.match, self.unused_numbers()):
-            log.warning("%s: %s is not used; only the errors weigh a row", self.path, name)
-        self.sheet.tell()
+            text = f"{name} is not used; only the errors weigh a row"
+            log.warning(Notice("unused-weights", text).at(self.path))
+        self.sheet.log_notes()

@@ -10,21 +10,21 @@ from erfa import ufunc
 
 from f2bp.arrays import Floats
 from f2bp.constants import AU, DAY, SUN_GM
-from f2bp.dynamics.system import ThirdBody, Track
 from f2bp.errors import InputError
+from f2bp.forces.third_bodies.table import ThirdBody, Track
 from f2bp.geometry import frames
 from f2bp.geometry.orbits import conic_states, elements_from_state, mean_anomaly
+from f2bp.io.spice.names import BARYCENTRE, EARTH, SUN
 from f2bp.io.spice.spk import LONGEST_CHAIN, Kernels
 from f2bp.timescales import julian_parts
 
-BARYCENTRE, SUN, EARTH = 0, 10, 399
 _TRACK_ANGLE, _LONGEST_SPACING = 0.03, 8 * DAY  # between the nodes of the Sun's track
 _END_SLACK = 1e-4  # s; far more than a date's rounding
 _tracks: dict[object, Track] = {}
 
 
 class Conic(NamedTuple):
-    """Ecliptic J2000, in radians. The mean anomaly is that at the `instant`."""
+    """A heliocentric orbit: ecliptic J2000, in m and radians, with its anomaly at `instant`."""
 
     mu: float
     elements: tuple[float, float, float, float, float]
@@ -35,16 +35,16 @@ class Conic(NamedTuple):
         motion = math.sqrt(self.mu / abs(self.elements[0]) ** 3)
         anomalies = self.mean_anomaly + motion * (instants - self.instant)
         states = conic_states(self.mu, self.elements, anomalies)
-        return turned(states, frames.between("ecliptic", "equatorial"))
+        return _rotated(states, frames.between("ecliptic", "equatorial"))
 
 
-def turned(states: Floats, rotation: Floats) -> Floats:
+def _rotated(states: Floats, rotation: Floats) -> Floats:
     return (states.reshape(-1, 3) @ rotation.T).reshape(states.shape)
 
 
 @dataclass(frozen=True, eq=False)
 class Ephemeris:
-    """Its methods take the scenario's times."""
+    """The motion of the pair, the Sun and the observer. Its methods take the scenario's times."""
 
     epoch: float
     frame: frames.Frame
@@ -54,29 +54,32 @@ class Ephemeris:
 
     @cached_property
     def to_inertial(self) -> Floats:
+        """The rotation from equatorial axes to the scenario's inertial axes."""
         return frames.between("equatorial", self.frame)
 
     def from_sun(self, t: Floats) -> Floats:
-        """The pair's barycentre."""
+        """The (T, 6) states of the pair's barycentre, from the Sun."""
         if isinstance(self.orbit, Conic):
             return self.orbit.states(self.epoch + t)
         return self.of_body(self.orbit, t) - self.of_body(SUN, t)
 
     def pair(self, t: Floats) -> Floats:
-        """From the solar system's barycentre, as are all that follow."""
+        """The (T, 6) states of the pair's barycentre, from the solar system's."""
         if isinstance(self.orbit, Conic):
             return self.from_sun(t) + self.of_body(SUN, t)
         return self.of_body(self.orbit, t)
 
     def observer(self, t: Floats) -> Floats:
+        """The (T, 6) states of the observer, from the solar system's barycentre."""
         return self.of_body(self.observer_id, t)
 
     def check_has_observer(self) -> None:
-        """A spacecraft need not be there at the epoch."""
+        """Refuse an observer that no kernel holds. Its kernel need not cover the epoch."""
         if self.kernels and self.observer_id not in self.kernels.bodies:
             self.observer(np.zeros(1))
 
     def of_body(self, body: int, t: Floats, depth: int = 0) -> Floats:
+        """The (T, 6) states of the body with this NAIF ID, from the solar system's barycentre."""
         if body == BARYCENTRE:
             return np.zeros((len(t), 6))
         if self.kernels and body in self.kernels.bodies and depth < LONGEST_CHAIN:
@@ -86,18 +89,18 @@ class Ephemeris:
             return states
         if body in (SUN, EARTH):
             from_sun, earth = (
-                np.hstack([AU * each["p"], AU / DAY * each["v"]])
-                for each in ufunc.epv00(*julian_parts(self.epoch + t))[:2]
+                np.hstack([AU * part["p"], AU / DAY * part["v"]])
+                for part in ufunc.epv00(*julian_parts(self.epoch + t))[:2]
             )
             return earth if body == EARTH else earth - from_sun
         assert self.kernels
-        held = ", ".join(map(str, self.kernels.bodies[:12]))
+        listed = ", ".join(map(str, self.kernels.bodies[:12]))
         remedy = ", from which another is measured; add its kernel" if depth else "; check the ID"
-        raise InputError(f"{self.kernels.names}: holds the bodies {held}, but not {body}{remedy}")
+        raise InputError(f"{self.kernels.names}: holds the bodies {listed}, but not {body}{remedy}")
 
     def sun_as_third_body(self, G: float, pair_mu: float) -> ThirdBody:
-        """Its conic is that at the epoch. With a kernel, its track moves it."""
-        state = -turned(self.from_sun(np.zeros(1))[0], self.to_inertial)
+        """The Sun as a perturber: on its conic at the epoch, or on a track from the kernels."""
+        state = -_rotated(self.from_sun(np.zeros(1))[0], self.to_inertial)
         mu = SUN_GM + pair_mu
         a, e, i, raan, argp, nu = map(float, elements_from_state(mu, state[:3], state[3:]))
         since = mean_anomaly(nu, e) / math.sqrt(mu / abs(a) ** 3)
@@ -105,7 +108,7 @@ class Ephemeris:
         return ThirdBody(SUN_GM / G, a, e, i, raan, argp, -since, track)
 
     def _sun_track(self, sun: ThirdBody, early: float, late: float, margin: float) -> Track:
-        """Its nodes do not depend on the span, so a run that is extended stays the same."""
+        """Tabulate the Sun, at nodes that ignore the span so that an extended run is the same."""
         assert self.kernels and isinstance(self.orbit, int)
         rate = math.sqrt(SUN_GM * (1 + sun.e) / (sun.a * (1 - sun.e)) ** 3)
         spacing = min(2.0 ** math.floor(math.log2(_TRACK_ANGLE / rate)), _LONGEST_SPACING)
@@ -115,17 +118,20 @@ class Ephemeris:
             first, last = math.floor((early - margin) / spacing), (late + margin) // spacing + 1
             nodes = spacing * np.arange(first, last + 1)
             covered = self._nearest_covered(nodes, early, late)
-            states = -turned(self.from_sun(covered), self.to_inertial)
-            X, V, beyond = states[:, :3], states[:, 3:], (nodes - covered)[:, None]
-            pull = -SUN_GM * X / np.linalg.norm(X, axis=1, keepdims=True) ** 3
-            states = np.hstack([X + beyond * (V + beyond / 2 * pull), V + beyond * pull])
+            states = -_rotated(self.from_sun(covered), self.to_inertial)
+            X, V = states[:, :3], states[:, 3:]
+            beyond = (nodes - covered)[:, None]
+            acceleration = -SUN_GM * X / np.linalg.norm(X, axis=1, keepdims=True) ** 3
+            states = np.hstack(
+                [X + beyond * (V + beyond / 2 * acceleration), V + beyond * acceleration]
+            )
             if len(_tracks) > 8:
                 _tracks.clear()
             track = _tracks[key] = Track(first, spacing, states)
         return track
 
     def _nearest_covered(self, t: Floats, early: float, late: float) -> Floats:
-        """Times beyond the run move to where the kernels have both the pair and the Sun."""
+        """Move times beyond the run to the nearest at which the kernels have the pair and Sun."""
         kernels, orbit = self.kernels, self.orbit
         assert kernels and isinstance(orbit, int)
 
@@ -133,10 +139,10 @@ class Ephemeris:
             return kernels.covers(orbit, self.epoch + t) & kernels.covers(SUN, self.epoch + t)
 
         moved = t.copy()
-        if (lacking := ~covered(t) & ((t < early) | (t > late))).any():
+        if (uncovered := ~covered(t) & ((t < early) | (t > late))).any():
             ends = kernels.ends - self.epoch
             # Adding the epoch again may round an end to just outside its segment.
             ends = np.where(covered(ends), ends, ends + _END_SLACK * np.array([[-1], [1]])).ravel()
             choices = np.append(ends[covered(ends)], [early, late])
-            moved[lacking] = [choices[np.abs(choices - each).argmin()] for each in t[lacking]]
+            moved[uncovered] = [choices[np.abs(choices - node).argmin()] for node in t[uncovered]]
         return moved

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from f2bp.arrays import Floats
+from f2bp.arrays import Bools, Floats
 from f2bp.errors import InputError
 from f2bp.geometry.body import Body
 from f2bp.notices import Notice
@@ -44,7 +44,7 @@ class Trajectory(Protocol):
     breaks: Floats
 
     def bodies(self, t: float) -> tuple[Body, ...]:
-        """The bodies as they are just before any break at this time."""
+        """The bodies that go with the states at this time. A break may reshape one."""
 
     def at(self, times: Floats) -> States:
         """The states at these times, which lie within the span and may be in any order."""
@@ -62,6 +62,16 @@ class Trajectory(Protocol):
     def arc(self, grid: Floats) -> Arc:
         """The states on one of the grids that `sample_grids` gives."""
         return Arc(replace(self.at(nudged_inward(grid)), t=grid), self.bodies(grid[1]))
+
+    def by_shape(self, times: Floats) -> Iterator[tuple[Bools, tuple[Body, ...]]]:
+        """Split these times into groups, each with the bodies that go with its states."""
+        numbers = np.searchsorted(self.breaks, times)
+        # At a break, to within round-off, only the provider knows which side a time is on.
+        at_break = np.isclose(times[:, None], self.breaks, rtol=1e-12, atol=1e-6).any(axis=1)
+        numbers[at_break] = -1 - np.arange(at_break.sum())
+        for number in np.unique(numbers):
+            rows = numbers == number
+            yield rows, self.bodies(times[rows][0])
 
     def sample_count(self, angle: float = SAMPLE_ANGLE) -> float:
         """About how many states `arcs` gives for this angle."""

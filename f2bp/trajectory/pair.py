@@ -54,6 +54,9 @@ class PairTrajectory(Trajectory):
         times = summary.t0, float(logged.t[-1])
         self.span = min(times), max(times)
         self.breaks = np.unique([impulse.t for impulse in system.impulses])
+        # A row at the very time of an impulse has the shapes that the run arrived with.
+        self._shape_changes = np.array([change.since for change in summary.masses.reshaped])
+        self._systems = system.in_turn()
         self._initial_state = initial_state
         self._settings = replace(stored_settings(summary).unlogged(), every=None)
         self._warn = warn
@@ -61,7 +64,7 @@ class PairTrajectory(Trajectory):
         self._checked_surfaces: set[int] = set()
 
     def bodies(self, t: float) -> tuple[Body, ...]:
-        system = self.system.at(t)
+        system = self._systems[np.searchsorted(self._shape_changes, t)]
         return system.primary, system.secondary
 
     def at(self, times: Floats) -> States:

@@ -55,6 +55,14 @@ class States:
         terms = (fraction * (relative - relative[:, [k]]) for k, fraction in enumerate(fractions))
         return sum(terms, np.zeros_like(relative))
 
+    def pair_barycentre(self, first: int, second: int) -> tuple[Floats, Floats]:
+        """The (T, 3) position and velocity of two bodies' own barycentre, from that of all."""
+        weights = -self.masses / (self.masses[first] + self.masses[second])
+        weights[[first, second]] = 0.0
+        if not weights.any():
+            return np.zeros((len(self), 3)), np.zeros((len(self), 3))
+        return weights @ self.positions, weights @ self.velocities
+
     def quaternions(self, body: int, frame: Floats | None = None) -> tuple[Floats, Floats]:
         """One body's attitudes as (T, 4) quaternions, and their rates in 1/s.
 

@@ -32,7 +32,7 @@ def test_an_outlier_is_named_by_its_line():
     ("free", "options", "words"),
     [
         ({"orbit.e": (0.3, 0.31), "orbit.a": (5.0e6, 5.0000001e6)}, {}, "orbit.a is at its bound"),
-        (["primary.mass", "orbit.a"], {}, "cannot feel primary.mass"),
+        (["primary.mass", "orbit.a"], {}, "do not constrain primary.mass"),
         (["orbit.a"], {"method": "lgvi", "h": "6h"}, "integration's error is not small"),
     ],
 )
@@ -52,7 +52,7 @@ def test_two_masses_that_only_count_together_get_no_errors_but_their_sum_does():
     scenario = changed(point_masses(ORBIT), orbit={"period": None, "fit": None})
     scenario["primary"]["mass"] = 6.45e19
     fit, warnings = fitted(["primary.mass", "secondary.mass"], scenario=scenario)
-    assert "cannot tell apart primary.mass, secondary.mass" in warnings
+    assert "constrain only a combination of primary.mass, secondary.mass" in warnings
     assert fit.parameters.sigma.isna().all()
     assert 0 < fit.derived.sigma["mass"] < 0.01 * fit.derived.value["mass"]
 
@@ -114,14 +114,14 @@ def files():
         ("--astrometry data.csv --free orbit.aa", "orbit.a"),
         ("--astrometry data.csv --free orbit.e=0.5:0.6", "outside these bounds"),
         ("--astrometry data.csv --free orbit.period=12+-0.1d", "only one of the two"),
-        ("--astrometry data.csv --free integration.h", "no physical quantity"),
+        ("--astrometry data.csv --free integration.h", "not a physical quantity"),
         ("--astrometry data.csv --free orbit.a --seed 1", "no effect without --samples"),
         ("--astrometry data.csv --free orbit.a --tf 3d", "the observations set the times"),
         ("--astrometry data.csv --free primary.mass --samples 100", "no limit to primary.mass"),
         ("--events data.csv --free orbit.a", "the kind of each event"),
         ("--lightcurves data.csv --free orbit.a", "a flux or a magnitude"),
         ("--free orbit.a --target period=12d+-1h", "give tf"),
-        ("--free orbit.a --target colour=1+-1 --tf 30d", "no measured number"),
+        ("--free orbit.a --target colour=1+-1 --tf 30d", "not a measured number"),
         ("--free orbit.a --target apsidal_rate_deg_day=1+-1 --tf 30d", "fewer than five orbits"),
     ],
 )
@@ -175,7 +175,7 @@ def test_an_edge_within_the_errors_is_named_with_its_cause():
 
 
 @pytest.mark.filterwarnings(
-    "ignore:.*which is too good", "ignore:.*count twice", "ignore:.*the pair's place is"
+    "ignore:.*which is too good", "ignore:.*count twice", "ignore:.*the pair's position is"
 )
 def test_doubled_data_and_a_wrong_distance_are_told():
     data = kepler_astrometry(ORBIT, DAYS, 0.002, 1)

@@ -57,7 +57,7 @@ def test_the_mirror_orbit_is_the_reflection_in_the_plane_of_the_sky():
     assert held.summary["chi2"] == pytest.approx(mirror.chi2, abs=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:the model bends")
+@pytest.mark.filterwarnings("ignore:the model is nonlinear")
 def test_a_free_state_vector_has_its_mirror_image_too():
     data = kepler_astrometry(ORBIT, DAYS, 0.02, 1)
     kepler = f2bp.Binary(point_masses(ORBIT))

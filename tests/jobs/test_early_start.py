@@ -65,7 +65,7 @@ def test_a_sweep_starts_early_too():
 
 def test_a_replay_of_sparse_logs_gives_the_same_states():
     pair, times = Binary(TUMBLER), np.array([-100, -10, 0, 2]) * DAY
-    replayed = pair.simulate(every=10**9)._replay.at(times)
+    replayed = pair.simulate(every=10**9)._trajectory.log_at(times)
     logged = pair.simulate(times=times).states[1:-1]
     assert replayed.position == pytest.approx(inertial(logged, "X"), abs=1e-9)
 

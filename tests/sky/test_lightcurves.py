@@ -7,13 +7,12 @@ import pytest
 from PIL import Image
 from running import changed, prepared, succeed, table
 from scipy.spatial.transform import Rotation
-from skies import AU, TILTED, dated_spheres, posted
+from skies import AU, TILTED, Arranged, dated_spheres, posted
 from support import SHARED, hull_mesh, lumpy_mesh, mesh_body, needs_shared
 
 from f2bp import Binary, InputError
 from f2bp.geometry.body import Body, Ellipsoid
 from f2bp.sky.photometry import Reflectance, fluxes
-from f2bp.trajectory.samples import Poses
 
 UPRIGHT = np.eye(3), np.eye(3)
 LAWS = ("lommel-seeliger", "lambert")
@@ -41,9 +40,9 @@ def meshed_ball(radius, count=3000):
 def light(bodies, law, position, sun, observer, attitudes=UPRIGHT):
     """Each body's, as the cross-section of a white disc that is as bright."""
     position, sun, observer = np.broadcast_arrays(*np.atleast_2d(position, sun, observer))
-    poses = Poses(1.0 * position, tuple(np.tile(R, (len(sun), 1, 1)) for R in attitudes))
+    scene = Arranged(bodies, np.stack([0.0 * position, position], axis=1), attitudes)
     ways = (AU * v / np.linalg.norm(v, axis=1, keepdims=True) for v in (sun, observer))
-    return np.pi * AU**2 * fluxes(bodies, [Reflectance.of(1.0, law)] * 2, poses, *ways)
+    return np.pi * AU**2 * fluxes(scene, scene.states, [Reflectance.of(1.0, law)] * 2, *ways)
 
 
 @pytest.mark.parametrize("law", LAWS)

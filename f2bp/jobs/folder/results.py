@@ -15,6 +15,7 @@ from f2bp.dynamics.pair import columns
 from f2bp.dynamics.pair.summary import Summary
 from f2bp.errors import InputError
 from f2bp.jobs.folder.lock import exclusive_lock
+from f2bp.observations.registry import table_kinds
 from f2bp.scenario.inputs import INPUT_FILES
 from f2bp.text.csv_files import read_blocks
 from f2bp.text.json_files import is_torn, read_checksummed, read_json
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 SUMMARY, CHECKPOINT, OUTPUT_TIMES = "summary.json", "checkpoint.json", "output_times.csv"
 MONITOR, CHECK, STM, SYNCED = "monitor.json", "check.csv", "stm.csv", ".synced.json"
 DERIVED, METRICS, PLOTS = "derived.csv", "metrics.csv", "plots"
-SKY_TABLES, SPICE = ("events", "lightcurve", "astrometry"), "spice"
+SKY_TABLES, SPICE = tuple(table_kinds()), "spice"
 LOGS = {
     "state.csv": ["t", *columns.STATE],
     "potential.csv": ["t", *columns.POTENTIAL],

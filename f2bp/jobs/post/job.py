@@ -32,7 +32,7 @@ from f2bp.jobs.folder.manifest import (
     warn_of_stale,
 )
 from f2bp.jobs.post.compare import StoredRun, at_common_times
-from f2bp.jobs.post.sky import Sky, replay_of
+from f2bp.jobs.post.sky import Sky, trajectory_of
 from f2bp.jobs.published import beside_published
 from f2bp.notices import Notice
 from f2bp.plots.joining import joined_in_time
@@ -220,7 +220,9 @@ class Post:
         from f2bp.surfaces.maps import write_surfaces
 
         moment = self._moment if "--surface-at" in flags else None
-        for file in write_surfaces(replay_of(self._inputs, run), moment, run.folder, title, plots):
+        for file in write_surfaces(
+            trajectory_of(self._inputs, run), moment, run.folder, title, plots
+        ):
             file_flags = [*flags, "--plots"] if file.suffix == ".png" else flags
             self._manifest.record([file], [run.folder.name], *file_flags)
 
