@@ -1,4 +1,4 @@
-"""Array type names."""
+"""Names for the types of arrays, and one helper that joins them."""
 
 from typing import Any
 
@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
-Record = Any  # an element of a structured array
+Record = Any  # an element of a structured array, or a tuple of arrays for compiled code
 
 
 def joined(blocks: list[Floats]) -> Floats:
-    """Their rows in one array, which is no copy if there is only one."""
+    """Return the rows of all blocks in one array. A single block is not copied."""
     return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)

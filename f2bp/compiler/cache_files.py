@@ -1,4 +1,4 @@
-"""Machine code on disk. Whatever is wrong with the disk costs a compilation, and no more.
+"""The compile cache's files. A fault of the disk costs a compilation, and never stops a run.
 
 An entry is one file that appears whole, by a rename. There is no index, so writers need no lock.
 """
@@ -12,13 +12,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from f2bp.notices import Notice
+
 _CHECKSUM_BYTES = 32
 
 log = logging.getLogger(__name__)
 
 
 def read(name: str) -> bytes | None:
-    """An intact entry, from the first writable folder or a read-only one ahead of it."""
+    """Return an intact entry, from the first writable folder or a read-only one ahead of it."""
     for folder in _folders():
         with suppress(OSError):
             stored = (folder / name).read_bytes()
@@ -31,17 +33,18 @@ def read(name: str) -> bytes | None:
 
 
 def write(name: str, content: bytes) -> None:
+    """Save an entry in the first writable folder. A failure gives a warning."""
     if folder := _writable_folder():
         try:
-            with _draft(folder, _checksum(name, content) + content) as draft:
-                draft.replace(folder / name)
+            with _temporary_file(folder, _checksum(name, content) + content) as temporary:
+                temporary.replace(folder / name)
         except OSError as error:
             _warn_unsaved(f"the compile cache {folder} cannot be written ({error.strerror})")
 
 
 @functools.cache
 def announce_compilation() -> None:
-    """Say, once a process, why the wait."""
+    """Tell the user, once in a process, that the wait is for compilation."""
     folder = _writable_folder()
     if folder is None:
         log.info("Compiling kernels")
@@ -54,12 +57,16 @@ def announce_compilation() -> None:
 
 @functools.cache
 def _warn_unsaved(reason: str) -> None:
-    log.warning("%s, so the next run compiles again; set F2BP_CACHE_DIR to another folder", reason)
+    text = f"{reason}, so the next run compiles again; set F2BP_CACHE_DIR to another folder"
+    log.warning(Notice("compile-cache-unwritable", text))
 
 
 @functools.cache
 def _folders() -> list[Path]:
-    """In order of preference, and absolute, since the caller may change its working folder."""
+    """Return the cache folders in order of preference.
+
+    They are absolute, since the caller may change its working folder.
+    """
     choices = [os.environ.get(name) for name in ("F2BP_CACHE_DIR", "NUMBA_CACHE_DIR")]
     with suppress(RuntimeError):  # An account may have no home.
         choices.append(os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"))
@@ -74,24 +81,24 @@ def _folders() -> list[Path]:
 def _writable_folder() -> Path | None:
     for folder in _folders():
         # A full disk still takes an empty file, and on some file systems a tiny one.
-        with suppress(OSError), _draft(folder, bytes(8192)):
+        with suppress(OSError), _temporary_file(folder, bytes(8192)):
             return folder
     return None
 
 
 @contextmanager
-def _draft(folder: Path, content: bytes) -> Iterator[Path]:
+def _temporary_file(folder: Path, content: bytes) -> Iterator[Path]:
     # Hosts that share a disk also share process ids, so the name is random.
-    draft = folder / f"{uuid.uuid4().hex}.draft"
+    temporary = folder / f"{uuid.uuid4().hex}.draft"
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        draft.write_bytes(content)
-        yield draft
+        temporary.write_bytes(content)
+        yield temporary
     finally:
         with suppress(OSError):
-            draft.unlink()
+            temporary.unlink()
 
 
 def _checksum(name: str, content: bytes) -> bytes:
-    """Damaged machine code can crash, and so can sound code under another entry's name."""
+    """Hash an entry with its name: damaged code can crash, and so can another entry's code."""
     return hashlib.sha256(name.encode() + content).digest()

@@ -1,27 +1,36 @@
-"""The decorators that compile with numba."""
+"""The decorators that compile with numba.
 
+With NUMBA_DISABLE_JIT set, they leave a function as plain Python. Only the use of an address, in
+`linking.py`, is then refused.
+"""
+
+import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
-from f2bp.compiler.kernel_cache import KernelCache, jit_is_disabled, refuse_without_jit
+from f2bp.compiler import numba_internals as internals
+from f2bp.compiler.cache_keys import entry_name, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add only: the other fast-math flags would remove NaN checks, and the bracketing
 # that keeps round-off small.
-_OPTIONS: Any = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INTERNAL: Any = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
+_OPTIONS: Any = {"fastmath": {"contract"}, "error_model": "numpy"} | internals.NO_C_WRAPPER
+_INTERNAL: Any = _OPTIONS | internals.NO_PYTHON_WRAPPER | internals.NO_REFERENCE_COUNTS
+_REORDERING: Any = _INTERNAL | {"fastmath": {"contract", "reassoc"}}
 
 
 def _cached(function: Function, **options: Any) -> Function:
-    if jit_is_disabled():
-        # The integrators call gravity by address, which Python cannot. The rest is only slow.
-        steps = function.__module__.startswith(("f2bp.dynamics.", "f2bp.forces."))
-        return cast(Function, refuse_without_jit) if steps else function
-    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS, **options)(function)
-    dispatcher._cache = KernelCache(function)
+    if internals.jit_is_disabled():
+        return function
+    dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    # The digest is taken now, because an upgrade may replace the source before the first call.
+    digest = source_digest(Path(function.__code__.co_filename))
+    label = f"{function.__module__}.{function.__name__}"
+    internals.KernelCache(dispatcher, functools.partial(entry_name, label, digest))
     return cast(Function, dispatcher)
 
 
@@ -31,8 +40,8 @@ def kernel(function: Function) -> Function:
 
 
 def bare_kernel(function: Function) -> Function:
-    """A `kernel` that allocates nothing, and so pays for no reference counting."""
-    return _cached(function, _nrt=False)
+    """Compile a `kernel` that allocates nothing, and so pays for no reference counting."""
+    return _cached(function, **internals.NO_REFERENCE_COUNTS)
 
 
 def routine(function: Function) -> Function:
@@ -41,11 +50,23 @@ def routine(function: Function) -> Function:
 
 
 def summing(function: Function) -> Function:
-    """A `routine` whose additions may be reordered, without which a sum does not vectorise."""
-    options = _INTERNAL | {"fastmath": {"contract", "reassoc"}}
-    return cast(Function, numba.njit(**options)(function))
+    """Compile a `routine` whose additions may be reordered, which lets a sum vectorise.
+
+    It is always inlined. Otherwise it would be optimised twice, with two orders of addition, and
+    the process that compiles would run one copy while those that read the cache run the other.
+    """
+    return cast(Function, numba.njit(forceinline=True, **_REORDERING)(function))
+
+
+def separate_sum(function: Function) -> Function:
+    """Compile a `summing` routine that is not inlined, as exact gravity's sums are.
+
+    Inlining would change their last bits, and so the way in which stored runs resume. A test shows
+    that the process that compiles them and those that read the cache agree.
+    """
+    return cast(Function, numba.njit(**_REORDERING)(function))
 
 
 def inlined(function: Function) -> Function:
-    """A small `routine` that is always merged into its caller."""
+    """Compile a small `routine` that is always merged into its caller."""
     return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))

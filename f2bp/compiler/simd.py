@@ -11,20 +11,20 @@ _INDEX = ir.IntType(32)
 
 
 class Lanes:
-    """Several doubles that go through the same arithmetic side by side.
+    """A SIMD vector of doubles, whose operators emit LLVM instructions.
 
-    With two of them, they may be the secondary's and the primary's, which `lane`, `swapped` and
-    `beside` exchange.
+    With two lanes, they may hold one body each, which `lane`, `swapped` and `beside` exchange.
     """
 
     def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
         self.builder, self.value = builder, value
 
     def lifted(self, other: "Lanes | float") -> "Lanes":
+        """Return `other` as a vector of this width. A float is broadcast to every lane."""
         if isinstance(other, Lanes):
             return other
-        kind = self.value.type
-        return Lanes(self.builder, ir.Constant(kind, [float(other)] * kind.count))
+        vector_type = self.value.type
+        return Lanes(self.builder, ir.Constant(vector_type, [float(other)] * vector_type.count))
 
     def _apply(self, operation: str, other: "Lanes | float") -> "Lanes":
         emit = getattr(self.builder, operation)
@@ -58,32 +58,33 @@ class Lanes:
         return Lanes(self.builder, self.builder.fneg(self.value))
 
     def sqrt(self) -> "Lanes":
-        kind = self.value.type
-        module, name = self.builder.module, f"llvm.sqrt.v{kind.count}f64"
+        vector_type = self.value.type
+        module, name = self.builder.module, f"llvm.sqrt.v{vector_type.count}f64"
         root = module.globals.get(name)
         if root is None:
-            root = ir.Function(module, ir.FunctionType(kind, [kind]), name)
+            root = ir.Function(module, ir.FunctionType(vector_type, [vector_type]), name)
         return Lanes(self.builder, self.builder.call(root, [self.value]))
 
     def above_zero(self) -> "Lanes":
-        """Zero in place of what is below it."""
+        """Return max(value, 0) in each lane."""
         zero = self.lifted(0.0).value
         is_above = self.builder.fcmp_ordered(">", self.value, zero)
         return Lanes(self.builder, self.builder.select(is_above, self.value, zero))
 
-    def _shuffle(self, other: "Lanes", picks: list[int]) -> "Lanes":
-        mask = ir.Constant(ir.VectorType(_INDEX, 2), picks)
+    def _shuffle(self, other: "Lanes", indices: list[int]) -> "Lanes":
+        mask = ir.Constant(ir.VectorType(_INDEX, 2), indices)
         return Lanes(self.builder, self.builder.shuffle_vector(self.value, other.value, mask))
 
     def swapped(self) -> "Lanes":
+        """Return the two lanes in the opposite order."""
         return self._shuffle(self, [1, 0])
 
     def lane(self, index: int) -> "Lanes":
-        """One lane, copied to both."""
+        """Return one of two lanes, copied to both."""
         return self._shuffle(self, [index, index])
 
     def beside(self, other: "Lanes | float") -> "Lanes":
-        """This value's first lane beside the other's second."""
+        """Return this value's first lane beside the other's second."""
         return self._shuffle(self.lifted(other), [0, 3])
 
 
@@ -101,10 +102,10 @@ class Memory:
         return self.spread(index, 2)
 
     def spread(self, index: int, width: int) -> Lanes:
-        """One double, in every lane."""
-        number, empty = self.builder.load(self._address(index)), ir.VectorType(DOUBLE, width)(None)
-        first, everywhere = self.builder.insert_element(empty, number, _INDEX(0)), [0] * width
-        mask = ir.Constant(ir.VectorType(_INDEX, width), everywhere)
+        """Load one double, and broadcast it to `width` lanes."""
+        number = self.builder.load(self._address(index))
+        first = self.builder.insert_element(ir.VectorType(DOUBLE, width)(None), number, _INDEX(0))
+        mask = ir.Constant(ir.VectorType(_INDEX, width), [0] * width)
         return Lanes(self.builder, self.builder.shuffle_vector(first, first, mask))
 
     def __setitem__(self, index: int, lanes: Lanes) -> None:
@@ -113,14 +114,16 @@ class Memory:
         self.builder.store(first, self._address(index))
 
     def pair(self, index: int) -> Lanes:
+        """Load the doubles 2 index and 2 index + 1 into two lanes."""
         return self.row(index, 2)
 
     def row(self, index: int, width: int) -> Lanes:
-        """Of the array taken as rows of this width."""
+        """Load one row of the array, which is taken as rows of `width` doubles."""
         address = self._address(index * width, ir.VectorType(DOUBLE, width))
         return Lanes(self.builder, self.builder.load(address, align=8))
 
     def store_row(self, index: int, lanes: Lanes) -> None:
+        """Store one row of the array, which is taken as rows as wide as `lanes`."""
         kind = lanes.value.type
         self.builder.store(lanes.value, self._address(index * kind.count, kind), align=8)
 
@@ -129,7 +132,7 @@ Formula = Callable[[Any, Memory, Memory], None]
 
 
 class Rows:
-    """A `Memory` as rows of `Lanes`, kept in registers until `store`."""
+    """A view of a `Memory` as rows of `Lanes`, which stay in registers until `store`."""
 
     def __init__(self, memory: Memory, width: int) -> None:
         self._memory, self._width = memory, width
@@ -150,7 +153,7 @@ class Rows:
 
 
 class TwoLanes:
-    """The secondary's and the primary's `Lanes` of any width, acting as two lanes do."""
+    """Two `Lanes` of any width, one for each body, which act as the two lanes of one vector do."""
 
     def __init__(self, first: Any, second: Any) -> None:
         self.first, self.second = first, second
@@ -158,8 +161,8 @@ class TwoLanes:
     def _with(self, other: "TwoLanes | float", operation: Callable[[Any, Any], Any]) -> "TwoLanes":
         other = other if isinstance(other, TwoLanes) else TwoLanes(other, other)
         first = operation(self.first, other.first)
-        alike = self.first is self.second and other.first is other.second
-        return TwoLanes(first, first if alike else operation(self.second, other.second))
+        identical = self.first is self.second and other.first is other.second
+        return TwoLanes(first, first if identical else operation(self.second, other.second))
 
     def __add__(self, other: "TwoLanes | float") -> "TwoLanes":
         return self._with(other, operator.add)

@@ -24,7 +24,7 @@ _MATH = types.SimpleNamespace(sqrt=lambda lanes: lanes.sqrt(), tau=math.tau)
 
 @functools.cache
 def traceable(function: Any) -> Callable[..., Any]:
-    """A branch-free function that numba compiles, as plain Python that takes `Lanes`.
+    """Return a compiled, branch-free function as plain Python that takes `Lanes`.
 
     So a formula is written once, for one run and for any number of lanes.
     """
@@ -37,9 +37,9 @@ def traceable(function: Any) -> Callable[..., Any]:
 
 
 def compile_formula(formula: Formula, variant: Any, source: str) -> int:
-    """The address of `void f(double *, double *)` that does what `formula(variant, ...)` does.
+    """Compile `formula(variant, ...)` into `void f(double *, double *)`, and return its address.
 
-    `source` is its module's `source_digest`.
+    `source` is the `source_digest` of the formula's module.
     """
     triple, cpu, features = processor()  # Numba starts LLVM, to answer this.
     machine = binding.Target.from_triple(triple).create_target_machine(
@@ -64,7 +64,7 @@ def _trace(formula: Formula, variant: Any, triple: str) -> str:
     signature = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()] * 2)
     function = ir.Function(module, signature, _SYMBOL)
     function.attributes.add("nounwind")
-    # Else each vector that it spills straddles two cache lines.
+    # Otherwise each vector that is spilled to the stack straddles two cache lines.
     function.attributes.alignstack = 64
     builder = ir.IRBuilder(function.append_basic_block())
     formula(variant, *(Memory(builder, argument) for argument in function.args))

@@ -1,1 +1,1 @@
-"""Rotations, orbits, meshes and mass properties."""
+"""Rotations, orbits, meshes, mass properties, and the geometry of contact and of light."""

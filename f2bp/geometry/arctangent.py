@@ -12,13 +12,16 @@ _AT_KNOTS = np.arctan(np.arange(_KNOTS + 1) / _KNOTS)
 
 @inlined
 def arctangent(y: float, x: float) -> float:
-    """From the nearest tabulated angle, by five terms of the series. Zero where undefined."""
-    short, long = min(abs(x), abs(y)), max(abs(x), abs(y))
-    ratio = short / long
+    """Return atan2(y, x) in radians, or zero where it is undefined.
+
+    It is the nearest tabulated angle, plus five terms of the series t - t^3 / 3 + ... for the rest.
+    """
+    smaller, larger = min(abs(x), abs(y)), max(abs(x), abs(y))
+    ratio = smaller / larger
     if not ratio <= 1:
         return 0.0
     knot = np.uint64(ratio * _KNOTS + 0.5)
-    t = (short * _KNOTS - long * knot) / (long * _KNOTS + short * knot)
+    t = (smaller * _KNOTS - larger * knot) / (larger * _KNOTS + smaller * knot)
     s = t * t
     angle = _AT_KNOTS[knot] + t * (1 - s * (1 / 3 - s * (1 / 5 - s * (1 / 7 - s / 9))))
     angle = math.pi / 2 - angle if abs(y) > abs(x) else angle

@@ -1,15 +1,23 @@
-"""A rigid body: simplices that share an apex at the origin, and at most one ellipsoid."""
+"""A rigid body: simplices that share an apex at the origin, and at most one ellipsoid.
+
+Vectors are in the body's axes. Units are SI, or any consistent ones after `Body.rescaled`.
+"""
 
 import dataclasses
 import math
+import weakref
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import TypeVar
 
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
+from f2bp.geometry.mesh.edges import area_normals
 
 _IDENTITY = np.eye(3)
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +45,7 @@ class Ellipsoid:
 
     @property
     def shape_matrix(self) -> Floats:
-        """D such that the surface is (x - centre)^T D^-1 (x - centre) = 1."""
+        """The matrix D for which the surface is (x - centre)^T D^-1 (x - centre) = 1."""
         return (self.axes * self.semi_axes**2) @ self.axes.T
 
 
@@ -52,15 +60,14 @@ class GivenField:
 
     @property
     def squared_semi_axes(self) -> Floats:
-        """Of the uniform ellipsoid with its inertia."""
-        return np.asarray(
-            5 * (self.inertia_factors.sum() / 2 - self.inertia_factors) * self.radius**2
-        )
+        """The squared semi-axes of the uniform ellipsoid that has the same mass and inertia."""
+        factors = self.inertia_factors
+        return np.asarray(5 * (factors.sum() / 2 - factors) * self.radius**2)
 
 
-def spread_of(second: Floats) -> Floats:
-    """From the five moments of degree 2: the mean of x x^T, less its isotropic part."""
-    xy, yz, zonal, xz, sectoral = second / math.sqrt(3)
+def spread_of(second_moments: Floats) -> Floats:
+    """Return the traceless part of the mean of x x^T, from the five moments of degree 2."""
+    xy, yz, zonal, xz, sectoral = second_moments / math.sqrt(3)
     z = math.sqrt(3) * zonal / 3
     return np.array([[sectoral - z, xy, xz], [xy, -sectoral - z, yz], [xz, yz, 2 * z]])
 
@@ -91,7 +98,7 @@ class Body:
 
     @classmethod
     def point(cls, mass: float) -> "Body":
-        """A millionth of the size of a rock of that mass."""
+        """Return a point mass (kg), as a sphere a millionth of the size of a rock of that mass."""
         radius = 1e-6 * math.cbrt(mass / 8000)
         sphere = Ellipsoid(np.full(3, radius), mass / (4 / 3 * math.pi * radius**3))
         return cls(ellipsoid=sphere, point_mass=True)
@@ -99,8 +106,7 @@ class Body:
     @cached_property
     def jacobians(self) -> Floats:
         """The paper's T: six times each simplex's signed volume."""
-        a, b, c = self.corners.transpose(1, 0, 2)
-        return np.einsum("ij,ij->i", a, np.cross(b - a, c - a))
+        return np.einsum("ij,ij->i", self.corners[:, 0], area_normals(self.corners))
 
     @property
     def simplex_masses(self) -> Floats:
@@ -108,7 +114,7 @@ class Body:
 
     @cached_property
     def surface(self) -> Floats:
-        """The corners of the surface's triangles; none for an ellipsoid."""
+        """The (n, 3, 3) corners of the surface's triangles. An ellipsoid has none."""
         return self.corners[self.parts == 0] if self.parts.any() else self.corners
 
     @cached_property
@@ -128,18 +134,18 @@ class Body:
     def area(self) -> float:
         if self.ellipsoid:
             return self.ellipsoid.area
-        a, b, c = self.surface.transpose(1, 0, 2)
-        return float(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum()) / 2
+        return float(np.linalg.norm(area_normals(self.surface), axis=1).sum()) / 2
 
     @property
     def surface_is_inferred(self) -> bool:
-        """Whether it was given a field and no shape."""
+        """Whether the body was given a gravity field and no shape."""
         if not (self.field and self.ellipsoid):
             return False
         return np.allclose(self.ellipsoid.semi_axes**2, self.field.squared_semi_axes, 1e-12, 0)
 
     @property
     def equivalent_radius(self) -> float:
+        """The radius of the sphere that has the body's volume."""
         return math.cbrt(3 * self.volume / (4 * math.pi))
 
     @cached_property
@@ -161,8 +167,8 @@ class Body:
 
     @cached_property
     def inertia_tensor(self) -> Floats:
-        """About the origin."""
-        tensor = self._own_inertia.copy()
+        """The inertia tensor about the origin, after any averaging over the spin."""
+        tensor = self._unaveraged_inertia.copy()
         if self.spin_averaged:
             across = np.arange(3) != self.spin_axis
             tensor[across, across] = tensor[across, across].mean()
@@ -170,37 +176,41 @@ class Body:
 
     @property
     def spin_axis(self) -> int:
-        """That of the largest moment, of a prepared body; the last of equal ones."""
-        moments = np.diag(self._own_inertia)
+        """The index of a prepared body's axis of largest moment; the last, if several tie."""
+        moments = np.diag(self._unaveraged_inertia)
+        # Moments that differ only by round-off count as equal.
         return int(np.argsort(np.round(moments / moments.max(), 9), kind="stable")[2])
 
     @cached_property
     def symmetry_axis(self) -> int | None:
-        """Of a prepared body whose gravity and inertia do not change as it turns about that."""
+        """The index of an axis about which a prepared body's gravity and inertia are symmetric."""
         if self.spin_averaged:
             return self.spin_axis
         if self.field:
-            tesseral = any(np.delete(own, l).any() for l, own in enumerate(self.field.moments))
+            tesseral = any(
+                np.delete(moments, l).any() for l, moments in enumerate(self.field.moments)
+            )
             return None if tesseral else 2
         if len(self.corners):
             return None
         A, B, C = self.inertia
-        return 2 if A == B else 1 if A == C else 0 if B == C else None
+        equal_about = {2: A == B, 1: A == C, 0: B == C}
+        return next((axis for axis, equal in equal_about.items() if equal), None)
 
     @cached_property
-    def _own_inertia(self) -> Floats:
+    def _unaveraged_inertia(self) -> Floats:
         if self.field:
             return np.diag(self.field.mass * self.field.radius**2 * self.field.inertia_factors)
-        second = np.zeros((3, 3))
+        second_moments = np.zeros((3, 3))
         if len(self.corners):
             masses = self.simplex_masses[:, None]
             for points in (*self.corners.transpose(1, 0, 2), self.corners.sum(axis=1)):
-                second += np.einsum("ij,ik->jk", masses * points, points) / 20
+                second_moments += np.einsum("ij,ik->jk", masses * points, points) / 20
         if self.ellipsoid:
             centre = self.ellipsoid.centre
-            spread = self.ellipsoid.shape_matrix / 5 + centre[:, None] * centre
-            second += self.ellipsoid.mass * spread
-        return second.trace() * _IDENTITY - second
+            covariance = self.ellipsoid.shape_matrix / 5 + centre[:, None] * centre
+            second_moments += self.ellipsoid.mass * covariance
+        return second_moments.trace() * _IDENTITY - second_moments
 
     @property
     def inertia(self) -> Floats:
@@ -208,7 +218,7 @@ class Body:
         return self.inertia_tensor.diagonal().copy()
 
     def rescaled(self, length: float, density: float) -> "Body":
-        """The body with every length and every density multiplied by these factors."""
+        """Return the body with every length and every density multiplied by these factors."""
         if length == density == 1:
             return self
         ellipsoid = self.ellipsoid and replace(
@@ -217,21 +227,16 @@ class Body:
             centre=self.ellipsoid.centre * length,
             density=self.ellipsoid.density * density,
         )
-        return replace(
-            self,
-            corners=self.corners * length,
-            densities=self.densities * density,
-            field=self.field
-            and replace(
-                self.field,
-                mass=self.field.mass * length**3 * density,
-                radius=self.field.radius * length,
-            ),
-            ellipsoid=ellipsoid,
+        field = self.field and replace(
+            self.field,
+            mass=self.field.mass * length**3 * density,
+            radius=self.field.radius * length,
         )
+        corners, densities = self.corners * length, self.densities * density
+        return replace(self, corners=corners, densities=densities, field=field, ellipsoid=ellipsoid)
 
     def moved(self, origin: Floats, axes: Floats) -> "Body":
-        """The body in the frame at `origin` whose axes are the columns of `axes`.
+        """Return the body in the frame at `origin` whose axes are the columns of `axes`.
 
         The apex of every simplex moves to the new origin.
         """
@@ -242,3 +247,16 @@ class Body:
         )
         corners = ((self.corners - origin).reshape(-1, 3) @ axes).reshape(-1, 3, 3)
         return replace(self, corners=corners, ellipsoid=ellipsoid)
+
+
+def cached_per_body(function: Callable[[Body], Result]) -> Callable[[Body], Result]:
+    """Cache a function of a body for as long as that body exists."""
+    results: weakref.WeakKeyDictionary[Body, Result] = weakref.WeakKeyDictionary()
+
+    @wraps(function)
+    def cached(body: Body) -> Result:
+        if body not in results:
+            results[body] = function(body)
+        return results[body]
+
+    return cached

@@ -1,24 +1,20 @@
 """The ellipsoid that is most like a body's surface."""
 
 import math
-import weakref
 
 import numpy as np
 
-from f2bp.geometry.body import Body, Ellipsoid
-
-_known: weakref.WeakKeyDictionary[Body, Ellipsoid] = weakref.WeakKeyDictionary()
+from f2bp.geometry.body import Body, Ellipsoid, cached_per_body
 
 
+@cached_per_body
 def equivalent_ellipsoid(body: Body) -> Ellipsoid:
-    """For a mesh: of its volume, and in the proportions of its second moments."""
+    """Return the ellipsoid with the volume and the ratios of second moments of a body's shape."""
     if body.ellipsoid:
         return body.ellipsoid
-    if body not in _known:
-        count = len(body.surface)
-        inertia = Body(body.surface, np.ones(count), np.zeros(count, np.int64)).inertia_tensor
-        squares, axes = np.linalg.eigh(inertia.trace() / 2 * np.eye(3) - inertia)
-        sizes = np.sqrt(squares)
-        sizes *= body.equivalent_radius / math.cbrt(sizes.prod())
-        _known[body] = Ellipsoid(sizes, 1.0, axes=axes)
-    return _known[body]
+    count = len(body.surface)
+    inertia = Body(body.surface, np.ones(count), np.zeros(count, np.int64)).inertia_tensor
+    squares, axes = np.linalg.eigh(inertia.trace() / 2 * np.eye(3) - inertia)
+    semi_axes = np.sqrt(squares)
+    semi_axes *= body.equivalent_radius / math.cbrt(semi_axes.prod())
+    return Ellipsoid(semi_axes, 1.0, axes=axes)

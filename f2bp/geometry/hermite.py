@@ -9,7 +9,11 @@ TERMS = 2 * WINDOW
 
 
 def polynomials(t: Floats, values: Floats, rates: Floats) -> Floats:
-    """By interval, power and column: in powers of the time since the interval's start."""
+    """Return the interpolating polynomials' coefficients, by interval, power and column.
+
+    The variable is the time since the interval's start. `values` and their time derivatives `rates`
+    have a row for each time in `t`.
+    """
     first = (np.arange(len(t) - 1) - 1).clip(0, len(t) - WINDOW)
     window = first + np.arange(WINDOW)[:, None]
     nodes = (t[window] - t[:-1]).repeat(2, axis=0)[..., None]
@@ -25,31 +29,34 @@ def polynomials(t: Floats, values: Floats, rates: Floats) -> Floats:
 
 
 def interpolated(t: Floats, values: Floats, rates: Floats, times: Floats) -> Floats:
+    """Interpolate `values`, which have the derivatives `rates` at the times `t`, to `times`."""
     interval = (np.searchsorted(t, times, "right") - 1).clip(0, len(t) - 2)
-    terms, since = polynomials(t, values, rates), (times - t[interval])[:, None]
+    terms = polynomials(t, values, rates)
+    elapsed = (times - t[interval])[:, None]
     total = terms[interval, -1]
     for power in reversed(range(TERMS - 1)):
-        total = total * since + terms[interval, power]
+        total = total * elapsed + terms[interval, power]
     return np.asarray(total)
 
 
 def thinned(t: Floats, values: Floats, rates: Floats, tolerance: float) -> tuple[np.ndarray, float]:
-    """Which samples give the rest within the tolerance, if any do; and the largest miss.
+    """Select samples that give the others within the tolerance, if any do.
 
-    Every second one is always left out, to vouch for the times between. The count must be odd.
+    Returns a mask and the largest error. Every second sample is always left out, as a check on the
+    times between. The number of samples must be odd.
     """
-    kept = np.zeros(len(t), bool)
-    kept[:: max(2, min(256, 2 ** int(np.log2(len(t) / 8))))] = True
-    kept[:5:2] = kept[-5::2] = True  # A CK's window is cut short at its ends.
+    selected = np.zeros(len(t), bool)
+    selected[:: max(2, min(256, 2 ** int(np.log2(len(t) / 8))))] = True
+    selected[:5:2] = selected[-5::2] = True  # A CK's window is cut short at its ends.
     while True:
-        places = np.flatnonzero(kept)
-        found = interpolated(t[kept], values[kept], rates[kept], t)
-        misses = np.maximum.reduceat(np.linalg.norm(found - values, axis=1), places[:-1])
-        widths = np.diff(places)
+        indices = np.flatnonzero(selected)
+        estimates = interpolated(t[selected], values[selected], rates[selected], t)
+        errors = np.maximum.reduceat(np.linalg.norm(estimates - values, axis=1), indices[:-1])
+        widths = np.diff(indices)
         # Beside a much shorter interval, the error is not the largest at the samples.
-        uneven = widths > 2 * np.minimum(
-            np.append(widths[1:], len(t)), np.append(len(t), widths[:-1])
-        )
-        if not (split := ((misses > tolerance) | uneven) & (widths > 2)).any():
-            return kept, float(misses.max())
-        kept[places[:-1][split] + widths[split] // 4 * 2] = True
+        neighbours = np.minimum(np.append(widths[1:], len(t)), np.append(len(t), widths[:-1]))
+        uneven = widths > 2 * neighbours
+        split = ((errors > tolerance) | uneven) & (widths > 2)
+        if not split.any():
+            return selected, float(errors.max())
+        selected[indices[:-1][split] + widths[split] // 4 * 2] = True

@@ -1,4 +1,4 @@
-"""A body with its nested parts, about its centre of mass."""
+"""Bodies with nested parts, such as cores and cavities, and the checks on those parts."""
 
 import math
 
@@ -13,21 +13,28 @@ from f2bp.geometry.principal import solve_centre
 def with_nested_parts(
     host: Body, parts: list[Floats], added_densities: list[float], mass: float | None
 ) -> tuple[Body, Floats]:
-    """The whole body about its centre of mass, with the host's densities scaled to any `mass`."""
+    """Return the whole body about its centre of mass, and that centre in the host's frame.
+
+    `parts` are the corners (m) of closed polyhedra, and `added_densities` (kg/m^3) add to the
+    host's. If `mass` (kg) is given, the host's densities are scaled to make it the total.
+    """
     if host.ellipsoid and not parts:
-        whole = mass is None or math.isclose(host.mass, mass, rel_tol=1e-14)
-        body = host.rescaled(1, 1.0 if whole or not mass else mass / host.mass)
+        body = host
+        if mass and not math.isclose(host.mass, mass, rel_tol=1e-14):
+            body = host.rescaled(1, mass / host.mass)
         if body.inertia.min() > 0:
             return body, np.zeros(3)
     counts = [len(corners) for corners in parts]
     corners = np.concatenate([host.corners, *parts])
     added = np.repeat(added_densities, counts)
-    numbers = np.repeat(np.arange(len(parts) + 1), [len(host.corners), *counts])
+    part_numbers = np.repeat(np.arange(len(parts) + 1), [len(host.corners), *counts])
     factor = 1.0
     # Unequal face densities make the mass depend on the centre, hence the iteration.
     for _ in range(100):
         scaled = host.rescaled(1, factor)
-        body = Body(corners, np.concatenate([scaled.densities, added]), numbers, scaled.ellipsoid)
+        body = Body(
+            corners, np.concatenate([scaled.densities, added]), part_numbers, scaled.ellipsoid
+        )
         centre = np.zeros(3)
         if mass is None or math.isclose(body.mass, mass, rel_tol=0.5):
             _check_density(body)
@@ -35,7 +42,7 @@ def with_nested_parts(
             body = body.moved(centre, np.eye(3))
         if mass is None or math.isclose(body.mass, mass, rel_tol=1e-14):
             break
-        part_mass = body.simplex_masses[numbers > 0].sum()
+        part_mass = body.simplex_masses[part_numbers > 0].sum()
         host_mass = scaled.moved(centre, np.eye(3)).mass
         if mass <= part_mass or host_mass <= 0:
             raise InputError("its mass leaves nothing for the body around its parts; raise it")
@@ -46,7 +53,7 @@ def with_nested_parts(
 
 
 def _check_density(body: Body) -> None:
-    """No cavity can take away more than the densest stack of material holds."""
+    """Refuse a cavity that takes away more than the densest stack of material holds."""
     surface = body.ellipsoid.density if body.ellipsoid else body.densities[body.parts == 0].max()
     _, firsts = np.unique(body.parts, return_index=True)
     added = body.densities[firsts][body.parts[firsts] > 0]

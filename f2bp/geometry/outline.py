@@ -1,12 +1,11 @@
 """What a body's outline needs of its surface, as flat arrays for compiled code."""
 
-import weakref
 from typing import NamedTuple
 
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
-from f2bp.geometry.body import Body
+from f2bp.geometry.body import Body, Ellipsoid, cached_per_body
 from f2bp.geometry.mesh.winding import winding_number
 from f2bp.geometry.rotations import cross, dot
 
@@ -16,7 +15,7 @@ OUTER, INNER, SWEEP, CENTRE, SHAPE, FORM_SIZE = 0, 1, 2, 3, 6, 15
 
 
 class Outline(NamedTuple):
-    """An ellipsoid has no edges."""
+    """A surface's edges and planes, in the body's axes and in m. An ellipsoid has only a `form`."""
 
     form: Floats
     vertices: Floats
@@ -24,18 +23,13 @@ class Outline(NamedTuple):
     edges: Ints  # from and to, as the first of its two faces runs; then those faces
 
 
-_known: weakref.WeakKeyDictionary[Body, Outline] = weakref.WeakKeyDictionary()
-
-
+@cached_per_body
 def outline_of(body: Body) -> Outline:
-    if body not in _known:
-        _known[body] = _of_ellipsoid(body) if body.ellipsoid else _of_mesh(body)
-    return _known[body]
+    """Return what compiled code needs to find a body's silhouette from any direction."""
+    return _of_ellipsoid(body, body.ellipsoid) if body.ellipsoid else _of_mesh(body)
 
 
-def _of_ellipsoid(body: Body) -> Outline:
-    shape = body.ellipsoid
-    assert shape
+def _of_ellipsoid(body: Body, shape: Ellipsoid) -> Outline:
     offset, sizes = float(np.linalg.norm(shape.centre)), shape.semi_axes
     radii = body.bounding_radius, max(sizes.min() - offset, 0.0), np.ptp(sizes) + offset
     form = np.concatenate([radii, shape.centre, shape.shape_matrix.ravel()])
@@ -56,8 +50,8 @@ def _of_mesh(body: Body) -> Outline:
     form = np.zeros(FORM_SIZE)
     form[OUTER] = form[SWEEP] = body.bounding_radius
     if winding_number(corners, np.zeros((1, 3)))[0] > 0.5:
-        middles = corners.mean(axis=1)
-        reach = np.linalg.norm(corners - middles[:, None], axis=2).max(axis=1)
-        form[INNER] = max((np.linalg.norm(middles, axis=1) - reach).min(), 0.0)
+        centroids = corners.mean(axis=1)
+        face_radii = np.linalg.norm(corners - centroids[:, None], axis=2).max(axis=1)
+        form[INNER] = max((np.linalg.norm(centroids, axis=1) - face_radii).min(), 0.0)
     planes = np.ascontiguousarray(np.column_stack([normals, dot(normals, a)]))
     return Outline(form, vertices.ravel(), planes, np.ascontiguousarray(edges, dtype=np.int64))

@@ -18,7 +18,7 @@ _AXES = {
 
 
 def solve_centre(body: Body) -> Floats:
-    """The point that is the centre of mass when every simplex has its apex there.
+    """Return the point that is the centre of mass when every simplex has its apex there.
 
     With unequal densities, moving the apex moves mass. The condition is that the sum of
     rho_i (T_i - c.N_i) (s_i - 3 c) vanishes, with N_i twice a face's vector area and s_i the sum
@@ -35,8 +35,8 @@ def solve_centre(body: Body) -> Floats:
     centre = np.zeros(3)
     for _ in range(50):
         residual = constant - linear @ centre + (quadratic @ centre) * centre
-        slope = (quadratic @ centre) * np.eye(3) + np.outer(centre, quadratic) - linear
-        change = np.linalg.lstsq(slope, residual)[0]
+        jacobian = (quadratic @ centre) * np.eye(3) + np.outer(centre, quadratic) - linear
+        change = np.linalg.lstsq(jacobian, residual)[0]
         centre = centre - change
         if np.linalg.norm(change) <= 1e-13 * body.bounding_radius:
             return centre
@@ -44,7 +44,7 @@ def solve_centre(body: Body) -> Floats:
 
 
 def principal_axes(inertia: Floats) -> Floats:
-    """Columns: the right-handed principal axes nearest the present ones."""
+    """Return, as columns, an inertia tensor's right-handed principal axes nearest to x, y and z."""
     negligible = NEGLIGIBLE_INERTIA * np.trace(inertia) / 3
     if np.abs(inertia - np.diag(np.diag(inertia))).max() <= negligible:
         return np.eye(3)
@@ -57,20 +57,23 @@ def principal_axes(inertia: Floats) -> Floats:
         for order in itertools.permutations(range(3))
         for signs in itertools.product((1, -1), repeat=3)
     )
-    return max((found for found in labellings if np.linalg.det(found) > 0), key=np.trace)
+    return max(
+        (labelling for labelling in labellings if np.linalg.det(labelling) > 0), key=np.trace
+    )
 
 
 def _about_symmetry_axis(axis: Floats) -> Floats:
-    """The smallest turn that lays one of x, y and z along the axis."""
+    """Return the smallest rotation that lays one of x, y and z along the axis."""
     nearest = int(np.abs(axis).argmax())
     to_z = axis_to_z(nearest)
     return to_z.T @ plane_frame(to_z @ axis * np.sign(axis[nearest])) @ to_z
 
 
 def synchronous_axes(inertia: Floats) -> Floats:
-    """Columns: a body's long, middle and short axes, right-handed, in its own axes.
+    """Return, as columns, the long, middle and short axes for three principal moments.
 
-    In synchronous rotation they lie along the line of centres, the track and the orbit normal.
+    They are right-handed, and in the body's axes. In synchronous rotation they lie along the line
+    of centres, the track and the orbit normal.
     """
     moments = inertia.tolist()
     # Equal moments keep the order x, y, z.

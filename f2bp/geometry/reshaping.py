@@ -1,4 +1,4 @@
-"""The figures that impacts give a body, one after another. Each keeps its mass."""
+"""The shapes that impacts give a body, one after another. Each keeps the body's mass."""
 
 import math
 from collections.abc import Sequence
@@ -12,18 +12,25 @@ from f2bp.geometry.principal import principal_axes, synchronous_axes
 
 
 class Reshaping:
+    """One body's sequence of shapes."""
+
     def __init__(self, body: Body) -> None:
         self._body, self._axes = body, np.eye(3)  # the latest figure's, in the first one's
 
     def to(
         self, ratios: Sequence[float] | None, semi_axes: Sequence[float] | None, mesh: Body | None
     ) -> tuple[Body, Floats]:
-        """The figure from the one that is given, and its principal axes in the last one's."""
-        old, turn = self._body, np.eye(3)
+        """Return the next shape, and its principal axes as columns in the previous shape's.
+
+        It is given by the axis `ratios` a/b and b/c, by `semi_axes` (m), or by a `mesh` in the
+        first shape's axes.
+        """
+        old = self._body
+        rotation = np.eye(3)
         if mesh:
             mesh = mesh.moved(np.zeros(3), self._axes)
-            turn = principal_axes(mesh.inertia_tensor)
-            new = mesh.moved(np.zeros(3), turn)
+            rotation = principal_axes(mesh.inertia_tensor)
+            new = mesh.moved(np.zeros(3), rotation)
         else:
             sizes = np.array(semi_axes, dtype=float)
             if ratios:  # along the old figure's long, middle and short axes, at its volume
@@ -32,5 +39,5 @@ class Reshaping:
             new = Body(ellipsoid=Ellipsoid(sizes, 1.0))
         new = new.rescaled(1, old.mass / new.mass)
         self._body = replace(new, max_degree=old.max_degree, spin_averaged=old.spin_averaged)
-        self._axes = self._axes @ turn
-        return self._body, turn
+        self._axes = self._axes @ rotation
+        return self._body, rotation

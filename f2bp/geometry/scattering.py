@@ -23,216 +23,226 @@ from f2bp.geometry.vectors import (
     load,
     load_matrix,
     norm,
+    normalised,
     scale,
     subtract,
 )
 from f2bp.geometry.visibility import (
     BOUNDING,
     CENTRE,
+    FROM_SPHERE,
     SHRINK,
-    STRETCH,
     VOLUME,
-    Placing,
-    may_hide,
-    share_in_view,
+    Pose,
+    may_occult,
+    visible_fraction,
 )
 
-# A row of `scenes`: the unit vectors to the Sun and to the observer, then the other's `Placing`.
-_SUN, _OBSERVER, _ORIGIN, _TURN = 0, 3, 6, 9
+# A row of `scenes`: the unit vectors to the Sun and to the observer, then the other's `Pose`.
+_SUN, _OBSERVER, _ORIGIN, _ROTATION = 0, 3, 6, 9
+_POINT, _POINT_NORMAL = 0, 3  # a row of `patches`
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
-_CELLS = 96  # each way across an ellipsoid, in an event
+_CELLS = 96  # along each direction of an ellipsoid, during a mutual event
 _CELL_NODES, _CELL_WEIGHTS = (2 * np.arange(_CELLS) + 1) / _CELLS - 1, np.full(_CELLS, 2 / _CELLS)
-# The radii of a mesh's patches, in its own: where it may shade itself, and where the other may
+# The radii of a mesh's patches, in bounding radii: for its own shadows, and for the other body's
 OWN_PATCH, _EVENT_PATCH = 1 / 32, 1 / 128
 
-Ways = tuple[Vector, Vector]  # to the Sun, and to the observer
+Directions = tuple[Vector, Vector]  # to the Sun, and to the observer
+View = tuple[Record, Pose, Directions]  # the other body's `Surface`, its pose, and the directions
 
 
 @bare_kernel
 def scatter(
-    own: Record, other: Record, scenes: Floats, stack: Ints, work: Floats, out: Floats
+    surface: Record, other: Record, scenes: Floats, stack: Ints, work: Floats, out: Floats
 ) -> None:
-    """Both integrals for each scene. `work` has room for 2 by `_CELLS` numbers."""
+    """Write the Lommel-Seeliger and Lambert integrals (m^2) of each scene into a row of `out`.
+
+    `surface` and `other` are the `Surface` of this body and of its companion. `work` comes from
+    `new_work`.
+    """
+    form, faces, _ = surface
     for row in range(len(scenes)):
         scene = scenes[row]
-        ways = load(scene, _SUN), load(scene, _OBSERVER)
-        placing = load(scene, _ORIGIN), load_matrix(scene, _TURN)
-        event = _may_darken(other, placing, (0.0, 0.0, 0.0), ways, own[0][BOUNDING])
-        if len(own[1]):
-            out[row, 0], out[row, 1] = _of_mesh(own, other, placing, ways, event, stack)
+        directions = load(scene, _SUN), load(scene, _OBSERVER)
+        pose = load(scene, _ORIGIN), load_matrix(scene, _ROTATION)
+        view = other, pose, directions
+        event = _may_shade_or_hide(view, (0.0, 0.0, 0.0), form[BOUNDING])
+        if len(faces):
+            out[row, 0], out[row, 1] = _integrate_mesh(surface, view, event, stack)
             continue
-        whole = _of_lune(own[0], other, placing, ways, _NODES, _WEIGHTS, False, stack, work)
+        whole = _integrate_ellipsoid(form, view, _NODES, _WEIGHTS, False, stack, work)
         out[row, 0], out[row, 1] = whole[0], whole[1]
         if event:
-            cells = _of_lune(
-                own[0], other, placing, ways, _CELL_NODES, _CELL_WEIGHTS, True, stack, work
-            )
-            for law in range(2):
-                out[row, law] *= cells[2 + law] / (cells[law] + 1e-300)
+            cells = _integrate_ellipsoid(form, view, _CELL_NODES, _CELL_WEIGHTS, True, stack, work)
+            seeliger, lambert, clear_seeliger, clear_lambert = cells
+            out[row, 0] *= clear_seeliger / (seeliger + 1e-300)
+            out[row, 1] *= clear_lambert / (lambert + 1e-300)
 
 
 def new_work() -> Floats:
+    """Allocate the scratch array of `scatter`."""
     return np.empty((2, _CELLS))
 
 
 @inlined
-def _may_darken(other: Record, placing: Placing, point: Vector, ways: Ways, margin: float) -> bool:
-    shaded = may_hide(other, placing, point, ways[0], margin)
-    return shaded | may_hide(other, placing, point, ways[1], margin)
+def _may_shade_or_hide(view: View, point: Vector, margin: float) -> bool:
+    other, pose, directions = view
+    shaded = may_occult(other, pose, point, directions[0], margin)
+    return shaded | may_occult(other, pose, point, directions[1], margin)
 
 
 @inlined
-def _share(
-    other: Record,
-    placing: Placing,
-    point: Vector,
-    sides: Ways,
-    ways: Ways,
-    size: float,
-    stack: Ints,
+def _unocculted_fraction(
+    view: View, point: Vector, sides: tuple[Vector, Vector], size: float, stack: Ints
 ) -> float:
-    share = 1.0
-    for way in ways:
-        if share and may_hide(other, placing, point, way, size):
-            share = min(share, share_in_view(other, placing, point, sides, way, stack))
-    return share
+    """Return the fraction of a patch that the other body neither shades nor hides."""
+    other, pose, directions = view
+    fraction = 1.0
+    for direction in directions:
+        if fraction and may_occult(other, pose, point, direction, size):
+            fraction = min(fraction, visible_fraction(other, pose, point, sides, direction, stack))
+    return fraction
 
 
 @routine
-def _of_lune(
+def _integrate_ellipsoid(
     form: Floats,
-    other: Record,
-    placing: Placing,
-    ways: Ways,
+    view: View,
     nodes: Floats,
     weights: Floats,
-    hidden: bool,
+    in_event: bool,
     stack: Ints,
     work: Floats,
 ) -> tuple[float, float, float, float]:
-    """Both integrals over an ellipsoid; and if `hidden`, over what the other leaves of it.
+    """Return both integrals over an ellipsoid, and `in_event` also both over its clear part.
 
-    On the unit sphere that it is made of, the part that is lit and seen is a lune.
+    On the unit sphere that it is mapped from, the part that is lit and seen is a lune. `nodes` and
+    `weights` are a quadrature rule on [-1, 1], for both longitude and latitude.
     """
-    stretch, shrink = load_matrix(form, STRETCH), load_matrix(form, SHRINK)
-    sun, observer = apply(shrink, ways[0]), apply(shrink, ways[1])
-    x = scale(1 / norm(observer), observer)
+    from_sphere, to_sphere = load_matrix(form, FROM_SPHERE), load_matrix(form, SHRINK)
+    _, _, directions = view
+    sun, observer = apply(to_sphere, directions[0]), apply(to_sphere, directions[1])
+    x = normalised(observer)
     z = cross(x, sun)
     phase = math.atan2(norm(z), dot(x, sun))
-    if norm(z) < 1e-9 * norm(sun):
+    if norm(z) < 1e-9 * norm(sun):  # At zero phase, any pole across the line of sight will do.
         z = cross(x, (1.0, 0.0, 0.0) if abs(x[0]) < 0.7 else (0.0, 1.0, 0.0))
-    z = scale(1 / norm(z), z)
-    y, half = cross(z, x), (math.pi - phase) / 2
+    z = normalised(z)
+    y = cross(z, x)
+    half = (math.pi - phase) / 2  # of the lune's width in longitude
     for j in range(len(nodes)):
-        work[0, j], work[1, j] = (
-            math.cos(phase / 2 + half * nodes[j]),
-            math.sin(phase / 2 + half * nodes[j]),
-        )
-    first = second = first_left = second_left = 0.0
+        longitude = phase / 2 + half * nodes[j]
+        work[0, j], work[1, j] = math.cos(longitude), math.sin(longitude)
+    seeliger = lambert = clear_seeliger = clear_lambert = 0.0
     for i in range(len(nodes)):
         cos, sin = math.cos(math.pi / 2 * nodes[i]), math.sin(math.pi / 2 * nodes[i])
         for j in range(len(nodes)):
             outward = add_scaled(scale(work[0, j], x), work[1, j], y)
             p = add_scaled(scale(cos, outward), sin, z)
-            lit, seen = dot(p, sun), dot(p, observer)
-            both = weights[i] * weights[j] * cos * lit * seen
-            a, b = both / (lit + seen + 1e-300), both / norm(apply(shrink, p))
-            first, second = first + a, second + b
-            if hidden:
+            mu0, mu = dot(p, sun), dot(p, observer)
+            product = weights[i] * weights[j] * cos * mu0 * mu
+            a, b = product / (mu0 + mu + 1e-300), product / norm(apply(to_sphere, p))
+            seeliger, lambert = seeliger + a, lambert + b
+            if in_event:
                 east = scale(cos * half * weights[j], cross(z, outward))
                 north = scale(math.pi / 2 * weights[i], add_scaled(scale(cos, z), -sin, outward))
-                point, sides = (
-                    add(load(form, CENTRE), apply(stretch, p)),
-                    (apply(stretch, east), apply(stretch, north)),
-                )
-                share = _share(
-                    other, placing, point, sides, ways, 2 * weights[i] * form[BOUNDING], stack
-                )
-                first_left, second_left = first_left + share * a, second_left + share * b
+                point = add(load(form, CENTRE), apply(from_sphere, p))
+                sides = apply(from_sphere, east), apply(from_sphere, north)
+                margin = 2 * weights[i] * form[BOUNDING]
+                fraction = _unocculted_fraction(view, point, sides, margin, stack)
+                clear_seeliger += fraction * a
+                clear_lambert += fraction * b
     size = form[VOLUME] * half * math.pi / 2
-    return size * first, size * second, size * first_left, size * second_left
+    return size * seeliger, size * lambert, size * clear_seeliger, size * clear_lambert
 
 
 @routine
-def _of_mesh(
-    own: Record, other: Record, placing: Placing, ways: Ways, event: bool, stack: Ints
-) -> tuple[float, float]:
-    faces = own[1]
-    first = second = 0.0
+def _integrate_mesh(surface: Record, view: View, event: bool, stack: Ints) -> tuple[float, float]:
+    """Return both integrals over the faces of a mesh that are lit and seen."""
+    _, _, (sun, observer) = view
+    _, faces, _ = surface
+    seeliger = lambert = 0.0
     for face in range(len(faces)):
         row = faces[face]
-        lit, seen = dot(load(row, NORMAL), ways[0]), dot(load(row, NORMAL), ways[1])
-        if (lit <= 0) | (seen <= 0):
+        mu0, mu = dot(load(row, NORMAL), sun), dot(load(row, NORMAL), observer)
+        if (mu0 <= 0) | (mu <= 0):
             continue
-        both = row[AREA] * lit * seen
-        near = event and _may_darken(other, placing, load(row, CENTROID), ways, row[RADIUS])
-        low = lit < row[HORIZON], seen < row[HORIZON]
-        if near or low[0] or low[1]:
-            both *= _clear_share(own, face, other, placing, ways, low, near, stack)
-        first, second = first + both / (lit + seen), second + both
-    return first, second
+        product = row[AREA] * mu0 * mu
+        near = event and _may_shade_or_hide(view, load(row, CENTROID), row[RADIUS])
+        grazing = mu0 < row[HORIZON], mu < row[HORIZON]
+        if near or grazing[0] or grazing[1]:
+            product *= _clear_fraction(surface, face, view, grazing, near, stack)
+        seeliger, lambert = seeliger + product / (mu0 + mu), lambert + product
+    return seeliger, lambert
 
 
 @inlined
-def patch(a: Vector, ab: Vector, ac: Vector, cuts: int, number: int) -> tuple[Vector, float]:
-    """The centroid of one of a triangle's cuts^2 equal parts, whose sides are +-ab and +-ac."""
-    i, j = divmod(number, cuts)
+def patch(a: Vector, ab: Vector, ac: Vector, divisions: int, number: int) -> tuple[Vector, float]:
+    """Return the centroid of one of a triangle's divisions^2 equal parts, and a sign.
+
+    `a` is the triangle's first corner. The part's sides are that sign times `ab` and `ac`.
+    """
+    i, j = divmod(number, divisions)
     u, v = i + 1 / 3, j + 1 / 3
-    if i + j >= cuts:
-        return add_scaled(add_scaled(a, cuts - u, ab), cuts - v, ac), -1.0
+    if i + j >= divisions:
+        return add_scaled(add_scaled(a, divisions - u, ab), divisions - v, ac), -1.0
     return add_scaled(add_scaled(a, u, ab), v, ac), 1.0
 
 
 @routine
-def _clear_share(
-    own: Record,
-    face: int,
-    other: Record,
-    placing: Placing,
-    ways: Ways,
-    low: tuple[bool, bool],
-    near: bool,
-    stack: Ints,
+def _clear_fraction(
+    surface: Record, face: int, view: View, grazing: tuple[bool, bool], near: bool, stack: Ints
 ) -> float:
-    """Of a face: what neither body shades or hides. The body itself may where a way is `low`."""
-    a, b, c = triangle_at(own[2][0], face)
-    radius, clear = own[1][face, RADIUS], 0.0
-    cuts = math.ceil(radius / (own[0][BOUNDING] * OWN_PATCH))
-    ab, ac = scale(1 / cuts, subtract(b, a)), scale(1 / cuts, subtract(c, a))
+    """Return the fraction of a face that neither body shades or hides.
+
+    `grazing` says whether the Sun and the observer are below the face's horizon, where its own body
+    may block them. `near` says whether the other body may.
+    """
+    _, _, (sun, observer) = view
+    form, faces, tree = surface
+    corners, _, _ = tree
+    a, b, c = triangle_at(corners, face)
+    radius = faces[face, RADIUS]
+    divisions = math.ceil(radius / (form[BOUNDING] * OWN_PATCH))
+    ab, ac = scale(1 / divisions, subtract(b, a)), scale(1 / divisions, subtract(c, a))
     # The same patches with or without an event, so that the light does not jump as one draws near
-    finer = math.ceil(radius / cuts / (own[0][BOUNDING] * _EVENT_PATCH))
+    finer = math.ceil(radius / divisions / (form[BOUNDING] * _EVENT_PATCH))
     # A parallelogram with the spread of one of a patch's own patches
     sides = scale(0.5**0.5 / finer, ab), scale((2 / 3) ** 0.5 / finer, add_scaled(ac, -0.5, ab))
-    for number in range(cuts * cuts):
-        point, sense = patch(a, ab, ac, cuts, number)
-        shaded = low[0] and is_blocked(own[2], point, ways[0], stack)
-        if shaded or (low[1] and is_blocked(own[2], point, ways[1], stack)):
+    clear = 0.0
+    for number in range(divisions * divisions):
+        point, sense = patch(a, ab, ac, divisions, number)
+        shaded = grazing[0] and is_blocked(tree, point, sun, stack)
+        if shaded or (grazing[1] and is_blocked(tree, point, observer, stack)):
             continue
-        if not (near and _may_darken(other, placing, point, ways, radius / cuts)):
+        if not (near and _may_shade_or_hide(view, point, radius / divisions)):
             clear += 1
             continue
-        corner, u, v = (
-            add_scaled(point, -sense / 3, add(ab, ac)),
-            scale(sense / finer, ab),
-            scale(sense / finer, ac),
-        )
+        corner = add_scaled(point, -sense / 3, add(ab, ac))
+        u, v = scale(sense / finer, ab), scale(sense / finer, ac)
         for part in range(finer * finer):
             point = patch(corner, u, v, finer, part)[0]
-            clear += _share(other, placing, point, sides, ways, radius / cuts, stack) / finer**2
-    return clear / cuts**2
+            clear += _unocculted_fraction(view, point, sides, radius / divisions, stack) / finer**2
+    return clear / divisions**2
 
 
 @bare_kernel
 def sunlit(
-    own: Record, other: Record, scene: Floats, patches: Floats, stack: Ints, out: Floats
+    surface: Record, other: Record, scene: Floats, patches: Floats, stack: Ints, out: Floats
 ) -> None:
-    """mu0 at each of some points, whose rows go on with their unit normals; zero in shadow."""
-    sun, placing = load(scene, _SUN), (load(scene, _ORIGIN), load_matrix(scene, _TURN))
+    """Write mu0 at each of some points into `out`, or zero in shadow.
+
+    A row of `patches` is a point (m) and its unit normal.
+    """
+    _, faces, tree = surface
+    sun = load(scene, _SUN)
+    pose = load(scene, _ORIGIN), load_matrix(scene, _ROTATION)
     sides = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
     for k in range(len(patches)):
-        point, lit = load(patches[k], 0), max(dot(load(patches[k], 3), sun), 0.0)
-        if lit and len(own[1]) and is_blocked(own[2], point, sun, stack):
-            lit = 0.0
-        if lit and may_hide(other, placing, point, sun, 0.0):
-            lit *= share_in_view(other, placing, point, sides, sun, stack)
-        out[k] = lit
+        point = load(patches[k], _POINT)
+        mu0 = max(dot(load(patches[k], _POINT_NORMAL), sun), 0.0)
+        if mu0 and len(faces) and is_blocked(tree, point, sun, stack):
+            mu0 = 0.0
+        if mu0 and may_occult(other, pose, point, sun, 0.0):
+            mu0 *= visible_fraction(other, pose, point, sides, sun, stack)
+        out[k] = mu0

@@ -1,1 +1,1 @@
-"""Mutual gravity: a pose (X, R) to (U, dU/dX, M), by each model."""
+"""Mutual gravity: each model takes a relative pose (X, R) to (U, dU/dX, M)."""

@@ -1,6 +1,10 @@
-"""What every gravity model is to the integrators: a C function on one small array."""
+"""The interface of every gravity model to the integrators: a C function on one small array.
+
+Models work in the units of their bodies and of G, which may be any consistent ones.
+"""
 
 import ctypes
+from typing import Protocol
 
 import numpy as np
 
@@ -14,12 +18,14 @@ POTENTIAL = 12  # U
 GRADIENT = 13  # dU/dX; the force on the secondary is its negative
 MOMENT = 16  # M; the torque on the secondary is its negative
 POSE_SIZE = 19
+# The results alone, as one row of a sliced sum
+ROW_POTENTIAL, ROW_GRADIENT, ROW_MOMENT, ROW_SIZE = 0, 1, 4, 7
 
 GravityFunction = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
 
 
 class Gravity:
-    """`void f(double *table, double *pose)` at `address`, and the table that it expects."""
+    """A model: `void f(double *table, double *pose)` at `address` and the table that it reads."""
 
     least_gap = 0.0  # Between surfaces closer than this, the model misses its stated accuracy.
 
@@ -27,18 +33,34 @@ class Gravity:
         self.address, self.table = address, table
 
     def __call__(self, X: Floats, R: Floats) -> tuple[float, Floats, Floats]:
-        """U, dU/dX and M at a pose."""
+        """Return U, dU/dX and M at the pose (X, R). Vectors are in the primary's axes."""
         pose = np.concatenate([X, np.ravel(R), np.zeros(POSE_SIZE - POTENTIAL)])
         GravityFunction(self.address)(self.table.ctypes.data, pose.ctypes.data)
         self.raise_pending()
         return float(pose[POTENTIAL]), pose[GRADIENT:MOMENT], pose[MOMENT:]
 
     def raise_pending(self) -> None:
-        """Raise what went wrong inside the function, which could only answer with NaN."""
+        """Raise any error from inside the C function, which could only answer with NaN."""
 
     def seconds_per_evaluation(self, X: Floats, R: Floats) -> float | None:
-        """The measured cost, for models slow enough that it is worth telling."""
+        """Measure the time of one evaluation, or return None if it is too short to matter."""
         return None
 
     def close(self) -> None:
         """Release threads and ranks."""
+
+
+class SlicedSum(Protocol):
+    """A picklable model whose value is the sum of `slice_count` independent parts.
+
+    The cut depends on the model alone, so the total does not depend on who computes which slice.
+    """
+
+    slice_count: int
+
+    def evaluate_slices(self, first: int, stride: int, X: Floats, R: Floats, out: Floats) -> None:
+        """Write (U, dU/dX, M) of slices first, first + stride, ... into those rows of `out`.
+
+        X and the results are in the primary's axes, and R turns the secondary's axes into them.
+        `out` has shape (slice_count, ROW_SIZE). Several threads may call this at once.
+        """

@@ -1,4 +1,4 @@
-"""A `SlicedSum` as a `Gravity`, its slices shared among threads or MPI ranks.
+"""A `SlicedSum` as a `Gravity`, with its slices shared among threads or MPI ranks.
 
 Slices are always added in the same order, so the result does not depend on the sharing.
 """
@@ -13,15 +13,25 @@ import numpy as np
 
 from f2bp import parallel
 from f2bp.arrays import Floats
-from f2bp.gravity.model import ATTITUDE, POSE_SIZE, POTENTIAL, Gravity, GravityFunction
-from f2bp.gravity.sliced_sum import SlicedSum
+from f2bp.gravity.model import (
+    ATTITUDE,
+    POSE_SIZE,
+    POTENTIAL,
+    ROW_SIZE,
+    Gravity,
+    GravityFunction,
+    SlicedSum,
+)
 
 _Pose = ctypes.c_double * POSE_SIZE
 _WORTH_SHARING = 5e-4  # seconds an evaluation; waking a thread takes about 1e-4
 
 
 class SharedGravity(Gravity):
-    """The compiled loop calls back into Python, which costs little beside these sums."""
+    """A sliced sum, evaluated by `threads` threads or by the ranks of the communicator `world`.
+
+    The compiled loop calls back into Python, which costs little beside these sums.
+    """
 
     def __init__(self, model: SlicedSum, threads: int, world: Any = None) -> None:
         self._model, self._world = model, world
@@ -47,17 +57,18 @@ class SharedGravity(Gravity):
         if self._world:
             self._world.Bcast(pose, root=0)
             return _rank_share(self._model, self._world, pose)
-        out = np.zeros((self._model.slice_count, 7))
+        out = np.zeros((self._model.slice_count, ROW_SIZE))
         workers = self._workers if self._last_cost > _WORTH_SHARING else 1
-        shared, began = (workers, *_split(pose), out), time.perf_counter()
-        others = [
-            self._pool.submit(self._model.evaluate_slices, first, *shared)
+        arguments = workers, *_split(pose), out
+        began = time.perf_counter()
+        futures = [
+            self._pool.submit(self._model.evaluate_slices, first, *arguments)
             for first in range(1, workers)
         ]
-        self._model.evaluate_slices(0, *shared)
+        self._model.evaluate_slices(0, *arguments)
         self._last_cost = (time.perf_counter() - began) * workers
-        for other in others:
-            other.result()
+        for future in futures:
+            future.result()
         return out
 
     def raise_pending(self) -> None:
@@ -68,7 +79,7 @@ class SharedGravity(Gravity):
 
     def seconds_per_evaluation(self, X: Floats, R: Floats) -> float:
         count = self._model.slice_count
-        out = np.zeros((count, 7))
+        out = np.zeros((count, ROW_SIZE))
         self._model.evaluate_slices(0, count, X, R, out)  # This one may compile.
         start = time.perf_counter()
         self._model.evaluate_slices(0, count, X, R, out)
@@ -93,14 +104,18 @@ def _split(pose: Floats) -> tuple[Floats, Floats]:
 
 
 def _rank_share(model: SlicedSum, world: Any, pose: Floats) -> Floats:
-    """This rank's slices; on rank 0, all of them. The sum is exact: all terms but one are zero."""
-    own, gathered = np.zeros((2, model.slice_count, 7))
-    model.evaluate_slices(world.rank, world.size, *_split(pose), own)
-    world.Reduce(own, gathered, root=0)
+    """Evaluate this rank's slices, and return all ranks' slices on rank 0.
+
+    The reduction is exact, because all terms but one are zero.
+    """
+    local, gathered = np.zeros((2, model.slice_count, ROW_SIZE))
+    model.evaluate_slices(world.rank, world.size, *_split(pose), local)
+    world.Reduce(local, gathered, root=0)
     return gathered
 
 
 def _serve(model: SlicedSum, world: Any) -> None:
+    """Evaluate slices for each pose that rank 0 sends, until it sends NaN."""
     pose = np.empty(POTENTIAL)
     while True:
         world.Bcast(pose, root=0)

@@ -1,12 +1,11 @@
-"""A gravity model by name."""
+"""The choice of a gravity model by its name."""
 
 import functools
 
 from f2bp import parallel
 from f2bp.errors import InputError
 from f2bp.geometry.body import Body
-from f2bp.gravity.model import Gravity
-from f2bp.gravity.sliced_sum import SlicedSum
+from f2bp.gravity.model import Gravity, SlicedSum
 from f2bp.limits import MAX_PAIRS_ORDER
 
 
@@ -21,9 +20,11 @@ def make_gravity(
     threads: int | None = None,
     world: object = None,
 ) -> Gravity:
-    """`order` is for series and pairs; `accuracy` and `threads` are for exact.
+    """Build the model "series", "pairs" or "exact" for two prepared bodies.
 
-    `world` is an MPI communicator whose ranks share the pairs or the exact sum.
+    `order` is the highest total degree of series and pairs. `accuracy`, a relative error, and
+    `threads` are for exact. `world` is an MPI communicator whose ranks share the pairs or the exact
+    sum.
     """
     if name == "series":
         from f2bp.gravity.series.formula import series_gravity
@@ -56,8 +57,9 @@ def make_gravity(
 
 
 def check_model_accepts(name: str, body: Body) -> None:
+    """Raise InputError if the model of this name cannot represent the body."""
     if name != "series" and (key := series_only_key(body)):
-        steady = ' (or axes = "steady")' * (key == "harmonics" and bool(len(body.corners)))
+        steady = ' (or axes = "steady")' if key == "harmonics" and len(body.corners) else ""
         raise InputError(
             f"gravity {name!r} cannot honour a body's {key}{steady}; remove that key, or use series"
         )
@@ -66,7 +68,7 @@ def check_model_accepts(name: str, body: Body) -> None:
 
 
 def series_only_key(body: Body) -> str | None:
-    """The scenario key, if any, that makes a body's gravity other than that of its densities."""
+    """Return the scenario key, if any, that makes a body's gravity differ from its densities'."""
     keys = {
         "max_degree": body.max_degree is not None,
         "harmonics": body.field,
@@ -78,7 +80,7 @@ def series_only_key(body: Body) -> str | None:
 
 @functools.lru_cache(maxsize=1)
 def _exact_model(G: float, primary: Body, secondary: Body, accuracy: float) -> SlicedSum:
-    """It takes seconds to build, and sweeps and comparisons ask for the same one many times."""
+    """Build the exact model. It takes seconds, and sweeps ask for the same one many times."""
     from f2bp.gravity.exact.surface_integral import ExactGravity
 
     return ExactGravity(G, primary, secondary, accuracy)

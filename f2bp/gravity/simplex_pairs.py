@@ -16,31 +16,32 @@ from f2bp.arrays import Floats, Ints
 from f2bp.compiler.decorators import bare_kernel, routine
 from f2bp.geometry.body import Body
 from f2bp.geometry.vectors import add, add_scaled, apply, cross, load, load_matrix, norm, store
+from f2bp.gravity.model import ROW_GRADIENT, ROW_MOMENT, ROW_POTENTIAL
 
-_MOST_SLICES = 4096
+_MAX_SLICES = 4096  # It bounds the array that MPI ranks add up at each evaluation.
 
 
 def q_tensor(rank: int) -> Floats:
-    """The integrals of products of the six coordinates over two unit simplices, flattened."""
+    """Return the paper's Q, flattened: the integrals of products of six simplex coordinates."""
     entries = []
     for indices in itertools.product(range(6), repeat=rank):
         powers = [indices.count(i) for i in range(6)]
-        below = math.factorial(sum(powers[:3]) + 3) * math.factorial(sum(powers[3:]) + 3)
-        entries.append(math.prod(map(math.factorial, powers)) / below)
+        denominator = math.factorial(sum(powers[:3]) + 3) * math.factorial(sum(powers[3:]) + 3)
+        entries.append(math.prod(map(math.factorial, powers)) / denominator)
     return np.array(entries)
 
 
 def legendre_coefficient(n: int, k: int) -> float:
-    """The factor c above: -1 in U^_1; 3/2 and -1/2 in U^_2; -5/2 and 3/2 in U^_3."""
+    """Return the factor c of term k of U^_n: -1 in U^_1, 3/2 and -1/2 in U^_2, and so on."""
     j = n - k
     return (-1) ** j * math.comb(2 * j, j) * math.comb(j, k) / 2**n
 
 
 class PairsGravity:
-    """A `SlicedSum`. As in the paper's parallel code, a slice pairs some b with every a."""
+    """The paper's sum as a `SlicedSum`. As in the paper, a slice pairs some b with every a."""
 
     def __init__(self, G: float, primary: Body, secondary: Body, order: int) -> None:
-        self.slice_count = min(len(primary.corners), _MOST_SLICES)
+        self.slice_count = min(len(primary.corners), _MAX_SLICES)
         self.a = np.ascontiguousarray(secondary.corners).reshape(-1)
         self.b = np.ascontiguousarray(primary.corners).reshape(-1)
         self.weight_a = -G * secondary.densities * secondary.jacobians
@@ -75,12 +76,17 @@ def _sum_slices(
     work: Floats,
     out: Floats,
 ) -> None:
+    """Write (U, dU/dX, M), in the primary's axes, into rows first, first + stride, ... of `out`.
+
+    The corners are flat, in their own body's axes. `weight_a` is -G rho_a T_a, and `weight_b` is
+    rho_b T_b. `terms` lists (n, k), and `coefficients` their factors c.
+    """
     X, R = load(position, 0), load_matrix(attitude, 0)
-    v, w, rr, by_w, by_rr = work[0], work[1], work[2], work[3], work[4]
+    v, w, rr, dU_dw, dU_drr, remainder = work[0], work[1], work[2], work[3], work[4], work[5]
     r = norm(X)
-    for part in range(first, len(out), stride):
+    for row in range(first, len(out), stride):
         U, dUdX, M = 0.0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
-        for b in range(part, len(weight_b), len(out)):
+        for b in range(row, len(weight_b), len(out)):
             for i in range(9):
                 v[9 + i] = -corners_b[9 * b + i]
             for a in range(len(weight_a)):
@@ -92,24 +98,24 @@ def _sum_slices(
                         rr[6 * i + j] = 0.0
                         for p in range(3):
                             rr[6 * i + j] += v[3 * i + p] * v[3 * j + p]
-                U_hat, by_r = _bracket(Q, terms, coefficients, r, w, rr, by_w, by_rr, work[5])
+                U_hat, dU_dr = _bracket(Q, terms, coefficients, r, w, rr, dU_dw, dU_drr, remainder)
 
                 # The chain rule: dr/dX = X / r and dw^i/dX = v^i give the force.
                 weight = weight_a[a] * weight_b[b]
                 U += weight * U_hat
-                dUdX = add_scaled(dUdX, weight * by_r / r, X)
+                dUdX = add_scaled(dUdX, weight * dU_dr / r, X)
                 for i in range(6):
-                    dUdX = add_scaled(dUdX, weight * by_w[i], load(v, 3 * i))
+                    dUdX = add_scaled(dUdX, weight * dU_dw[i], load(v, 3 * i))
                 # R enters through a's corners alone, so the paper's sum over columns of
                 # R_c x (dU/dR)_c is the sum over those corners of v^i x dU/dv^i.
                 for i in range(3):
-                    by_v = add_scaled((0.0, 0.0, 0.0), weight * by_w[i], X)
+                    dU_dv = add_scaled((0.0, 0.0, 0.0), weight * dU_dw[i], X)
                     for j in range(6):
-                        by_v = add_scaled(by_v, 2 * weight * by_rr[6 * i + j], load(v, 3 * j))
-                    M = add(M, cross(load(v, 3 * i), by_v))
-        out[part, 0] = U
-        store(out[part], 1, dUdX)
-        store(out[part], 4, M)
+                        dU_dv = add_scaled(dU_dv, 2 * weight * dU_drr[6 * i + j], load(v, 3 * j))
+                    M = add(M, cross(load(v, 3 * i), dU_dv))
+        out[row, ROW_POTENTIAL] = U
+        store(out[row], ROW_GRADIENT, dUdX)
+        store(out[row], ROW_MOMENT, M)
 
 
 @routine
@@ -120,48 +126,51 @@ def _bracket(
     r: float,
     w: Floats,
     rr: Floats,
-    by_w: Floats,
-    by_rr: Floats,
-    rest: Floats,
+    dU_dw: Floats,
+    dU_drr: Floats,
+    remainder: Floats,
 ) -> tuple[float, float]:
-    """The sum of the U^_n and its derivative by r; those by w^i and r^ij fill `by_w`, `by_rr`."""
+    """Return the sum of the U^_n, and its derivative by r.
+
+    The derivatives by w^i and r^ij are written into `dU_dw` and `dU_drr`.
+    """
     for i in range(36):
-        by_w[i] = by_rr[i] = 0.0
-    U_hat = by_r = 0.0
+        dU_dw[i] = dU_drr[i] = 0.0
+    U_hat = dU_dr = 0.0
     for term in range(len(terms)):
         n, k = terms[term, 0], terms[term, 1]
         power = 2 * (n - k) + 1
         factor = coefficients[term] / r**power
         contracted = Q[0, 0] if n == 0 else 0.0
         if k > 0:
-            _contract(Q[n], n, rr, k - 1, w, n - 2 * k, rest)
+            _contract(Q[n], n, rr, k - 1, w, n - 2 * k, remainder)
             for ij in range(36):
-                by_rr[ij] += factor * k * rest[ij]
-                contracted += rest[ij] * rr[ij]
+                dU_drr[ij] += factor * k * remainder[ij]
+                contracted += remainder[ij] * rr[ij]
         if n > 2 * k:
-            _contract(Q[n], n, rr, k, w, n - 2 * k - 1, rest)
+            _contract(Q[n], n, rr, k, w, n - 2 * k - 1, remainder)
             contracted = 0.0
             for i in range(6):
-                by_w[i] += factor * (n - 2 * k) * rest[i]
-                contracted += rest[i] * w[i]
+                dU_dw[i] += factor * (n - 2 * k) * remainder[i]
+                contracted += remainder[i] * w[i]
         U_hat += factor * contracted
-        by_r -= power * factor * contracted / r
-    return U_hat, by_r
+        dU_dr -= power * factor * contracted / r
+    return U_hat, dU_dr
 
 
 @routine
 def _contract(
-    Q: Floats, rank: int, rr: Floats, rr_count: int, w: Floats, w_count: int, rest: Floats
+    Q: Floats, rank: int, rr: Floats, rr_count: int, w: Floats, w_count: int, remainder: Floats
 ) -> None:
-    """Contract Q with r^ij and w^i so many times; `rest` gets what is left of it."""
+    """Contract Q `rr_count` times with r^ij and `w_count` times with w^i, into `remainder`."""
     size = 6**rank
     for i in range(size):
-        rest[i] = Q[i]
-    for turn in range(rr_count + w_count):
-        factors, width = (rr, 36) if turn < rr_count else (w, 6)
+        remainder[i] = Q[i]
+    for contraction in range(rr_count + w_count):
+        factors, width = (rr, 36) if contraction < rr_count else (w, 6)
         size //= width
         for i in range(size):
             total = 0.0
             for j in range(width):
-                total += rest[width * i + j] * factors[j]
-            rest[i] = total
+                total += remainder[width * i + j] * factors[j]
+            remainder[i] = total

@@ -19,7 +19,8 @@ from running import process, succeed
 from support import ROOT
 
 from f2bp.compiler import cache_files, cache_keys
-from f2bp.compiler.decorators import kernel
+from f2bp.compiler.decorators import bare_kernel, kernel
+from f2bp.compiler.linking import address_of
 
 # One numba kernel and one traced formula, each with a callee in another file.
 PROBE = """
@@ -81,6 +82,24 @@ def test_a_second_process_compiles_nothing():
     done = process("integrate", "--tf", "10", "--method", "rkf78")
     assert done.returncode == 0
     assert "Compiling" not in done.stdout + done.stderr
+
+
+EXACT = """
+import logging, sys
+import f2bp
+logging.basicConfig(level=logging.INFO, stream=sys.stderr)
+for x in (2.9, 5, 30):
+    attitude = [[0.6, -0.8, 0], [0.8, 0.6, 0], [0, 0, 1]]
+    U, force, torque = f2bp.mutual_gravity("scenario1", [x, 0.4, 0.2], attitude, gravity="exact")
+    print(U, *force.tolist(), *torque.tolist())
+"""
+
+
+@pytest.mark.slow
+def test_reordered_sums_give_the_same_bits_when_compiled_and_when_cached():
+    *compiled, announcements = probe(EXACT)
+    assert announcements == 1
+    assert probe(EXACT) == (*compiled, 0)
 
 
 # 0.1 * 10 - 1 is 2**-54 with a fused multiply-add, and 0 without: the answer tells whose code ran.
@@ -167,7 +186,7 @@ def flipped(content, at):
     return content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
 
 
-def test_a_damaged_entry_is_compiled_again_and_mended(cache):
+def test_a_damaged_entry_is_compiled_again_and_replaced(cache):
     assert compiles()
     (entry,) = cache.iterdir()
     sound = entry.read_bytes()
@@ -210,7 +229,7 @@ def test_an_unwritable_cache_is_read_and_the_rest_saved_elsewhere(cache, monkeyp
     assert len(names_in(cache)) == len(names_in("home/f2bp")) == 1
 
 
-def test_a_cache_path_that_is_a_file_is_passed_over_and_named(cache, caplog):
+def test_a_cache_path_that_is_a_file_is_skipped_and_named(cache, caplog):
     Path("cache").write_text("mine")
     assert compiles() and not compiles()
     assert Path("cache").read_text() == "mine"
@@ -266,6 +285,73 @@ def test_writers_with_one_process_id_never_show_a_torn_entry(cache, caplog):
     ],
 )
 def test_other_versions_and_settings_have_entries_of_their_own(monkeypatch, owner, name):
-    ours = cache_keys.entry_name("kernel", "source")
+    usual = cache_keys.entry_name("kernel", "source")
     monkeypatch.setattr(owner, name, "other")
-    assert cache_keys.entry_name("kernel", "source") != ours
+    assert cache_keys.entry_name("kernel", "source") != usual
+
+
+def key_changes(monkeypatch, caller, edited):
+    """Whether an edit to one file of a small package changes the digest of pair/caller.py."""
+    package = Path("f2bp").absolute()
+    for name in ("__init__", "top", "pair/__init__", "pair/near", "far/__init__", "far/callee"):
+        (package / name).parent.mkdir(parents=True, exist_ok=True)
+        (package / f"{name}.py").write_text("a = b = 1\n")
+    (package / "far/relay.py").write_text("from f2bp.far.callee import a\n")
+    (package / "pair/caller.py").write_text(caller)
+    monkeypatch.setattr(cache_keys, "_PACKAGE", package)
+    before = cache_keys.source_digest(package / "pair/caller.py")
+    (package / f"{edited}.py").write_text("a = b = 2\n")
+    cache_keys.source_digest.cache_clear()
+    cache_keys._read_module.cache_clear()
+    return cache_keys.source_digest(package / "pair/caller.py") != before
+
+
+@pytest.mark.parametrize(
+    ("caller", "edited"),
+    [
+        ("from f2bp.far.callee import a", "far/callee"),
+        ("from f2bp.far import (\n    absent,  # a comment\n    callee,\n)", "far/callee"),
+        ("from f2bp.far import callee as other", "far/callee"),
+        ("from f2bp.far.callee import *", "far/callee"),
+        ("import os, f2bp.far.callee as other", "far/callee"),
+        ("from f2bp.far.relay import a", "far/callee"),
+        ("from f2bp.far import a", "far/__init__"),
+        ("import f2bp.far.callee", "far/__init__"),
+        ("import f2bp", "__init__"),
+        ("from . import near", "pair/near"),
+        ("from . import a", "pair/__init__"),
+        ("from .near import a", "pair/near"),
+        ("from ..far.callee import a", "far/callee"),
+        ("try:\n    import absent\nexcept ImportError:\n    from f2bp import top", "top"),
+        ("if TYPE_CHECKING:\n    pass\nelse:\n    from f2bp import top", "top"),
+        ("\ndef first(): ...\nfrom f2bp import top", "top"),
+        ("\ndef first():\n    from .. import top", "top"),
+        ("from f2bp import top\n'''\ndef in a string\n'''", "top"),
+    ],
+)
+def test_an_edit_behind_each_form_of_import_gives_a_new_key(monkeypatch, caller, edited):
+    assert key_changes(monkeypatch, caller, edited)
+
+
+@pytest.mark.parametrize(
+    "caller",
+    [
+        "from f2bp.far import callee",
+        "'''\nfrom f2bp import top\n'''",
+        "if TYPE_CHECKING:\n    from f2bp import top",
+        "def __getattr__(name):\n    from f2bp import top",
+    ],
+)
+def test_an_edit_to_what_is_not_imported_keeps_the_key(monkeypatch, caller):
+    assert not key_changes(monkeypatch, caller, "top")
+
+
+def first_entry(values):
+    return float(values[0])
+
+
+def test_one_kernel_has_an_address_for_each_type_of_argument(cache):
+    compiled = bare_kernel(first_entry)
+    for_floats = address_of(compiled, np.ones(1))
+    assert address_of(compiled, np.ones(1, np.int64)) != for_floats
+    assert address_of(compiled, np.zeros(2)) == for_floats

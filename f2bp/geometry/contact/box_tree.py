@@ -23,6 +23,7 @@ from f2bp.geometry.vectors import (
     load,
     load_matrix,
     norm,
+    normalised,
     scale,
     store,
     store_matrix,
@@ -32,7 +33,7 @@ from f2bp.geometry.vectors import (
 # The centre, the axes by rows, the half-widths, and a landmark: a point of the surface inside.
 Box = tuple[Vector, Matrix, Vector, Vector]
 
-_BOX_SIZE = 18
+_AXES, _HALF_WIDTHS, _LANDMARK, _BOX_SIZE = 3, 12, 15, 18
 _LEAF_FACES = 8
 # Below this depth a node is halved by count, which bounds the depth for any mesh.
 _UNEVEN_DEPTH = 32
@@ -40,7 +41,10 @@ MAX_DEPTH = _UNEVEN_DEPTH + 32
 
 
 class BoxTree(NamedTuple):
-    """Node 0 is the root. The arrays are flat: 9 numbers a triangle, 18 a box and 3 a node."""
+    """A tree in flat arrays: 9 numbers for a triangle, 18 for a box and 3 for a node.
+
+    Node 0 is the root.
+    """
 
     corners: Floats
     boxes: Floats
@@ -48,10 +52,11 @@ class BoxTree(NamedTuple):
 
 
 def build_tree(triangles: Floats) -> BoxTree:
+    """Build the tree over (n, 3, 3) triangles, of which it holds a reordered copy."""
     corners = np.array(triangles, dtype=np.float64, order="C").reshape(-1)
     # Pages that the tree does not reach are never touched, and so cost no memory.
-    most = 2 * len(triangles)
-    boxes, nodes = np.empty(most * _BOX_SIZE), np.empty(most * 3, dtype=np.int64)
+    max_nodes = 2 * len(triangles)
+    boxes, nodes = np.empty(max_nodes * _BOX_SIZE), np.empty(max_nodes * 3, dtype=np.int64)
     nodes[:3] = 0, 0, len(triangles)
     count = _grow(corners, boxes, nodes)
     return BoxTree(corners, boxes[: count * _BOX_SIZE], nodes[: count * 3])
@@ -59,19 +64,27 @@ def build_tree(triangles: Floats) -> BoxTree:
 
 @inlined
 def triangle_at(corners: Floats, face: int) -> Triangle:
+    """Read the three corners of one face of a tree."""
     return load_matrix(corners, 9 * face)
 
 
 @inlined
 def box_at(boxes: Floats, node: int) -> Box:
+    """Read the box of one node of a tree."""
     at = _BOX_SIZE * node
-    return load(boxes, at), load_matrix(boxes, at + 3), load(boxes, at + 12), load(boxes, at + 15)
+    centre, axes = load(boxes, at), load_matrix(boxes, at + _AXES)
+    return centre, axes, load(boxes, at + _HALF_WIDTHS), load(boxes, at + _LANDMARK)
 
 
 @inlined
 def node_at(nodes: Ints, node: int) -> tuple[int, int, int]:
-    """The first of two adjacent children (0 for a leaf), and the start and end of its faces."""
+    """Return the first of a node's two adjacent children (0 for a leaf), and its range of faces."""
     return nodes[3 * node], nodes[3 * node + 1], nodes[3 * node + 2]
+
+
+@inlined
+def _add_leaf(nodes: Ints, node: int, start: int, end: int) -> None:
+    nodes[3 * node], nodes[3 * node + 1], nodes[3 * node + 2] = 0, start, end
 
 
 @inlined
@@ -82,16 +95,16 @@ def _centroid(corners: Floats, face: int) -> Vector:
 
 @routine
 def _patch_frame(corners: Floats, start: int, end: int) -> tuple[Vector, Matrix]:
-    """The mean corner, and axes: the patch's principal directions, then its mean normal."""
+    """Return some faces' mean corner, and axes: their principal directions and mean normal."""
     mean = normal = (0.0, 0.0, 0.0)
     for face in range(start, end):
         a, b, c = triangle_at(corners, face)
         normal = add(normal, cross(subtract(b, a), subtract(c, a)))
         mean = add(mean, _centroid(corners, face))
     mean = scale(1 / (end - start), mean)
-    normal = scale(1 / norm(normal), normal) if norm(normal) > 0 else (0.0, 0.0, 1.0)
+    normal = normalised(normal) if norm(normal) > 0 else (0.0, 0.0, 1.0)
     u = cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.7 else (0.0, 1.0, 0.0))
-    u = scale(1 / norm(u), u)
+    u = normalised(u)
     v = cross(normal, u)
     excess = skew = 0.0
     for corner in range(3 * start, 3 * end):
@@ -106,15 +119,16 @@ def _patch_frame(corners: Floats, start: int, end: int) -> tuple[Vector, Matrix]
 
 @routine
 def _fit(corners: Floats, start: int, end: int, mean: Vector, axes: Matrix) -> Box:
+    """Return the smallest box with these axes that holds the faces start:end."""
     low = high = (0.0, 0.0, 0.0)
-    landmark, least = mean, math.inf
+    landmark, nearest = mean, math.inf
     for corner in range(3 * start, 3 * end):
         point = load(corners, 3 * corner)
         x = apply(axes, subtract(point, mean))
         low = min(low[0], x[0]), min(low[1], x[1]), min(low[2], x[2])
         high = max(high[0], x[0]), max(high[1], x[1]), max(high[2], x[2])
-        if dot(x, x) < least:
-            landmark, least = point, dot(x, x)
+        if dot(x, x) < nearest:
+            landmark, nearest = point, dot(x, x)
     centre = add(mean, apply_transpose(axes, scale(0.5, add(low, high))))
     return centre, axes, scale(0.5, subtract(high, low)), landmark
 
@@ -135,24 +149,26 @@ def _partition(corners: Floats, start: int, end: int, point: Vector, normal: Vec
 @bare_kernel
 def _grow(corners: Floats, boxes: Floats, nodes: Ints) -> int:
     """Split the root level by level, reordering the triangles. Returns the number of nodes."""
-    node, count, depth, level_end = 0, 1, 0, 1
+    node = depth = 0
+    count = level_end = 1
     while node < count:
-        start, end = nodes[3 * node + 1], nodes[3 * node + 2]
+        _, start, end = node_at(nodes, node)
         mean, axes = _patch_frame(corners, start, end)
-        centre, axes, half, landmark = _fit(corners, start, end, mean, axes)
+        centre, axes, half_widths, landmark = _fit(corners, start, end, mean, axes)
         at = _BOX_SIZE * node
         store(boxes, at, centre)
-        store_matrix(boxes, at + 3, axes)
-        store(boxes, at + 12, half)
-        store(boxes, at + 15, landmark)
-        nodes[3 * node] = 0
+        store_matrix(boxes, at + _AXES, axes)
+        store(boxes, at + _HALF_WIDTHS, half_widths)
+        store(boxes, at + _LANDMARK, landmark)
         if end - start > _LEAF_FACES:
-            middle = _partition(corners, start, end, mean, axes[2 if half[2] > half[0] else 0])
+            middle = _partition(
+                corners, start, end, mean, axes[2 if half_widths[2] > half_widths[0] else 0]
+            )
             if middle in (start, end) or depth >= _UNEVEN_DEPTH:
                 middle = (start + end) // 2
             nodes[3 * node] = count
-            nodes[3 * count + 1], nodes[3 * count + 2] = start, middle
-            nodes[3 * count + 4], nodes[3 * count + 5] = middle, end
+            _add_leaf(nodes, count, start, middle)
+            _add_leaf(nodes, count + 1, middle, end)
             count += 2
         node += 1
         if node == level_end:

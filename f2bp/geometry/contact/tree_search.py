@@ -7,12 +7,13 @@ a length at the level of round-off, touch.
 """
 
 import math
+from typing import Final
 
-from f2bp.arrays import Floats, Ints
+from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.geometry.contact.box_tree import MAX_DEPTH, Box, box_at, node_at, triangle_at
 from f2bp.geometry.contact.ellipsoid_distance import facing_point, to_triangle
-from f2bp.geometry.contact.triangle_distance import Pair, Triangle, between_triangles
+from f2bp.geometry.contact.triangle_distance import Pair, Triangle, between_triangles, load_pose
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,
@@ -20,7 +21,6 @@ from f2bp.geometry.vectors import (
     apply,
     dot,
     load,
-    load_matrix,
     multiply,
     norm,
     store,
@@ -32,15 +32,17 @@ from f2bp.geometry.vectors import (
 # does not fit is stacked on top of it: the search then goes depth first, in bounded memory.
 STACK_SIZE = 3 * (2 * MAX_DEPTH + 2)
 QUEUE_SIZE = 3 * 4096 + STACK_SIZE
+_HALF_WIDTHS: Final = 2  # within a `Box`
+_LANDMARK: Final = 3
 
 
 @routine
 def _push(queue: Floats, count: int, entry: Vector) -> int:
-    at = count
-    while 0 < 3 * at < len(queue) - STACK_SIZE and entry[0] < queue[3 * ((at - 1) // 2)]:
-        store(queue, 3 * at, load(queue, 3 * ((at - 1) // 2)))
-        at = (at - 1) // 2
-    store(queue, 3 * at, entry)
+    index = count
+    while 0 < 3 * index < len(queue) - STACK_SIZE and entry[0] < queue[3 * ((index - 1) // 2)]:
+        store(queue, 3 * index, load(queue, 3 * ((index - 1) // 2)))
+        index = (index - 1) // 2
+    store(queue, 3 * index, entry)
     return count + 1
 
 
@@ -50,16 +52,17 @@ def _pop(queue: Floats, count: int) -> tuple[Vector, int]:
     last = load(queue, 3 * count)
     if 3 * count >= len(queue) - STACK_SIZE:
         return last, count
-    least, at = load(queue, 0), 0
-    while 2 * at + 1 < count:
-        child = 2 * at + 1
-        child += queue[3 * child + 3] < queue[3 * child]
+    lowest, index = load(queue, 0), 0
+    while 2 * index + 1 < count:
+        child = 2 * index + 1
+        if queue[3 * (child + 1)] < queue[3 * child]:
+            child += 1
         if last[0] <= queue[3 * child]:
             break
-        store(queue, 3 * at, load(queue, 3 * child))
-        at = child
-    store(queue, 3 * at, last)
-    return least, count
+        store(queue, 3 * index, load(queue, 3 * child))
+        index = child
+    store(queue, 3 * index, last)
+    return lowest, count
 
 
 @routine
@@ -82,37 +85,34 @@ def _absolute(a: Vector) -> Vector:
 
 @inlined
 def _outside(offset: Vector, half: Vector) -> float:
-    """The distance of a point from an axis-aligned box about the origin; negative inside."""
+    """Return a point's distance from an axis-aligned box about the origin; negative inside."""
     x, y, z = subtract(_absolute(offset), half)
     return norm((max(x, 0.0), max(y, 0.0), max(z, 0.0))) + min(max(x, y, z), 0.0)
 
 
 @routine
 def _box_bound(first: Box, second: Box) -> float:
-    """A lower bound on the distance, from each box's axes and from the line of centres."""
+    """Bound the distance from below, by each box's axes and by the line of centres."""
     centre, axes, half, _ = first
     other_centre, other_axes, other_half, _ = second
     offset = subtract(other_centre, centre)
-    here, there = apply(axes, offset), apply(other_axes, offset)
-    cosines = (
-        _absolute(apply(other_axes, axes[0])),
-        _absolute(apply(other_axes, axes[1])),
-        _absolute(apply(other_axes, axes[2])),
-    )
+    offset_in_first, offset_in_second = apply(axes, offset), apply(other_axes, offset)
+    u, v, w = apply(other_axes, axes[0]), apply(other_axes, axes[1]), apply(other_axes, axes[2])
+    cosines = _absolute(u), _absolute(v), _absolute(w)
     bound = max(
-        _outside(here, add(half, apply(cosines, other_half))),
-        _outside(there, add(other_half, apply(transpose(cosines), half))),
+        _outside(offset_in_first, add(half, apply(cosines, other_half))),
+        _outside(offset_in_second, add(other_half, apply(transpose(cosines), half))),
     )
     length = norm(offset)
     if length == 0:
         return bound
-    reach = dot(_absolute(here), half) + dot(_absolute(there), other_half)
-    return max(bound, length - reach / length)
+    extent = dot(_absolute(offset_in_first), half) + dot(_absolute(offset_in_second), other_half)
+    return max(bound, length - extent / length)
 
 
 @inlined
 def _triangle_bound(first: Triangle, second: Triangle) -> float:
-    """A lower bound on the distance, from the line of centroids; NaN if they coincide."""
+    """Bound the distance from below, by the line of centroids. It is NaN if they coincide."""
     (a, b, c), (d, e, f) = first, second
     line = add(add(subtract(d, a), subtract(e, b)), subtract(f, c))
     return (min(apply(second, line)) - max(apply(first, line))) / norm(line)
@@ -120,15 +120,12 @@ def _triangle_bound(first: Triangle, second: Triangle) -> float:
 
 @routine
 def _ellipsoid_bound(semi_axes: Vector, box: Box, normal: Vector) -> float:
-    """A lower bound on the distance, from the box's axes and from one unit normal."""
+    """Bound the distance from below, by the box's axes and by one unit normal."""
     centre, axes, half, _ = box
-    reaches = (
-        norm(multiply(semi_axes, axes[0])),
-        norm(multiply(semi_axes, axes[1])),
-        norm(multiply(semi_axes, axes[2])),
-    )
-    reach = norm(multiply(semi_axes, normal)) + dot(_absolute(apply(axes, normal)), half)
-    return max(_outside(apply(axes, centre), add(half, reaches)), dot(centre, normal) - reach)
+    u, v, w = axes
+    radii = norm(multiply(semi_axes, u)), norm(multiply(semi_axes, v)), norm(multiply(semi_axes, w))
+    extent = norm(multiply(semi_axes, normal)) + dot(_absolute(apply(axes, normal)), half)
+    return max(_outside(apply(axes, centre), add(half, radii)), dot(centre, normal) - extent)
 
 
 @inlined
@@ -139,18 +136,12 @@ def _cutoff(best: float, slack: float, tolerance: float) -> float:
 
 @bare_kernel
 def between_trees(
-    corners: Floats,
-    boxes: Floats,
-    nodes: Ints,
-    other_corners: Floats,
-    other_boxes: Floats,
-    other_nodes: Ints,
-    pose: Floats,
-    slack: float,
-    tolerance: float,
-    queue: Floats,
+    tree: Record, other_tree: Record, pose: Floats, slack: float, tolerance: float, queue: Floats
 ) -> Pair:
-    X, R = load(pose, 0), load_matrix(pose, 3)
+    """Return a lower bound on the distance of two meshes, and the nearest points found on each."""
+    corners, boxes, nodes = tree
+    other_corners, other_boxes, other_nodes = other_tree
+    X, R = load_pose(pose)
     best, skipped = (math.inf, X, X), math.inf
     store(queue, 0, (-math.inf, 0.0, 0.0))
     count = 1
@@ -173,14 +164,15 @@ def between_trees(
                     if pair[0] < best[0]:
                         best = pair
             continue
-        larger = max(box_at(boxes, i)[2]) > max(box_at(other_boxes, j)[2])
+        width = max(box_at(boxes, i)[_HALF_WIDTHS])
+        larger = width > max(box_at(other_boxes, j)[_HALF_WIDTHS])
         split_first = other_child == 0 or (child != 0 and larger)
         for k in range(2):
             i, j = (child + k, j) if split_first else (i, other_child + k)
             box, other_box = box_at(boxes, i), _moved_box(box_at(other_boxes, j), X, R)
-            distance = norm(subtract(other_box[3], box[3]))
+            distance = norm(subtract(other_box[_LANDMARK], box[_LANDMARK]))
             if distance < best[0]:
-                best = (distance, box[3], other_box[3])
+                best = (distance, box[_LANDMARK], other_box[_LANDMARK])
             bound = _box_bound(box, other_box)
             if bound < _cutoff(best[0], slack, tolerance):
                 count = _push(queue, count, (bound, float(i), float(j)))
@@ -191,16 +183,15 @@ def between_trees(
 
 @bare_kernel
 def ellipsoid_to_tree(
-    ellipsoid_semi_axes: Floats,
-    corners: Floats,
-    boxes: Floats,
-    nodes: Ints,
-    pose: Floats,
-    slack: float,
-    tolerance: float,
-    queue: Floats,
+    ellipsoid: Floats, tree: Record, pose: Floats, slack: float, tolerance: float, queue: Floats
 ) -> Pair:
-    semi_axes, X, R = load(ellipsoid_semi_axes, 0), load(pose, 0), load_matrix(pose, 3)
+    """Return a lower bound on a mesh's distance from an ellipsoid, and the nearest points found.
+
+    `ellipsoid` holds the semi-axes of the first body, which lies along the axes about the origin.
+    """
+    semi_axes = load(ellipsoid, 0)
+    corners, boxes, nodes = tree
+    X, R = load_pose(pose)
     best, skipped = (math.inf, X, X), math.inf
     store(queue, 0, (-math.inf, 0.0, 0.0))
     count = 1
@@ -219,11 +210,11 @@ def ellipsoid_to_tree(
             continue
         for node in range(child, child + 2):
             box = _moved_box(box_at(boxes, node), X, R)
-            point, normal = facing_point(semi_axes, box[3])
+            point, normal = facing_point(semi_axes, box[_LANDMARK])
             # The margin lets the exact pair, found in a leaf, displace this rough one.
-            distance = norm(subtract(box[3], point)) + 4 * tolerance
+            distance = norm(subtract(box[_LANDMARK], point)) + 4 * tolerance
             if distance < best[0]:
-                best = (distance, point, box[3])
+                best = (distance, point, box[_LANDMARK])
             bound = _ellipsoid_bound(semi_axes, box, normal)
             count = _push(queue, count, (bound, 0.0, float(node)))
     return min(best[0], skipped), best[1], best[2]

@@ -2,14 +2,32 @@
 
 import math
 
+from f2bp.arrays import Floats
 from f2bp.compiler.decorators import inlined, routine
-from f2bp.geometry.vectors import Vector, add_scaled, cross, dot, norm, scale, subtract
+from f2bp.geometry.vectors import (
+    Matrix,
+    Vector,
+    add_scaled,
+    cross,
+    dot,
+    load,
+    load_matrix,
+    norm,
+    scale,
+    subtract,
+)
 
 Triangle = tuple[Vector, Vector, Vector]
 Pair = tuple[float, Vector, Vector]  # A distance, and the two points that are so far apart.
 # A corner, unit vectors along the longest edge and across it, that edge's length, and the opposite
 # corner's coordinates. Unlike barycentric coordinates, these stay accurate on a sliver.
 Face = tuple[Vector, Vector, Vector, float, float, float]
+
+
+@inlined
+def load_pose(pose: Floats) -> tuple[Vector, Matrix]:
+    """Read the second body's origin and then, by rows, its rotation into the first body's axes."""
+    return load(pose, 0), load_matrix(pose, 3)
 
 
 @inlined
@@ -34,7 +52,7 @@ def _face(triangle: Triangle) -> Face:
 
 @routine
 def _foot(face: Face, point: Vector) -> tuple[bool, Vector]:
-    """Whether a point's projection lies on the face, and that projection.
+    """Return whether a point's projection lies on the face, and that projection.
 
     A face of no area has NaN axes, and so holds no projection: its edges stand for it.
     """
@@ -65,13 +83,14 @@ def _between_segments(a: Vector, b: Vector, c: Vector, d: Vector) -> Pair:
 
 @routine
 def _face_to_outline(triangle: Triangle, other: Triangle) -> Pair:
-    """Where an edge of `other` pierces the face, or else its nearest corner over the face."""
+    """Find where an edge of `other` pierces the face, or else its nearest corner over the face."""
     face = _face(triangle)
-    normal = cross(face[1], face[2])
+    corner, along, across, _, _, _ = face
+    normal = cross(along, across)
     a, b, c = other
     best = (math.inf, a, a)
     for _ in range(3):
-        above_a, above_b = dot(subtract(a, face[0]), normal), dot(subtract(b, face[0]), normal)
+        above_a, above_b = dot(subtract(a, corner), normal), dot(subtract(b, corner), normal)
         if above_a * above_b < 0:
             inside, foot = _foot(face, add_scaled(a, above_a / (above_a - above_b), subtract(b, a)))
             if inside:
@@ -85,7 +104,7 @@ def _face_to_outline(triangle: Triangle, other: Triangle) -> Pair:
 
 @routine
 def between_triangles(first: Triangle, second: Triangle) -> Pair:
-    """The distance, 0 if they cross, and the nearest point of each."""
+    """Return the distance (0 if they cross), and the nearest point of each triangle."""
     best = _face_to_outline(first, second)
     distance, on_second, on_first = _face_to_outline(second, first)
     if distance < best[0]:
@@ -104,6 +123,7 @@ def between_triangles(first: Triangle, second: Triangle) -> Pair:
 
 @routine
 def nearest_to_origin(triangle: Triangle) -> Vector:
+    """Return the point of a triangle that is nearest to the origin."""
     inside, best = _foot(_face(triangle), (0.0, 0.0, 0.0))
     if inside:
         return best

@@ -1,8 +1,8 @@
-"""How a mesh's faces meet along their edges, and the ways in which a mesh is no solid."""
+"""The basics of a triangle mesh: its edges, normals and topology, and its kinds of defect."""
 
 import numpy as np
 
-from f2bp.arrays import Ints
+from f2bp.arrays import Floats, Ints
 
 
 class MeshError(ValueError):
@@ -22,7 +22,10 @@ class HiddenShellError(MeshError):
 
 
 class Edges:
-    """Side 3 f + k runs from corner k of face f to its next corner. Sides pair up into edges."""
+    """The edges of a mesh, each made of the sides of the faces that share it.
+
+    Side 3 f + k runs from corner k of face f to its next corner.
+    """
 
     def __init__(self, faces: Ints) -> None:
         self.starts, self.ends = faces.ravel(), faces[:, [1, 2, 0]].ravel()
@@ -32,23 +35,26 @@ class Edges:
         self._counts = np.diff(firsts, append=len(keys))
         self.closed = bool((self._counts == 2).all())
 
-    def lone_sides(self) -> Ints:
+    def boundary_sides(self) -> Ints:
+        """Return the sides whose edge belongs to only one face."""
         return self._order[np.repeat(self._counts == 1, self._counts)]
 
-    def crowded_sides(self) -> Ints:
+    def non_manifold_sides(self) -> Ints:
+        """Return the sides whose edge belongs to more than two faces."""
         return self._order[np.repeat(self._counts > 2, self._counts)]
 
     def pairs(self) -> tuple[Ints, Ints]:
-        """The two sides of each edge of a closed mesh."""
+        """Return the two sides of each edge of a closed mesh."""
         return self._order[::2], self._order[1::2]
 
 
 def is_closed(faces: Ints) -> bool:
+    """Return whether every edge of these triangles is shared by exactly two of them."""
     return Edges(faces).closed
 
 
 def next_corners(sizes: Ints) -> Ints:
-    """For polygons of these sizes laid end to end, the place of each corner's successor."""
+    """Return the index of each corner's successor, for polygons of these sizes laid end to end."""
     ends = np.cumsum(sizes)
     following = np.arange(1, ends[-1] + 1)
     following[ends - 1] = ends - sizes
@@ -56,13 +62,24 @@ def next_corners(sizes: Ints) -> Ints:
 
 
 def components(count: int, first: Ints, second: Ints) -> Ints:
-    """For each of `count` nodes, the lowest node that these links connect it to."""
+    """Label each of `count` nodes with the lowest node that these links connect it to."""
     roots = np.arange(count)
     while len(first):
         np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
         while not np.array_equal(further := roots[roots], roots):
             roots = further
         first, second = roots[first], roots[second]
-        apart = first != second
-        first, second = first[apart], second[apart]
+        unjoined = first != second
+        first, second = first[unjoined], second[unjoined]
     return roots
+
+
+def area_normals(triangles: Floats) -> Floats:
+    """Return the normals of (n, 3, 3) triangles, with lengths of twice their areas."""
+    return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+
+
+def bounding_boxes(triangles: Floats) -> tuple[Floats, Floats]:
+    """Return the lowest and the highest corner of each triangle's box, as (3, n) arrays."""
+    a, b, c = triangles.transpose(1, 2, 0)
+    return np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)

@@ -10,20 +10,22 @@ MAX_CONCAVE_CORNERS = 1000
 
 
 def triangulate(vertices: Floats, corners: Ints, sizes: Ints) -> Ints:
-    """size - 2 triangles for each polygon, in order. `corners` lists the polygons end to end."""
+    """Return size - 2 triangles for each polygon, in order. `corners` lists them end to end."""
     if (sizes == 3).all():
         return corners.reshape(-1, 3)
     triangles = np.empty(((sizes - 2).sum(), 3), dtype=np.int64)
     starts, targets = np.cumsum(sizes) - sizes, np.cumsum(sizes - 2) - (sizes - 2)
     for size in np.unique(sizes):
-        which = np.flatnonzero(sizes == size)
-        polygons = corners[starts[which, None] + np.arange(size)]
-        triangles[targets[which, None] + np.arange(size - 2)] = _split(vertices, polygons, which)
+        indices = np.flatnonzero(sizes == size)
+        polygons = corners[starts[indices, None] + np.arange(size)]
+        triangles[targets[indices, None] + np.arange(size - 2)] = _split(
+            vertices, polygons, indices
+        )
     return triangles
 
 
 def _split(vertices: Floats, polygons: Ints, numbers: Ints) -> Ints:
-    """Polygons of one size: a fan from the first corner wherever that stays inside."""
+    """Split polygons of one size, as a fan from the first corner wherever that stays inside."""
     size = polygons.shape[1]
     fan = np.column_stack([np.zeros(size - 2, int), np.arange(1, size - 1), np.arange(2, size)])
     triangles = polygons[:, fan]
@@ -49,28 +51,33 @@ def _split(vertices: Floats, polygons: Ints, numbers: Ints) -> Ints:
 
 
 def _clip_ears(points: Floats, normal: Floats) -> Ints | None:
+    """Triangulate one polygon by ear clipping, or return None if it crosses itself."""
     axis = int(np.abs(normal).argmax())
     # As complex numbers, counterclockwise in the coordinate plane nearest the polygon's own.
     flat = points[:, (axis + 1) % 3] + 1j * np.sign(normal[axis]) * points[:, (axis + 2) % 3]
-    ring, ears, at, misses = list(range(len(points))), [], 0, 0
-    slack = 1e-12 * abs(normal[axis])
+    ring = list(range(len(points)))
+    ears = []
+    position = failures = 0
+    tolerance = 1e-12 * abs(normal[axis])
     while len(ring) > 3:
-        at %= len(ring)
-        ear = [ring[at - 1], ring[at], ring[(at + 1) % len(ring)]]
+        position %= len(ring)
+        ear = [ring[position - 1], ring[position], ring[(position + 1) % len(ring)]]
         a, b, c = flat[ear]
         rest = flat[ring]
         rest = rest[(rest != a) & (rest != b) & (rest != c)]
-        clearance = np.minimum.reduce([_turn(a, b, rest), _turn(b, c, rest), _turn(c, a, rest)])
-        if _turn(a, b, c) > slack and (clearance < -slack).all():
+        clearance = np.minimum.reduce([_side(a, b, rest), _side(b, c, rest), _side(c, a, rest)])
+        if _side(a, b, c) > tolerance and (clearance < -tolerance).all():
             ears.append(ear)
-            del ring[at]
-            misses = 0
-        elif (misses := misses + 1) > len(ring):
+            del ring[position]
+            failures = 0
+        else:
+            failures += 1
+        if failures > len(ring):
             return None
-        at += 1
-    return np.array([*ears, ring]) if _turn(*flat[ring]) >= -slack else None
+        position += 1
+    return np.array([*ears, ring]) if _side(*flat[ring]) >= -tolerance else None
 
 
-def _turn(a: complex, b: complex, c: np.ndarray) -> Floats:
-    """Positive where c is to the left of the line from a to b."""
+def _side(a: complex, b: complex, c: np.ndarray) -> Floats:
+    """Return a number that is positive where c is to the left of the line from a to b."""
     return ((b - a).conjugate() * (c - a)).imag

@@ -1,4 +1,4 @@
-"""Where a closed surface passes through itself, and how much of its volume that spoils."""
+"""Self-intersections of a closed surface, and the volume that they make count wrongly."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
-from f2bp.geometry.mesh.miscount import miscounted
+from f2bp.geometry.mesh.edges import bounding_boxes
 from f2bp.geometry.mesh.shell_overlap import edges_pierce
 from f2bp.geometry.mesh.winding import winding_number
 
@@ -16,40 +16,47 @@ _BATCH = 2**16
 # Pairs of faces that are compared, for each face and in all: fans of slivers need the square.
 _PAIRS_PER_FACE = 50
 _SPARE_PAIRS = 2_000_000
-# Lobes that only touch spoil less than this share of the volume, by round-off.
+# Lobes that only touch spoil less than this fraction of the volume, by round-off.
 _NOISE = 1e-4
+_RAYS = 96  # along each side
+_RAY_BATCH = 2**18
+# The rays run along no axis and no diagonal, so that they miss the edges of regular meshes.
+_TILT = np.linalg.qr(np.sqrt(np.reshape([2, 3, 5, 7, 1, 13, 17, 29, 3], (3, 3))))[0]
 
 
 @dataclass(frozen=True, eq=False)
 class Crossing:
+    """The result of a search for self-intersections."""
+
     faces: Ints  # none, if the surface is sound
-    point: Floats  # the middle of the first of them
+    point: Floats  # the centroid of the first of them
     share: float  # the volume that counts twice or negatively, over the volume enclosed
     complete: bool  # whether every pair of faces was searched
 
 
 def self_crossing(vertices: Floats, faces: Ints) -> Crossing:
-    """For a closed and outward mesh."""
+    """Search a closed mesh with outward faces for faces that pass through one another."""
     points = vertices - vertices.mean(axis=0)
     points /= np.ptp(points, axis=0).max()
     triangles = points[faces]
-    suspects = _suspects(points, faces, triangles)
-    if not len(suspects):
-        return Crossing(suspects, np.zeros(3), 0.0, True)
-    found, complete = _pierced(triangles[suspects])
-    found = suspects[found]
-    share, bounding = miscounted(triangles)
+    candidates = _candidate_faces(points, faces, triangles)
+    if not len(candidates):
+        return Crossing(candidates, np.zeros(3), 0.0, True)
+    crossing, complete = _pierced(triangles[candidates])
+    crossing = candidates[crossing]
+    fraction, bounding = _miscounted_volume(triangles)
     # Faces that cross exactly along their edges pierce nothing.
-    if not len(found) and share > _NOISE:
-        found = bounding
-    point = vertices[faces[found[0]]].mean(axis=0) if len(found) else np.zeros(3)
-    return Crossing(found, point, share, complete)
+    if not len(crossing) and fraction > _NOISE:
+        crossing = bounding
+    point = vertices[faces[crossing[0]]].mean(axis=0) if len(crossing) else np.zeros(3)
+    return Crossing(crossing, point, fraction, complete)
 
 
-def _suspects(points: Floats, faces: Ints, triangles: Floats) -> Ints:
-    """A ray from the origin that meets the surface twice also meets a face that looks inward.
+def _candidate_faces(points: Floats, faces: Ints, triangles: Floats) -> Ints:
+    """Return the faces that may cross others. A star-shaped mesh has none.
 
-    So only faces in the direction of such a face can cross, and a star-shaped mesh has none.
+    A ray from the origin that meets the surface twice also meets a face that looks inward. So only
+    faces in the direction of such a face can cross.
     """
     if winding_number(triangles, np.zeros(3))[0] > 1.25:
         return np.arange(len(faces))
@@ -60,7 +67,7 @@ def _suspects(points: Floats, faces: Ints, triangles: Floats) -> Ints:
     if len(faces) < _DIRECTION_CELLS**2 / 4:
         return np.arange(len(faces))
     directions = points / np.linalg.norm(points, axis=1, keepdims=True).clip(1e-300)
-    low, high = _boxes(directions[faces])
+    low, high = bounding_boxes(directions[faces])
     # A spherical triangle bulges beyond its corners by less than this.
     bulge = ((high - low) ** 2).sum(axis=0) / 3
     size = _DIRECTION_CELLS
@@ -82,21 +89,22 @@ def _suspects(points: Floats, faces: Ints, triangles: Floats) -> Ints:
 
 
 def _pierced(triangles: Floats) -> tuple[Ints, bool]:
-    """The faces that pass through one another, and whether the search reached its end."""
-    found = np.zeros(len(triangles), dtype=bool)
+    """Return the faces that pass through one another, and whether the search reached its end."""
+    pierced = np.zeros(len(triangles), dtype=bool)
     budget = _SPARE_PAIRS + _PAIRS_PER_FACE * len(triangles)
     for first, second in _close_pairs(triangles):
-        if (budget := budget - len(first)) < 0:
+        budget -= len(first)
+        if budget < 0:
             break
         hit = edges_pierce(triangles[first], triangles[second])
         hit |= edges_pierce(triangles[second], triangles[first])
-        found[first[hit]] = found[second[hit]] = True
-    return np.flatnonzero(found), budget >= 0
+        pierced[first[hit]] = pierced[second[hit]] = True
+    return np.flatnonzero(pierced), budget >= 0
 
 
 def _close_pairs(triangles: Floats) -> Iterator[tuple[Ints, Ints]]:
-    """Batches of the pairs whose boxes meet, from a binary tree over the faces in Morton order."""
-    low, high = _boxes(triangles)
+    """Yield batches of the pairs whose boxes meet, from a binary tree in Morton order."""
+    low, high = bounding_boxes(triangles)
     cells = (((low + high) / 2 + 1) * 2**15).astype(np.int64)
     codes = np.zeros(len(triangles), dtype=np.int64)
     for bit, axis in product(range(16), range(3)):
@@ -127,7 +135,44 @@ def _close_pairs(triangles: Floats) -> Iterator[tuple[Ints, Ints]]:
             stack.append((level - 1, first.ravel(), second.ravel()))
 
 
-def _boxes(triangles: Floats) -> tuple[Floats, Floats]:
-    """The lowest and the highest corner of each triangle's box, as (3, m)."""
-    a, b, c = triangles.transpose(1, 2, 0)
-    return np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
+def _miscounted_volume(triangles: Floats) -> tuple[float, Ints]:
+    """Return the fraction of the volume that is wrapped twice or inside out, and faces around it.
+
+    The winding number is integrated along a grid of parallel rays.
+    """
+    x, y, z = np.tensordot(_TILT * np.linalg.det(_TILT), triangles, (1, 2)).transpose(0, 2, 1)
+    x, y = ((u - u.min()) / np.ptp(u) * _RAYS - 0.382 for u in (x, y))
+    rays, depths, signs, faces = _hits(x, y, z)
+    order = np.lexsort((depths, rays))
+    rays, depths, signs, faces = rays[order], depths[order], signs[order], faces[order]
+    # A ray that grazes an edge may enter more often than it leaves.
+    balanced = np.bincount(rays, signs)[rays] == 0
+    winding, lengths = np.cumsum(signs[balanced])[:-1], np.diff(depths[balanced])
+    wrong = np.abs(winding - winding.clip(0, 1)) * lengths
+    enclosed = lengths[winding != 0].sum()
+    fraction = float(wrong.sum() / enclosed) if enclosed else 0.0
+    return fraction, np.unique(faces[balanced][:-1][wrong > 0.1 * wrong.max(initial=0)])
+
+
+def _hits(x: Floats, y: Floats, z: Floats) -> list[np.ndarray]:
+    """Cast rays along z at integer x and y. Return each hit's ray, depth, sign (+1 in) and face."""
+    left, bottom = (np.ceil(u.min(axis=0)).astype(int) for u in (x, y))
+    widths = np.floor(x.max(axis=0)).astype(int) - left + 1
+    counts = widths * (np.floor(y.max(axis=0)).astype(int) - bottom + 1)
+    breaks = np.flatnonzero(np.diff(np.cumsum(counts) // _RAY_BATCH)) + 1
+    hits = []
+    for batch in np.split(np.arange(len(counts)), breaks):
+        batch_counts = counts[batch]
+        faces = np.repeat(batch, batch_counts)
+        cells = np.arange(len(faces)) - np.repeat(
+            np.cumsum(batch_counts) - batch_counts, batch_counts
+        )
+        i, j = left[faces] + cells % widths[faces], bottom[faces] + cells // widths[faces]
+        u, v = x[:, faces] - i, y[:, faces] - j
+        weights = u[[1, 2, 0]] * v[[2, 0, 1]] - u[[2, 0, 1]] * v[[1, 2, 0]]
+        inside = (weights > 0).all(axis=0) | (weights < 0).all(axis=0)
+        faces, weights = faces[inside], weights[:, inside]
+        areas = weights.sum(axis=0)
+        depths = (weights * z[:, faces]).sum(axis=0) / areas
+        hits.append(((i * _RAYS + j)[inside], depths, -np.sign(areas), faces))
+    return [np.concatenate(column) for column in zip(*hits, strict=True)]

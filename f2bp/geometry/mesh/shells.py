@@ -1,13 +1,10 @@
 """Which way each closed shell of a mesh must face: lobes outward, cavities inward."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from f2bp.arrays import Floats, Ints
+from f2bp.arrays import Bools, Floats, Ints
 from f2bp.geometry.mesh.edges import Edges, HiddenShellError, MeshError, components
 from f2bp.geometry.mesh.shell_overlap import Overlap, Shell, overlap
-
-Mask = NDArray[np.bool_]
 
 MAX_SHELLS = 10_000
 MAX_NEAR_PAIRS = 20_000
@@ -15,13 +12,13 @@ MAX_NEAR_PAIRS = 20_000
 _FLAT = 1e-9
 _SMALLEST_VOLUME = 1e-90
 # With more of its faces against the rest, a shell's winding no longer says what was meant.
-_MOST_DISSENT = 0.25
+_MAX_MINORITY = 0.25
 
 
 def orient(
     vertices: Floats, faces: Ints, edges: Edges, drop_hidden: bool
-) -> tuple[Mask, Mask, float]:
-    """For a closed mesh: the faces to reverse, the faces to keep, and the solid's volume."""
+) -> tuple[Bools, Bools, float]:
+    """Return the faces of a closed mesh to reverse, the faces to keep, and the solid's volume."""
     firsts, shells, flipped = _consistent_shells(len(faces), edges)
     volumes = _volumes(vertices, faces, vertices[faces[firsts, 0]], shells, flipped)
     flipped ^= (volumes < 0)[shells]
@@ -34,28 +31,31 @@ def orient(
     members = np.split(np.argsort(shells, kind="stable"), np.cumsum(sizes)[:-1])
     outward = np.where(flipped[:, None], faces[:, ::-1], faces)
     parents = _parents([Shell(vertices[outward[member]]) for member in members], members, volumes)
-    inward_share = np.bincount(shells, flipped) / sizes
-    inward, clear = inward_share > 0.5, np.abs(inward_share - 0.5) >= 0.5 - _MOST_DISSENT
-    cavity, kept = np.zeros(len(volumes), dtype=bool), np.ones(len(volumes), dtype=bool)
+    inward_fraction = np.bincount(shells, flipped) / sizes
+    inward, unambiguous = (
+        inward_fraction > 0.5,
+        np.abs(inward_fraction - 0.5) >= 0.5 - _MAX_MINORITY,
+    )
+    cavity, retained = np.zeros(len(volumes), dtype=bool), np.ones(len(volumes), dtype=bool)
     for shell in np.argsort(-volumes):
         if (parent := parents[shell]) < 0:
             continue
         # Only the winding relative to the enclosing shell counts: the whole file may be inverted.
-        certain = clear[shell] and clear[parent]
+        certain = unambiguous[shell] and unambiguous[parent]
         cavity[shell] = not cavity[parent]
-        kept[shell] = kept[parent] and certain and inward[shell] != inward[parent]
-        if not kept[shell] and not drop_hidden:
+        retained[shell] = retained[parent] and certain and inward[shell] != inward[parent]
+        if not retained[shell] and not drop_hidden:
             cause = "both are wound the same way" if certain else "their winding is mixed"
             raise HiddenShellError(
                 f"this closed shell is hidden inside another, and is no cavity: {cause}",
                 members[shell],
             )
-    volume = np.where(cavity, -volumes, volumes)[kept].sum()
-    return flipped ^ cavity[shells], kept[shells], float(volume)
+    volume = np.where(cavity, -volumes, volumes)[retained].sum()
+    return flipped ^ cavity[shells], retained[shells], float(volume)
 
 
-def _consistent_shells(count: int, edges: Edges) -> tuple[Ints, Ints, Mask]:
-    """Each shell's first face, each face's shell, and the faces that disagree with that first."""
+def _consistent_shells(count: int, edges: Edges) -> tuple[Ints, Ints, Bools]:
+    """Return each shell's first face, each face's shell, and the faces wound against that first."""
     one, other = edges.pairs()
     clash = edges.starts[one] == edges.starts[other]
     one, other = one // 3, other // 3
@@ -75,8 +75,8 @@ def _consistent_shells(count: int, edges: Edges) -> tuple[Ints, Ints, Mask]:
     return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[roots], flipped
 
 
-def _volumes(vertices: Floats, faces: Ints, apexes: Floats, shells: Ints, flipped: Mask) -> Floats:
-    """Each shell's signed volume, from an apex on it so that a far origin costs no digits."""
+def _volumes(vertices: Floats, faces: Ints, apexes: Floats, shells: Ints, flipped: Bools) -> Floats:
+    """Return each shell's signed volume, from an apex on it, so a far origin costs no digits."""
     a, b, c = (vertices[corners] for corners in faces.T)
     normals = np.cross(b - a, c - a)
     cones = np.einsum("ij,ij->i", a - apexes[shells], normals) / 6
@@ -91,7 +91,7 @@ def _volumes(vertices: Floats, faces: Ints, apexes: Floats, shells: Ints, flippe
 
 
 def _parents(surfaces: list[Shell], members: list[Ints], volumes: Floats) -> Ints:
-    """The smallest shell around each shell, or -1."""
+    """Return the index of the smallest shell around each shell, or -1 for none."""
     order = np.argsort(-volumes)
     lows = np.array([surfaces[shell].low for shell in order])
     highs = np.array([surfaces[shell].high for shell in order])

@@ -9,9 +9,9 @@ _BLOCK = 2**14
 
 
 def winding_number(triangles: Floats, points: Floats) -> Floats:
-    """1 inside an outward surface and 0 outside, for triangles (m, 3, 3) and points (k, 3).
+    """Return 1 for points (k, 3) inside a surface of outward triangles (m, 3, 3), and 0 outside.
 
-    The sum of the triangles' solid angles over 4 pi, by Van Oosterom and Strackee's formula.
+    It is the sum of the triangles' solid angles over 4 pi, by Van Oosterom and Strackee's formula.
     """
     points = np.asarray(points, dtype=float).reshape(-1, 3)
     total = np.zeros(len(points))
@@ -26,8 +26,8 @@ def winding_number(triangles: Floats, points: Floats) -> Floats:
                 + a[1] * (b[2] * c[0] - b[0] * c[2])
                 + a[2] * (b[0] * c[1] - b[1] * c[0])
             )
-            below = la * lb * lc + _dot(a, b) * lc + _dot(b, c) * la + _dot(c, a) * lb
-            total[start : start + step] += np.arctan2(triple, below).sum(axis=1)
+            denominator = la * lb * lc + _dot(a, b) * lc + _dot(b, c) * la + _dot(c, a) * lb
+            total[start : start + step] += np.arctan2(triple, denominator).sum(axis=1)
     return total / (2 * np.pi)
 
 

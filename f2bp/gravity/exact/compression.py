@@ -1,4 +1,4 @@
-"""Many weighted points replaced by few, which look the same from beyond a given distance.
+"""Compression of a quadrature rule: few nodes that act as many do, beyond a given distance.
 
 A function that is smooth over a box is close to its interpolating polynomial, so its weighted sum
 is a weighted sum of its values at the interpolation nodes. In Newton's form on Leja points, each
@@ -9,11 +9,12 @@ import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
-from f2bp.compiler.decorators import kernel
-from f2bp.gravity.exact.node_sums import weighted_sum
+from f2bp.compiler.decorators import kernel, separate_sum
+from f2bp.geometry.vectors import Vector
 
 _MAX_TERMS = 32  # along one axis
 _BLOCK = 128  # points whose basis values fit in the fastest cache together
@@ -22,7 +23,7 @@ _THINNEST = 1e-14  # of a box's length; spares a flat box a division by zero
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """A turned box around some points. `radius` bounds their distance from its centre."""
+    """An oriented bounding box of some points. `radius` bounds their distance from its centre."""
 
     centre: Floats
     axes: Floats  # as columns
@@ -33,56 +34,57 @@ class Box:
     def around(cls, points: Floats) -> "Box":
         offsets = points - points.mean(axis=0)
         axes = np.linalg.eigh(np.einsum("ij,ik->jk", offsets, offsets))[1]
-        along = np.einsum("jk,ij->ki", axes, points, order="C")
-        low, high = along.min(axis=1), along.max(axis=1)
+        coordinates = np.einsum("jk,ij->ki", axes, points, order="C")
+        low, high = coordinates.min(axis=1), coordinates.max(axis=1)
         middle, half_widths = (high + low) / 2, (high - low) / 2
-        radius = float(np.sqrt(((along - middle[:, None]) ** 2).sum(axis=0).max()))
+        radius = float(np.sqrt(((coordinates - middle[:, None]) ** 2).sum(axis=0).max()))
         return cls(axes @ middle, axes, np.maximum(half_widths, _THINNEST * radius), radius)
 
 
 def compress(
     batches: Iterable[tuple[Floats, Floats]], box: Box, distance: float, tolerance: float
 ) -> tuple[Floats, Floats]:
-    """Few points and weights for the many in `batches`, which lie in `box`. Weights have 3 columns.
+    """Return few points and weights that replace those in `batches`, which lie in `box`.
 
-    For functions whose singularities are `distance` from the box, each term left out is estimated
-    to be under `tolerance` times the sum of the weights' sizes.
+    Weights have 3 columns. For functions whose singularities are `distance` from the box, each term
+    left out is estimated to be under `tolerance` times the sum of the weights' norms.
     """
     leja, divided_differences = _newton_form()
     sizes = _term_sizes(box.half_widths / distance, tolerance)
-    moments, total = np.zeros((*sizes.shape, 3)), 0.0
+    moments = np.zeros((*sizes.shape, 3))
+    total = 0.0
     depths = _with_lower_terms(sizes > tolerance).sum(axis=2)
     for points, weights in batches:
         in_box = np.einsum("jk,ij->ki", box.axes / box.half_widths, points - box.centre, order="C")
         _add_moments(in_box, np.ascontiguousarray(weights.T), leja, depths, moments)
         total += np.sqrt(np.einsum("ij,ij->i", weights, weights)).sum()
-    kept = _with_lower_terms(sizes * np.linalg.norm(moments, axis=3) >= tolerance * total)
-    weights = moments * kept[..., None]
+    significant = _with_lower_terms(sizes * np.linalg.norm(moments, axis=3) >= tolerance * total)
+    weights = moments * significant[..., None]
     for count in sizes.shape:  # Each pass converts the first axis, and moves it to the end.
         weights = weights.reshape(count, -1).T @ divided_differences[:count, :count]
-    points = box.centre + (leja[np.argwhere(kept)] * box.half_widths) @ box.axes.T
-    return points, weights.reshape(3, *sizes.shape)[:, kept].T
+    points = box.centre + (leja[np.argwhere(significant)] * box.half_widths) @ box.axes.T
+    return points, weights.reshape(3, *sizes.shape)[:, significant].T
 
 
 def _term_sizes(ratios: Floats, tolerance: float) -> Floats:
-    """The size of each term's coefficient, for a box of these half widths over the distance."""
+    """Estimate each term's coefficient, from the box's half-widths over the distance."""
     counts = np.minimum(np.log(tolerance) // np.log(ratios / 2) + 2, _MAX_TERMS).astype(int)
     x, y, z = ((ratio / 2) ** np.arange(n) for ratio, n in zip(ratios, counts, strict=True))
-    return _mixing()[: len(x), : len(y), : len(z)] * x[:, None, None] * y[:, None] * z
+    return _mixed_term_factors()[: len(x), : len(y), : len(z)] * x[:, None, None] * y[:, None] * z
 
 
 @functools.cache
-def _mixing() -> Floats:
-    """How much larger a mixed Taylor coefficient of 1/r can be than one along a single axis."""
+def _mixed_term_factors() -> Floats:
+    """Return by how much a mixed Taylor coefficient of 1/r can exceed one along a single axis."""
     from scipy.special import factorial
 
     degrees = np.indices(3 * (_MAX_TERMS,))
     return np.sqrt(factorial(degrees.sum(axis=0)) / factorial(degrees).prod(axis=0))
 
 
-def _with_lower_terms(chosen: np.ndarray) -> np.ndarray:
-    """A term's divided difference needs the nodes of all the terms below it."""
-    backwards = chosen[::-1, ::-1, ::-1]
+def _with_lower_terms(selected: np.ndarray) -> np.ndarray:
+    """Select also all lower terms, whose nodes a term's divided difference needs."""
+    backwards = selected[::-1, ::-1, ::-1]
     for axis in range(3):
         backwards = np.logical_or.accumulate(backwards, axis=axis)
     return backwards[::-1, ::-1, ::-1]
@@ -90,7 +92,7 @@ def _with_lower_terms(chosen: np.ndarray) -> np.ndarray:
 
 @functools.cache
 def _newton_form() -> tuple[Floats, Floats]:
-    """Leja points z in [-1, 1], and the matrix from values there to Newton coefficients.
+    """Return Leja points z in [-1, 1], and the matrix from values there to Newton coefficients.
 
     Basis polynomial n is the product of 2 (x - z_m) over m < n, which stays near 1 in size. The
     points are weighted away from the ends, since little of a patch is in its box's corners.
@@ -113,16 +115,29 @@ def _add_moments(
     for start in range(0, points.shape[1], _BLOCK):
         count = min(_BLOCK, points.shape[1] - start)
         for axis in range(3):
-            along = points[axis, start:]
+            coordinates = points[axis, start:]
             for p in range(count):
                 basis[axis, 0, p] = 1
             for n in range(1, moments.shape[axis]):
                 for p in range(count):
-                    basis[axis, n, p] = basis[axis, n - 1, p] * 2 * (along[p] - leja[n - 1])
+                    basis[axis, n, p] = basis[axis, n - 1, p] * 2 * (coordinates[p] - leja[n - 1])
         for i in range(depths.shape[0]):
             for j in range(depths.shape[1]):
                 for k in range(depths[i, j]):
                     factors = basis[0, i], basis[1, j], basis[2, k]
-                    moment = weighted_sum(factors, weights, start, count)
+                    moment = _weighted_sum(factors, weights, start, count)
                     for axis in range(3):
                         moments[i, j, k, axis] += moment[axis]
+
+
+@separate_sum
+def _weighted_sum(
+    factors: tuple[Floats, Floats, Floats], weights: Floats, start: int, count: int
+) -> Vector:
+    """Sum `count` columns of `weights` from `start`, each times its three factors."""
+    x = y = z = 0.0
+    for p in range(numba.uint64(count)):
+        factor = factors[0][p] * factors[1][p] * factors[2][p]
+        i = numba.uint64(start) + p
+        x, y, z = x + factor * weights[0, i], y + factor * weights[1, i], z + factor * weights[2, i]
+    return x, y, z

@@ -9,7 +9,7 @@ import numpy as np
 from f2bp.arrays import Floats, Ints
 from f2bp.geometry.body import Body, Ellipsoid
 
-# Vertices closer than this share of the body's radius are one vertex.
+# Vertices closer than this fraction of the body's radius are one vertex.
 _WELD = 1e-12
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 _BULGE_SAMPLES = np.array([[0, 3, 3], [3, 0, 3], [3, 3, 0], [2, 2, 2]]) / 6
@@ -17,7 +17,7 @@ _BULGE_SAMPLES = np.array([[0, 3, 3], [3, 0, 3], [3, 3, 0], [2, 2, 2]]) / 6
 
 @dataclass(frozen=True, eq=False)
 class Panels:
-    """Triangles in the body's frame. `jumps` is the density behind each less that in front.
+    """Triangles in the body's axes. `jumps` is the density behind each minus that in front.
 
     A `curved` panel stands for its projection onto `ellipsoid`, from that ellipsoid's centre.
     """
@@ -30,17 +30,19 @@ class Panels:
     def __len__(self) -> int:
         return len(self.jumps)
 
-    def __getitem__(self, chosen: np.ndarray | slice) -> "Panels":
-        return Panels(self.corners[chosen], self.jumps[chosen], self.curved[chosen], self.ellipsoid)
+    def __getitem__(self, selected: np.ndarray | slice) -> "Panels":
+        return Panels(
+            self.corners[selected], self.jumps[selected], self.curved[selected], self.ellipsoid
+        )
 
     @functools.cached_property
     def edge_lengths(self) -> Floats:
-        """Column k is the edge opposite corner k."""
+        """The lengths of each panel's edges. Column k is the edge opposite corner k."""
         edges = self.corners[:, _NEXT] - self.corners[:, _LAST]
         return np.sqrt(np.einsum("ijk,ijk->ij", edges, edges))
 
     def outline(self) -> Floats:
-        """Points that span the panels: their corners, and samples of the curved ones' bulge."""
+        """Return points that span the panels: their corners, and samples of any curved bulge."""
         corners = self.corners.reshape(-1, 3)
         if not self.ellipsoid:
             return corners
@@ -48,7 +50,7 @@ class Panels:
         return np.concatenate([corners, _projected(self.ellipsoid, inner)[0]])
 
     def gauss_counts(self, clearance: float, tolerance: float, shape_tolerance: float) -> Ints:
-        """For each panel, the Gauss points a side that serve a singularity `clearance` away.
+        """Return each panel's Gauss points per side, for a singularity `clearance` away.
 
         On a curved panel they also follow the projection, to `shape_tolerance`.
         """
@@ -61,9 +63,9 @@ class Panels:
             counts[self.curved] = np.maximum(counts[self.curved], np.ceil(needed)) + 1
         return counts
 
-    def bisected(self, chosen: np.ndarray) -> "Panels":
-        """These panels, with the chosen ones cut in two across their longest edge."""
-        cut, rows = np.flatnonzero(chosen), np.arange(len(self))
+    def bisected(self, selected: np.ndarray) -> "Panels":
+        """Return these panels, with the selected ones cut in two across their longest edge."""
+        cut, rows = np.flatnonzero(selected), np.arange(len(self))
         apex = self.edge_lengths[cut].argmax(axis=1)
         left, right = (apex + 1) % 3, (apex + 2) % 3
         middle = (self.corners[cut, left] + self.corners[cut, right]) / 2
@@ -75,12 +77,12 @@ class Panels:
         return result
 
     def gauss_nodes(self, points_a_side: int) -> tuple[Floats, Floats]:
-        """Points, and vector weights that sample the jump times the normal times the area."""
-        barycentric, shares = _triangle_rule(points_a_side)
+        """Return Gauss points, and vector weights: the jump times the normal times the area."""
+        barycentric, area_fractions = _triangle_rule(points_a_side)
         u, v = (self.corners[:, 1:] - self.corners[:, :1]).transpose(1, 0, 2)
         areas = (u[:, _NEXT] * v[:, _LAST] - u[:, _LAST] * v[:, _NEXT]) * (self.jumps[:, None] / 2)
         points = barycentric @ self.corners
-        weights = shares[:, None] * areas[:, None, :]
+        weights = area_fractions[:, None] * areas[:, None, :]
         if self.ellipsoid:
             flat = points[self.curved]
             cones = ((flat - self.ellipsoid.centre) * weights[self.curved]).sum(-1, keepdims=True)
@@ -90,7 +92,7 @@ class Panels:
 
 
 def body_panels(body: Body) -> Panels:
-    """The faces of every part, the walls between unequal simplices, and the ellipsoid."""
+    """Return the faces of every part, the walls between unequal simplices, and the ellipsoid."""
     walls, wall_jumps = _walls(body)
     corners, jumps = [body.corners, walls], [body.densities, wall_jumps]
     flat_count = len(body.corners) + len(walls)
@@ -104,7 +106,7 @@ def body_panels(body: Body) -> Panels:
 
 
 def _walls(body: Body) -> tuple[Floats, Floats]:
-    """The triangles from the origin to an edge whose simplices differ in density."""
+    """Return the triangles from the origin to edges with a density jump, and those jumps."""
     points = body.corners.reshape(-1, 3)
     grid = np.round(points / (_WELD * body.bounding_radius)).astype(np.int64)
     _, first_use, vertex = np.unique(grid, axis=0, return_index=True, return_inverse=True)
@@ -126,12 +128,12 @@ def _ellipsoid_corners(ellipsoid: Ellipsoid) -> Floats:
 
 
 def _on_sphere(ellipsoid: Ellipsoid, points: Floats) -> Floats:
-    """Points in the coordinates that make the ellipsoid the unit sphere."""
+    """Transform points to the coordinates in which the ellipsoid is the unit sphere."""
     return (points - ellipsoid.centre) @ (ellipsoid.axes / ellipsoid.semi_axes)
 
 
 def _projected(ellipsoid: Ellipsoid, points: Floats) -> tuple[Floats, Floats]:
-    """Points moved onto the surface, and the vector area there of a unit of (x - centre) . dS."""
+    """Project points onto the ellipsoid, with the vector area there per unit (x - centre) . dS."""
     offsets, on_sphere = points - ellipsoid.centre, _on_sphere(ellipsoid, points)
     squares = (on_sphere**2).sum(axis=-1, keepdims=True)
     normals = on_sphere @ (ellipsoid.axes / ellipsoid.semi_axes).T
@@ -139,14 +141,14 @@ def _projected(ellipsoid: Ellipsoid, points: Floats) -> tuple[Floats, Floats]:
 
 
 def gauss_count(length: Floats | float, clearance: float, tolerance: float) -> Ints:
-    """Gauss points enough for a line of this length, with a singularity this far past its end."""
+    """Count the Gauss points that a line needs, with a singularity `clearance` past its end."""
     needed = -np.log(tolerance) / (2 * np.arccosh(1 + 2 * clearance / length))
     return np.maximum(np.ceil(needed), 2).astype(np.int64)
 
 
 @functools.cache
 def radial_rule(count: int, power: int) -> tuple[Floats, Floats]:
-    """Gauss points and weights for the integral of f(t) t^power from 0 to 1."""
+    """Return Gauss points and weights for the integral of f(t) t^power from 0 to 1."""
     from scipy.special import roots_sh_jacobi
 
     return roots_sh_jacobi(count, power + 1, power + 1)
@@ -154,8 +156,11 @@ def radial_rule(count: int, power: int) -> tuple[Floats, Floats]:
 
 @functools.cache
 def _triangle_rule(count: int) -> tuple[Floats, Floats]:
-    """Barycentric points and shares of the area, exact to degree 2 count - 1."""
-    (out, out_weights), (across, across_weights) = radial_rule(count, 1), radial_rule(count, 0)
-    out, across = np.repeat(out, count), np.tile(across, count)
-    barycentric = np.column_stack([1 - out, out * across, out * (1 - across)])
-    return barycentric, 2 * np.outer(out_weights, across_weights).ravel()
+    """Return barycentric points and fractions of the area, exact to degree 2 count - 1."""
+    (radial, radial_weights), (transverse, transverse_weights) = (
+        radial_rule(count, 1),
+        radial_rule(count, 0),
+    )
+    radial, transverse = np.repeat(radial, count), np.tile(transverse, count)
+    barycentric = np.column_stack([1 - radial, radial * transverse, radial * (1 - transverse)])
+    return barycentric, 2 * np.outer(radial_weights, transverse_weights).ravel()

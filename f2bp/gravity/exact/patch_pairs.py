@@ -1,16 +1,22 @@
 """The mutual potential of two patch trees, as a sum over pairs of patches far enough apart.
 
-A pair that is too close hands over to the pairs of one patch's halves. It does so gradually, over
-a band of distances, and the slope of that handover is part of the gradients. So U is smooth, and
-force and moment are its exact derivatives. Everything is in the large body's axes.
+A pair that is too close hands over to the pairs of one patch's halves. It does so gradually, over a
+band of distances, and the slope of that handover is part of the gradients. So U is smooth, and
+force and moment are its exact derivatives. Everything is in the large body's axes, and in units of
+G / 2.
+
+The innermost sums are written so that they compile to vector instructions. Each is over the nodes
+start:stop of the large body, at x, for one node of the small body at y, with r = |y - x|.
 """
 
 import math
+import sys
 
+import numba
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.compiler.decorators import inlined, kernel, routine
+from f2bp.compiler.decorators import inlined, kernel, routine, separate_sum
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,
@@ -25,14 +31,15 @@ from f2bp.geometry.vectors import (
     store,
     subtract,
 )
-from f2bp.gravity.exact.node_sums import mass_on_mass, surface_on_mass, surface_on_surface
-from f2bp.gravity.exact.patch_tree import WHOLE_BODY, PatchTree
+from f2bp.gravity.exact.patch_tree import WEIGHTS, WHOLE_BODY, PatchTree
+from f2bp.gravity.model import ROW_GRADIENT, ROW_MOMENT, ROW_POTENTIAL
 
-_BAND = 0.1  # the width of the handover, as a share of the least distance
+_BAND = 0.1  # the width of the handover, as a fraction of the least distance
 _ZERO = (0.0, 0.0, 0.0)
+_TINY = sys.float_info.min  # Nodes of bodies in contact may coincide.
 
-# A function of the pose with its derivatives by X and by a turn of the small body, like
-# (U, dU/dX, M).
+# A dual number: a function of the pose, with its derivatives by X and by a rotation of the small
+# body, like (U, dU/dX, M).
 Dual = tuple[float, Vector, Vector]
 
 
@@ -40,39 +47,46 @@ Dual = tuple[float, Vector, Vector]
 def add_pairs(
     large: PatchTree, small: PatchTree, X: Floats, R: Floats, wanted: np.ndarray, out: Floats
 ) -> None:
-    """Add (U, dU/dX, M) of the small body at (X, R), in units of G / 2, to the wanted slices."""
+    """Add (U, dU/dX, M) to those rows of `out` whose slices are `wanted`.
+
+    X is the small body's origin, and R takes its axes to the large body's.
+    """
     position, attitude = load(X, 0), (load(R[0], 0), load(R[1], 0), load(R[2], 0))
-    waiting = [(WHOLE_BODY, WHOLE_BODY, (1.0, _ZERO, _ZERO))]
-    while waiting:
-        a, b, share = waiting.pop()
-        needed_by_a = large.reaches[a] + small.extents[b]
-        needed_by_b = small.reaches[b] + large.extents[a]
+    stack = [(WHOLE_BODY, WHOLE_BODY, (1.0, _ZERO, _ZERO))]
+    while stack:
+        a, b, weight = stack.pop()
+        distance_for_a = large.reaches[a] + small.extents[b]
+        distance_for_b = small.reaches[b] + large.extents[a]
         # The large body is halved first, so that its masses never meet the other's surface.
-        halve_a = a == WHOLE_BODY or needed_by_a >= needed_by_b
+        halve_a = a == WHOLE_BODY or distance_for_a >= distance_for_b
         arm = apply(attitude, load(small.centres[b], 0))
         offset = subtract(add(position, arm), load(large.centres[a], 0))
-        kept = _handover(offset, arm, max(needed_by_a, needed_by_b))
-        if kept[0] < 1:
-            rest = _product(share, (1 - kept[0], scale(-1.0, kept[1]), scale(-1.0, kept[2])))
+        blend = _handover(offset, arm, max(distance_for_a, distance_for_b))
+        if blend[0] < 1:
+            handed_over = _product(
+                weight, (1 - blend[0], scale(-1.0, blend[1]), scale(-1.0, blend[2]))
+            )
             for half in range(2):
                 pair = (large.halves[a] + half, b) if halve_a else (a, small.halves[b] + half)
-                waiting.append((pair[0], pair[1], rest))
+                stack.append((pair[0], pair[1], handed_over))
         row = _slice_of(a, b, len(out))
-        if kept[0] > 0 and wanted[row]:
-            term = _product(_product(share, kept), _pair(large, a, small, b, position, attitude))
-            out[row, 0] += term[0]
-            store(out[row], 1, add(load(out[row], 1), term[1]))
-            store(out[row], 4, add(load(out[row], 4), term[2]))
+        if blend[0] > 0 and wanted[row]:
+            potential = _pair_potential(large, a, small, b, position, attitude)
+            U, gradient, moment = _product(_product(weight, blend), potential)
+            out[row, ROW_POTENTIAL] += U
+            store(out[row], ROW_GRADIENT, add(load(out[row], ROW_GRADIENT), gradient))
+            store(out[row], ROW_MOMENT, add(load(out[row], ROW_MOMENT), moment))
 
 
 @inlined
 def _slice_of(a: int, b: int, count: int) -> int:
-    """Scatter the pairs, so that wherever the bodies are close, all slices share the work."""
+    """Hash a pair to a slice, so that wherever the bodies are close, all slices share the work."""
     return ((a * 40503 + b * 30011) % 65521) % count
 
 
 @inlined
 def _product(f: Dual, g: Dual) -> Dual:
+    """Multiply two dual numbers, by the product rule."""
     return (
         f[0] * g[0],
         add_scaled(scale(f[0], g[1]), g[0], f[1]),
@@ -81,37 +95,105 @@ def _product(f: Dual, g: Dual) -> Dual:
 
 
 @routine
-def _handover(offset: Vector, arm: Vector, least: float) -> Dual:
-    """The share that a pair keeps. It rises from 0 at the least distance, with no kink at all."""
-    distance, width = norm(offset), _BAND * least
-    if not distance < least + width:  # A pose that is not a number ends here too.
+def _handover(offset: Vector, arm: Vector, min_distance: float) -> Dual:
+    """Return the weight of a pair's own rules; the rest goes to the pairs of halves.
+
+        w = (1 + tanh((1 / (1 - t) - 1 / t) / 2)) / 2
+
+    t goes from 0 at `min_distance` to 1 across the band. `offset` joins the patches' centres, and
+    `arm` is the small patch's centre from its body's origin.
+    """
+    distance, width = norm(offset), _BAND * min_distance
+    if not distance < min_distance + width:  # A pose that is not a number ends here too.
         return 1.0, _ZERO, _ZERO
-    if distance <= least:
+    if distance <= min_distance:
         return 0.0, _ZERO, _ZERO
-    t = min((distance - least) / width, 1 - 1e-9)  # Rounding could make it 1.
-    kept = (1 + math.tanh((1 / (1 - t) - 1 / t) / 2)) / 2
-    slope = kept * (1 - kept) * (1 / (t * t) + 1 / ((1 - t) * (1 - t))) / width
+    t = min((distance - min_distance) / width, 1 - 1e-9)  # Rounding could make it 1.
+    blend = (1 + math.tanh((1 / (1 - t) - 1 / t) / 2)) / 2
+    slope = blend * (1 - blend) * (1 / (t * t) + 1 / ((1 - t) * (1 - t))) / width
     gradient = scale(slope / distance, offset)
-    return kept, gradient, cross(arm, gradient)
+    return blend, gradient, cross(arm, gradient)
 
 
 @routine
-def _pair(large: PatchTree, a: int, small: PatchTree, b: int, X: Vector, R: Matrix) -> Dual:
-    """The potential of patch a of the large body and patch b of the small one."""
-    start, stop, nodes = large.starts[a], large.starts[a + 1], small.nodes
+def _pair_potential(
+    large: PatchTree, a: int, small: PatchTree, b: int, X: Vector, R: Matrix
+) -> Dual:
+    """Return the potential of patch a of the large body and patch b of the small one."""
+    start, stop = large.starts[a], large.starts[a + 1]
+    nodes = small.nodes
     U, gradient, moment = 0.0, _ZERO, _ZERO
     for j in range(small.starts[b], small.starts[b + 1]):
-        arm = apply(R, (nodes[0, j], nodes[1, j], nodes[2, j]))
+        arm = apply(R, _point(nodes, j))
         y = add(X, arm)
         if b == WHOLE_BODY:
             if a == WHOLE_BODY:
-                potential, pull = mass_on_mass(large.nodes, start, stop, y)
+                potential, derivative = _mass_on_mass(large.nodes, start, stop, y)
             else:
-                potential, pull = surface_on_mass(large.nodes, start, stop, y)
-            U, pull = U + nodes[3, j] * potential, scale(nodes[3, j], pull)
+                potential, derivative = _surface_on_mass(large.nodes, start, stop, y)
+            U, derivative = U + nodes[WEIGHTS, j] * potential, scale(nodes[WEIGHTS, j], derivative)
         else:
-            area = apply(R, (nodes[3, j], nodes[4, j], nodes[5, j]))
-            by_area, pull = surface_on_surface(large.nodes, start, stop, y, area)
-            U, moment = U + dot(area, by_area), add(moment, cross(area, by_area))
-        gradient, moment = add(gradient, pull), add(moment, cross(arm, pull))
+            area = apply(R, _weights(nodes, j))
+            area_gradient, derivative = _surface_on_surface(large.nodes, start, stop, y, area)
+            U, moment = U + dot(area, area_gradient), add(moment, cross(area, area_gradient))
+        gradient, moment = add(gradient, derivative), add(moment, cross(arm, derivative))
     return U, gradient, moment
+
+
+@separate_sum
+def _surface_on_surface(
+    nodes: Floats, start: int, stop: int, y: Vector, area: Vector
+) -> tuple[Vector, Vector]:
+    """Return the gradients of U = sum of (w . area) r, by `area` and by y.
+
+    U itself is the dot product of `area` and the first gradient.
+    """
+    sx = sy = sz = gx = gy = gz = 0.0
+    for i in range(numba.uint64(start), numba.uint64(stop)):
+        d, w = subtract(y, _point(nodes, i)), _weights(nodes, i)
+        r = math.sqrt(dot(d, d) + _TINY)
+        derivative = dot(w, area) / r
+        sx, sy, sz = sx + r * w[0], sy + r * w[1], sz + r * w[2]
+        gx, gy, gz = gx + derivative * d[0], gy + derivative * d[1], gz + derivative * d[2]
+    return (sx, sy, sz), (gx, gy, gz)
+
+
+@separate_sum
+def _surface_on_mass(nodes: Floats, start: int, stop: int, y: Vector) -> tuple[float, Vector]:
+    """Return U = sum of w . (y - x) / r for a unit mass at y, and its gradient by y."""
+    U = gx = gy = gz = 0.0
+    for i in range(numba.uint64(start), numba.uint64(stop)):
+        d, w = subtract(y, _point(nodes, i)), _weights(nodes, i)
+        inverse = 1 / math.sqrt(dot(d, d))
+        term = dot(w, d) * inverse
+        g = scale(inverse, add_scaled(w, -term * inverse, d))
+        U, gx, gy, gz = U + term, gx + g[0], gy + g[1], gz + g[2]
+    return U, (gx, gy, gz)
+
+
+@separate_sum
+def _mass_on_mass(nodes: Floats, start: int, stop: int, y: Vector) -> tuple[float, Vector]:
+    """Return U = sum of -2 m / r for a unit mass at y, and its gradient by y."""
+    U = gx = gy = gz = 0.0
+    for i in range(numba.uint64(start), numba.uint64(stop)):
+        d = subtract(y, _point(nodes, i))
+        inverse = 1 / math.sqrt(dot(d, d))
+        term = 2 * nodes[WEIGHTS, i] * inverse
+        derivative = term * inverse * inverse
+        U, gx, gy, gz = (
+            U - term,
+            gx + derivative * d[0],
+            gy + derivative * d[1],
+            gz + derivative * d[2],
+        )
+    return U, (gx, gy, gz)
+
+
+@inlined
+def _point(nodes: Floats, i: int) -> Vector:
+    return nodes[0, i], nodes[1, i], nodes[2, i]
+
+
+@inlined
+def _weights(nodes: Floats, i: int) -> Vector:
+    return nodes[WEIGHTS, i], nodes[WEIGHTS + 1, i], nodes[WEIGHTS + 2, i]

@@ -14,6 +14,7 @@ from f2bp.errors import InputError
 from f2bp.geometry.body import Body
 from f2bp.gravity.exact.patch_pairs import add_pairs
 from f2bp.gravity.exact.patch_tree import build_tree
+from f2bp.gravity.model import ROW_GRADIENT, ROW_MOMENT, ROW_SIZE
 
 DEFAULT_ACCURACY = 1e-6
 FINEST_ACCURACY = 1e-9
@@ -21,13 +22,16 @@ COARSEST_ACCURACY = 1e-2
 
 
 def least_gap(primary: Body, secondary: Body, accuracy: float) -> float:
-    """The narrowest gap between the surfaces for which the accuracy is calibrated."""
+    """Return the narrowest gap between the surfaces for which the accuracy is calibrated."""
     small, large = sorted((primary.bounding_radius, secondary.bounding_radius))
     return max(0.1 * small, (0.04 if accuracy < DEFAULT_ACCURACY else 0.02) * large)
 
 
 class ExactGravity:
-    """A `SlicedSum`. `accuracy` is the relative error to stay under; see docs/exact-gravity.md."""
+    """The surface integral as a `SlicedSum`, with a relative error under `accuracy`.
+
+    docs/exact-gravity.md gives the method and the measured errors.
+    """
 
     slice_count = 64
 
@@ -36,7 +40,7 @@ class ExactGravity:
     ) -> None:
         if not FINEST_ACCURACY <= accuracy <= COARSEST_ACCURACY:
             raise InputError(
-                f"exact gravity cannot serve an accuracy of {accuracy:g}; "
+                f"exact gravity cannot work to an accuracy of {accuracy:g}; "
                 f"give a relative error from {FINEST_ACCURACY:g} to {COARSEST_ACCURACY:g}"
             )
         self._G = G
@@ -50,12 +54,13 @@ class ExactGravity:
         """Write (U, dU/dX, M) of slices first, first + stride, ... into those rows of `out`."""
         wanted = np.zeros(self.slice_count, dtype=np.bool_)
         wanted[first::stride] = True
-        sums = np.zeros((self.slice_count, 7))
+        sums = np.zeros((self.slice_count, ROW_SIZE))
         pose = (-X @ R, R.T) if self._exchanged else (X, R)
         position, attitude = (np.array(part, dtype=np.float64, order="C") for part in pose)
         add_pairs(self._large, self._small, position, attitude, wanted, sums)
         if self._exchanged:
             # Back to the primary's axes. Turning everything together leaves U as it is.
-            sums[:, 1:4] = -sums[:, 1:4] @ R.T
-            sums[:, 4:] = -sums[:, 4:] @ R.T - np.cross(X, sums[:, 1:4])
+            gradients, moments = sums[:, ROW_GRADIENT:ROW_MOMENT], sums[:, ROW_MOMENT:]
+            gradients[:] = -gradients @ R.T
+            moments[:] = -moments @ R.T - np.cross(X, gradients)
         out[first::stride] = self._G / 2 * sums[first::stride]

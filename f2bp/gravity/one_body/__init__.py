@@ -1,1 +1,1 @@
-"""One body's pull at points outside it, for particles and surface maps."""
+"""One body's gravitational acceleration at points outside it, for particles and surface maps."""

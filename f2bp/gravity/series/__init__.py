@@ -1,1 +1,1 @@
-"""The series from each body's harmonic moments."""
+"""The mutual potential as a series in the two bodies' harmonic moments."""

@@ -11,7 +11,10 @@ from f2bp.gravity.series.moments import harmonic_moments
 
 
 class Coefficients(NamedTuple):
-    """Fully normalised (4 pi), with no Condon-Shortley phase. `C[l, m]` is zero for m > l."""
+    """Stokes coefficients, fully normalised (4 pi) and with no Condon-Shortley phase.
+
+    `C[l, m]` is zero for m > l. `gm` is in m^3/s^2, and the reference `radius` is in m.
+    """
 
     gm: float | None
     radius: float | None
@@ -19,7 +22,7 @@ class Coefficients(NamedTuple):
     S: Floats
 
     def moments(self) -> list[Floats]:
-        """In units of mass times radius^l."""
+        """Return each degree's harmonic moments, in units of mass times radius^l."""
         return [
             math.sqrt(2 * l + 1) * np.concatenate([self.S[l, l:0:-1], self.C[l, : l + 1]])
             for l in range(len(self.C))
@@ -27,7 +30,10 @@ class Coefficients(NamedTuple):
 
 
 def body_coefficients(body: Body, degree: int, radius: float | None = None) -> Coefficients:
-    """In its principal axes. The default radius is a given field's, or else the bounding one."""
+    """Return a body's Stokes coefficients in its principal axes, for a reference radius in m.
+
+    The default radius is that of a given field, or else the bounding radius.
+    """
     radius = radius or (body.field.radius if body.field else body.bounding_radius)
     C, S = np.zeros((2, degree + 1, degree + 1))
     for l, moments in enumerate(harmonic_moments(body, degree)):

@@ -34,7 +34,7 @@ _RADII = 1  # the bounding radii; the secondary's is negated, which supplies the
 
 
 def series_gravity(G: float, primary: Body, secondary: Body, order: int) -> Gravity:
-    """All terms of total degree up to `order`, for bodies centred on their centres of mass."""
+    """Build the series to total degree `order`, for bodies centred on their centres of mass."""
     table = np.empty(((max(order, 1) + 1) ** 2, 2))
     table[:, 0], table[:, 1] = (moment_row(body, max(order, 1)) for body in (secondary, primary))
     table[STRENGTH] = G * primary.mass * secondary.mass
@@ -44,7 +44,7 @@ def series_gravity(G: float, primary: Body, secondary: Body, order: int) -> Grav
 
 @functools.cache
 def mirror_zeros(order: int) -> np.ndarray:
-    """For each pair of the table, whether it is zero for a body with three mirror planes."""
+    """Mark the pairs of the table that are zero for a body with three mirror planes."""
     terms = [(l, m) for l in range(max(order, 1) + 1) for m in range(-l, l + 1)]
     return np.array([l > 1 and bool(l % 2 or m % 2 or m < 0) for l, m in terms])
 
@@ -55,6 +55,10 @@ def _machine_code(order: int) -> int:
 
 
 def series_formula(order: int, table: Memory, pose: Memory) -> None:
+    """Trace U, dU/dX and M from X and R, as `gravity/model.py` lays them out in `pose`.
+
+    `table` is that of `series_gravity`. Vectors are in the primary's axes.
+    """
     X = [pose[POSITION + i] for i in range(3)]
     R = [[pose[ATTITUDE + 3 * i + j] for j in range(3)] for i in range(3)]
 
@@ -62,10 +66,10 @@ def series_formula(order: int, table: Memory, pose: Memory) -> None:
     x, y, z = (_dot([row[j] for row in R], X).beside(X[j]) for j in range(3))
     x = x + 1e-140
     rho_squared = x * x + y * y
-    rho, own_inverse_r = rho_squared.sqrt(), 1 / (rho_squared + z * z).sqrt()
-    inverse_rho, inverse_r = 1 / rho, own_inverse_r.lane(1)
+    rho, body_inverse_r = rho_squared.sqrt(), 1 / (rho_squared + z * z).sqrt()
+    inverse_rho, inverse_r = 1 / rho, body_inverse_r.lane(1)
     cos_azimuth, sin_azimuth = x * inverse_rho, y * inverse_rho
-    cos_polar, sin_polar = z * own_inverse_r, rho * own_inverse_r
+    cos_polar, sin_polar = z * body_inverse_r, rho * body_inverse_r
 
     # The common frame is the primary's (u, v, e); the secondary's own is twisted about e.
     u = [c.lane(1) for c in (cos_polar * cos_azimuth, cos_polar * sin_azimuth, -sin_polar)]
@@ -77,18 +81,19 @@ def series_formula(order: int, table: Memory, pose: Memory) -> None:
     polar = _multiples(cos_polar, -sin_polar, order)
 
     ratio = table.pair(_RADII) * inverse_r
-    power, moments = ratio, {}
+    power = ratio
+    moments = {}
     for l in range(2, order + 1):
-        own = [table.pair(l * l + i) for i in range(2 * l + 1)]
-        swapped = _transform(axis_swap(l), _turn_about_z(own, azimuth))
+        body_moments = [table.pair(l * l + i) for i in range(2 * l + 1)]
+        swapped = _transform(axis_swap(l), _turn_about_z(body_moments, azimuth))
         aligned = _transform(axis_swap(l).T, _turn_about_z(swapped, polar))
         power = power * ratio
         moments[l] = [power * moment for moment in _turn_about_z(aligned, twist)]
 
     # In units of -G m1 m2 / r: the potential beyond the point masses', the same weighted by each
     # body's degree, and its rates of change as each body turns.
-    nothing = 0.0 * inverse_r
-    potential, weighted, turning = nothing, nothing, [nothing] * 3
+    zero = 0.0 * inverse_r
+    potential, weighted, turning = zero, zero, [zero] * 3
     for l in sorted(moments, reverse=True):
         fields = _fields(l, order, moments)
         term = _dot([moments[l][l + m] for m in fields], list(fields.values()))
@@ -97,26 +102,26 @@ def series_formula(order: int, table: Memory, pose: Memory) -> None:
             for m, field in fields.items():
                 if generator[l + m].any():
                     turning[axis] += _combine(generator[l + m], moments[l]) * field
-    on_point_mass = _total([nothing, *(moments[l][l].lane(1) for l in moments)])
+    on_point_mass = _total([zero, *(moments[l][l].lane(1) for l in moments)])
     total = 1 + on_point_mass + potential.lane(0)
 
     unit = -table.pair(STRENGTH) * inverse_r
     turning = [unit * rate for rate in turning]
     # The transverse force is what balances the two torques, so angular momentum is conserved.
-    both = [(rate + rate.swapped()) * inverse_r for rate in turning]
+    transverse = [(rate + rate.swapped()) * inverse_r for rate in turning]
     radial = -(unit * inverse_r) * (total + weighted + weighted.swapped())
     pose[POTENTIAL] = unit * total
-    for at, (along_u, along_v, along_e) in (
-        (GRADIENT, (-both[1], both[0], radial)),
+    for offset, (along_u, along_v, along_e) in (
+        (GRADIENT, (-transverse[1], transverse[0], radial)),
         (MOMENT, turning),
     ):
         for i in range(3):
             across = along_u * u[i] + along_v * v[i] if i < 2 else along_u * u[i]
-            pose[at + i] = across + along_e * e[i]
+            pose[offset + i] = across + along_e * e[i]
 
 
 def _fields(l: int, order: int, moments: dict[int, list[Lanes]]) -> dict[int, Lanes | float]:
-    """By m, what the other body's degrees multiply this body's moment (l, m) with."""
+    """Return, by m, the factor that the other body's degrees give this body's moment (l, m)."""
     fields: dict[int, Lanes | float] = {0: 1.0}
     for other in range(2, order - l + 1):
         for m in range(-min(l, other), min(l, other) + 1):
@@ -126,6 +131,7 @@ def _fields(l: int, order: int, moments: dict[int, list[Lanes]]) -> dict[int, La
 
 
 def _multiples(cos: Lanes, sin: Lanes, count: int) -> Turns:
+    """Return the cosines and sines of 1, 2, ..., `count` times an angle."""
     turns = [(cos, sin)]
     for m in range(2, count + 1):
         # Halving keeps the chain of dependent products short.
@@ -152,7 +158,7 @@ def _combine(weights: Floats, moments: list[Lanes]) -> Lanes:
 
 
 def _dot(a: Sequence[Lanes], b: Sequence[Lanes | float]) -> Lanes:
-    """The shorter vector's missing components are zero."""
+    """Return a dot product, in which the shorter vector's missing components are zero."""
     return _total(first * second for first, second in zip(a, b, strict=False))
 
 

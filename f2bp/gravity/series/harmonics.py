@@ -1,4 +1,4 @@
-"""Real Schmidt-normalised solid harmonics: how their coefficients turn, and how they couple.
+"""Real Schmidt-normalised solid harmonics: how their coefficients rotate, and how they couple.
 
 A degree's 2l + 1 coefficients are stored at index l + m: m >= 0 is cos(m phi), m < 0 sin(|m| phi).
 """
@@ -15,7 +15,7 @@ from f2bp.geometry.rotations import axis_to_z
 
 @functools.cache
 def generators(l: int) -> tuple[Floats, Floats, Floats]:
-    """The rates of change of a body's coefficients as it turns about x, y and z."""
+    """Return the matrices of d(coefficients)/d(angle), as a body rotates about x, y and z."""
     about_y = np.zeros((2 * l + 1, 2 * l + 1))
     about_z = np.zeros_like(about_y)
     for m in range(l):
@@ -29,7 +29,7 @@ def generators(l: int) -> tuple[Floats, Floats, Floats]:
 
 @functools.cache
 def axis_swap(l: int) -> Floats:
-    """The sparse matrix of a quarter turn about x, which lays the y axis along z."""
+    """Return the sparse matrix of a quarter turn about x, which lays the y axis along z."""
     from scipy.linalg import expm
 
     matrix = expm(math.pi / 2 * generators(l)[0])
@@ -38,23 +38,25 @@ def axis_swap(l: int) -> Floats:
 
 
 def turned(moments: Sequence[Floats], rotation: Floats) -> list[Floats]:
-    """Of the body once it has been turned by this matrix, for each degree from 0."""
+    """Return the moments of each degree from 0, after the body is rotated by this matrix."""
     if np.array_equal(rotation, np.eye(3)):
         return list(moments)
     from scipy.linalg import expm
     from scipy.spatial.transform import Rotation
 
     vector = Rotation.from_matrix(rotation).as_rotvec()
-    return [expm(np.tensordot(vector, generators(l), 1)) @ own for l, own in enumerate(moments)]
+    return [
+        expm(np.tensordot(vector, generators(l), 1)) @ values for l, values in enumerate(moments)
+    ]
 
 
 def averaged(moments: Sequence[Floats], axis: int) -> list[Floats]:
-    """Over a turn about x, y or z."""
+    """Return the moments averaged over a rotation about x, y or z (0, 1 or 2)."""
     to_z = axis_to_z(axis)
-    zonal = [own * (np.arange(2 * l + 1) == l) for l, own in enumerate(turned(moments, to_z))]
+    zonal = [values * np.eye(2 * l + 1)[l] for l, values in enumerate(turned(moments, to_z))]
     return turned(zonal, to_z.T)
 
 
 def coupling(l1: int, l2: int, m: int) -> float:
-    """The weight of a_l1m b_l2m in the potential, apart from the factor (-1)^l1."""
+    """Return the weight of a_l1m b_l2m in the potential, apart from the factor (-1)^l1."""
     return (-1) ** abs(m) * math.sqrt(math.comb(l1 + l2, l1 + m) * math.comb(l1 + l2, l1 - m))

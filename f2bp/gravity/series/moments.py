@@ -8,7 +8,6 @@ import functools
 import math
 import weakref
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -18,26 +17,27 @@ from f2bp.geometry.body import Body, Ellipsoid
 from f2bp.gravity.series.harmonics import averaged
 
 # All degrees in one row, in which degree l starts at l^2
-_known: weakref.WeakKeyDictionary[Body, Floats] = weakref.WeakKeyDictionary()
+_moment_rows: weakref.WeakKeyDictionary[Body, Floats] = weakref.WeakKeyDictionary()
 _ELLIPSOID_DEGREE = 11  # An ellipsoid's are cheap, and the truncation estimates will ask for these.
 
 
 def harmonic_moments(body: Body, degree: int) -> list[Floats]:
-    """For each l up to `degree`, the 2l + 1 moments in units of mass times bounding radius^l."""
+    """Return the 2l + 1 moments of each degree l, in units of mass times bounding radius^l."""
     return _by_degree(moment_row(body, degree))
 
 
 def moment_row(body: Body, degree: int) -> Floats:
-    """The same, one degree after another."""
-    row = _known.get(body)
+    """Return the `harmonic_moments` up to `degree` in one row, where degree l starts at l^2."""
+    row = _moment_rows.get(body)
     if row is None or len(row) < (degree + 1) ** 2:
-        cheap = not (len(body.corners) or body.spin_averaged)
-        row = _known[body] = _moments(body, max(degree, _ELLIPSOID_DEGREE * cheap))
+        costly = len(body.corners) or body.spin_averaged
+        highest = degree if costly else max(degree, _ELLIPSOID_DEGREE)
+        row = _moment_rows[body] = _moments(body, highest)
     return row[: (degree + 1) ** 2]
 
 
 def degree_sizes(row: Floats) -> Floats:
-    """The length of each degree's moments."""
+    """Return the Euclidean norm of each degree's moments."""
     return np.sqrt(np.add.reduceat(row**2, np.arange(math.isqrt(len(row))) ** 2))
 
 
@@ -46,32 +46,31 @@ def _by_degree(row: Floats) -> list[Floats]:
 
 
 def shifted(moments: Sequence[Floats], offset: Floats) -> list[Floats]:
-    """Of the body once it has been moved by `offset`, which is in the moments' unit of length."""
+    """Return the moments after the body is moved by `offset`, in their own unit of length."""
     polynomials = []
-    for l, own in enumerate(moments):
-        half = (own[l:] + 1j * np.append(0, own[:l][::-1])) / _schmidt(l)
+    for l, values in enumerate(moments):
+        half = (values[l:] + 1j * np.append(0, values[:l][::-1])) / _schmidt(l)
         polynomials.append(np.concatenate([(half.conj() * (-1) ** np.arange(l + 1))[:0:-1], half]))
     shift = _powers(_linear_form(offset), len(moments))
-    return [
-        _real(
-            sum(
-                math.comb(l, j) * np.convolve(polynomials[j], shift[l - j])[l:]
-                for j in range(l + 1)
-            )
-        )
-        for l in range(len(moments))
-    ]
+    result = []
+    for l in range(len(moments)):
+        terms = (math.comb(l, j) * np.convolve(polynomials[j], shift[l - j]) for j in range(l + 1))
+        row = sum(term[l:] for term in terms) * _schmidt(l)
+        result.append(np.concatenate([row.imag[:0:-1], row.real]))
+    return result
 
 
 def triangle_moments(corners: Floats, weights: Floats, degree: int) -> Floats:
-    """One row for each group of triangles: the sum of their weights times their mean harmonics."""
+    """Return a row for each group of triangles: the sum of weight times mean harmonic."""
     sums = np.zeros((len(corners), degree + 1, degree + 2), dtype=np.complex128)
     work = np.zeros((3, *sums.shape[1:]), sums.dtype)
-    for group, own, total in zip(corners, weights, sums, strict=True):
-        _add_simplices(np.ascontiguousarray(group), np.ascontiguousarray(own), work, total)
+    for group, group_weights, total in zip(corners, weights, sums, strict=True):
+        _add_simplices(
+            np.ascontiguousarray(group), np.ascontiguousarray(group_weights), work, total
+        )
     sums *= (np.arange(degree + 1)[:, None] + 3) / 3  # The mean over a face, not over its simplex
-    places, factors = _real_parts(degree)
-    return np.asarray(sums.view(np.float64).reshape(len(sums), -1)[:, places] * factors)
+    indices, factors = _real_parts(degree)
+    return np.asarray(sums.view(np.float64).reshape(len(sums), -1)[:, indices] * factors)
 
 
 def _moments(body: Body, degree: int) -> Floats:
@@ -81,8 +80,9 @@ def _moments(body: Body, degree: int) -> Floats:
             row[l * l : (l + 1) ** 2] = given * ratio**l
     else:
         row = _integrate(body, degree)
-    top = 0 if body.point_mass else degree if body.max_degree is None else body.max_degree
-    row[(top + 1) ** 2 :] = 0.0
+    max_degree = 0 if body.point_mass else body.max_degree
+    if max_degree is not None:
+        row[(max_degree + 1) ** 2 :] = 0.0
     return np.concatenate(averaged(_by_degree(row), body.spin_axis)) if body.spin_averaged else row
 
 
@@ -93,16 +93,16 @@ def _integrate(body: Body, degree: int) -> Floats:
         _add_simplices(corners, body.simplex_masses, np.zeros((3, *sums.shape), sums.dtype), sums)
     if body.ellipsoid:
         _add_ellipsoid(body.ellipsoid, body.bounding_radius, sums)
-    places, factors = _real_parts(degree)
-    return np.asarray(sums.view(np.float64).take(places) * factors * (1 / body.mass))
+    indices, factors = _real_parts(degree)
+    return np.asarray(sums.view(np.float64).take(indices) * factors * (1 / body.mass))
 
 
 @functools.cache
 def _real_parts(degree: int) -> tuple[np.ndarray, Floats]:
-    """As `_real` for all degrees: where each moment lies among the sums' parts, and its factor."""
+    """Return each moment's index among the sums' real and imaginary parts, and its factor."""
     terms = [(l, m) for l in range(degree + 1) for m in range(-l, l + 1)]
-    places = [2 * (l * (degree + 2) + abs(m)) + (m < 0) for l, m in terms]
-    return np.array(places), np.array([_schmidt(l)[abs(m)] for l, m in terms])
+    indices = [2 * (l * (degree + 2) + abs(m)) + (m < 0) for l, m in terms]
+    return np.array(indices), np.array([_schmidt(l)[abs(m)] for l, m in terms])
 
 
 @functools.cache
@@ -111,28 +111,25 @@ def _schmidt(l: int) -> Floats:
     return np.sqrt(ratios)
 
 
-def _real(sums: Any) -> Floats:
-    """One degree's moments, from its polynomial's coefficients of t^0 and up."""
-    row = sums * _schmidt(len(sums) - 1)
-    return np.concatenate([row.imag[:0:-1], row.real])
-
-
 def _linear_form(v: Floats) -> np.ndarray:
     return np.array([complex(-v[0], v[1]) / 2, v[2], complex(v[0], v[1]) / 2])
 
 
 def _powers(polynomial: np.ndarray, count: int) -> list[np.ndarray]:
-    found = [np.ones(1, dtype=np.complex128)]
+    powers = [np.ones(1, dtype=np.complex128)]
     for _ in range(count):
-        found.append(np.convolve(found[-1], polynomial))
-    return found
+        powers.append(np.convolve(powers[-1], polynomial))
+    return powers
 
 
 @kernel
 def _add_simplices(corners: Floats, masses: Floats, h: np.ndarray, sums: np.ndarray) -> None:
-    """Over a simplex, the mean of f^l is h_l(f(a), f(b), f(c)) / C(l + 3, 3).
+    """Add each simplex's mass times its mean of f^l to `sums`, by degree l and power m of t.
 
-    h_l is the complete symmetric polynomial; `h[k]` holds it for the first k + 1 corners.
+        mean of f^l = h_l(f(a), f(b), f(c)) / C(l + 3, 3)
+
+    f is the linear form above, and a, b and c are the `corners` in the moments' unit of length. h_l
+    is the complete symmetric polynomial; `h[k]` holds it for the first k + 1 corners.
     """
     for simplex in range(len(masses)):
         for k in range(3):
@@ -153,17 +150,19 @@ def _add_simplices(corners: Floats, masses: Floats, h: np.ndarray, sums: np.ndar
 
 
 def _add_ellipsoid(ellipsoid: Ellipsoid, length: float, sums: np.ndarray) -> None:
-    """About its centre, the mean of (k.x)^j is 3 (k^T D k)^(j/2) / ((j + 1)(j + 3)) for even j."""
+    """Add a uniform ellipsoid's moments to `sums`, with `length` as the unit.
+
+    About its centre, the mean of (k.x)^j is 3 (k^T D k)^(j/2) / ((j + 1)(j + 3)) for even j.
+    """
     (xx, xy, xz), (_, yy, yz), (_, _, zz) = (ellipsoid.shape_matrix / length**2).tolist()
     outer, inner = complex(xx - yy, 2 * xy) / 4, complex(xz, yz)
     form = np.array([outer.conjugate(), -inner.conjugate(), zz - (xx + yy) / 2, inner, outer])
-    spread, mass = _powers(form, (len(sums) - 1) // 2), ellipsoid.mass
-    offset = ellipsoid.centre.any()
-    shift = _powers(_linear_form(ellipsoid.centre) / length, len(sums) if offset else 0)
+    form_powers = _powers(form, (len(sums) - 1) // 2)
+    off_centre = ellipsoid.centre.any()
+    shift = _powers(_linear_form(ellipsoid.centre) / length, len(sums) if off_centre else 0)
     for j in range(0, len(sums), 2):
-        weight = mass * 3 / ((j + 1) * (j + 3))
-        sums[j, : j + 1] += weight * spread[j // 2][j:]
-        for l in range(j + 1, len(sums) if offset else 0):
-            sums[l, : l + 1] += (
-                weight * math.comb(l, j) * np.convolve(spread[j // 2], shift[l - j])[l:]
-            )
+        weight = ellipsoid.mass * 3 / ((j + 1) * (j + 3))
+        sums[j, : j + 1] += weight * form_powers[j // 2][j:]
+        for l in range(j + 1, len(sums) if off_centre else 0):
+            product = np.convolve(form_powers[j // 2], shift[l - j])
+            sums[l, : l + 1] += weight * math.comb(l, j) * product[l:]

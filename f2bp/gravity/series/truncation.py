@@ -1,4 +1,4 @@
-"""How much force a truncated series leaves out."""
+"""The truncation error of the series: how much force it leaves out."""
 
 import math
 
@@ -14,12 +14,12 @@ _FACTORIALS = np.array([float(math.factorial(l)) for l in _DEGREES.tolist()])
 
 
 def truncation_error(primary: Body, secondary: Body, order: int, distance: float) -> float:
-    """The next few terms' force over the point masses', bounded over all attitudes."""
+    """Bound the next few terms' force over all attitudes, relative to that of point masses."""
     return sum(_forces(primary, secondary, order + LOOK_AHEAD, distance)[order + 1 :])
 
 
 def lowest_order(primary: Body, secondary: Body, distance: float, tolerance: float) -> int | None:
-    """The lowest order whose truncation error at this distance is within the tolerance."""
+    """Return the lowest order whose truncation error at this distance is within the tolerance."""
     for order in range(MAX_ORDER + 1):
         if order % 8 == 0:  # A few passes over the faces, rather than one an order.
             forces = _forces(primary, secondary, min(order + 7, MAX_ORDER) + LOOK_AHEAD, distance)
@@ -29,7 +29,10 @@ def lowest_order(primary: Body, secondary: Body, distance: float, tolerance: flo
 
 
 def _forces(primary: Body, secondary: Body, degree: int, distance: float) -> list[float]:
-    """Of each total degree n: (n + 1) times the sum over l of C(n, l) |a_l| |b_(n-l)|."""
+    """Bound the relative force of each total degree n: (n + 1) sum_l C(n, l) |a_l| |b_(n-l)|.
+
+    a and b are the secondary's and the primary's moments, in units of mass times distance^l.
+    """
     l, factorials = _DEGREES[: degree + 1], _FACTORIALS[: degree + 1]
     a, b = (
         degree_sizes(moment_row(body, degree)) * (body.bounding_radius / distance) ** l / factorials
