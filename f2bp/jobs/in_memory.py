@@ -2,11 +2,10 @@
 
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from f2bp.analysis.observables.columns import MonitorRecord
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair.integration import Integration
 from f2bp.dynamics.pair.summary import Summary
@@ -15,6 +14,9 @@ from f2bp.jobs.reporting import RunReporter
 from f2bp.jobs.run_warnings import run_warnings
 from f2bp.jobs.summary import outcome
 from f2bp.scenario.inputs import Inputs
+
+if TYPE_CHECKING:  # `f2bp integrate` measures no observables, and starts sooner without them.
+    from f2bp.analysis.observables.columns import MonitorRecord
 
 Progress = Callable[[float], None]  # takes the fraction of a job that is done
 
@@ -26,8 +28,10 @@ class InMemoryRun(NamedTuple):
     summary: Summary
     integration: Integration
 
-    def monitor_record(self) -> MonitorRecord:
+    def monitor_record(self) -> "MonitorRecord":
         """Return what the monitor gathered, from which the observables are measured."""
+        from f2bp.analysis.observables.columns import MonitorRecord
+
         return MonitorRecord(self.integration.monitor.stretches())
 
 
