@@ -371,3 +371,18 @@ def test_the_library_writes_and_prints_nothing():
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=200)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
     assert not list(Path().iterdir())
+
+
+@pytest.mark.slow
+def test_the_three_commands_import_only_what_they_use():
+    unused = {
+        "prep octa_big.txt octa_small.txt": "numba scipy matplotlib f2bp.io.gubas.case",
+        "integrate --method lgvi --h 0.4": "matplotlib f2bp.analysis.observables.columns",
+        "post run/ --plots": "numba scipy",
+    }
+    for line, modules in unused.items():
+        done = process(*line.split(), env={"PYTHONPROFILEIMPORTTIME": "1"})
+        assert done.returncode == 0, done.stderr
+        imported = {row.rpartition("|")[2].strip() for row in done.stderr.splitlines()}
+        assert "numpy" in imported
+        assert not imported & {"pandas", "mpi4py", *modules.split()}, line

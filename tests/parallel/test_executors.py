@@ -78,6 +78,7 @@ def dask():
             n_workers=2,
             threads_per_worker=2,
             host="127.0.0.1",
+            dashboard_address=None,
             scheduler_kwargs=loopback,
             local_directory="dask",
         ) as cluster,
