@@ -37,19 +37,24 @@ _INTEGRATION = (
 )
 
 
-def _integration_options(*without: str) -> Callable[[Command], Command]:
+def _combined(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    """Return one decorator that adds these options, which the help lists in this order."""
+
     def add(command: Command) -> Command:
-        for flag, metavar, text in reversed(_INTEGRATION):
-            if flag not in without:
-                command = click.option(flag, metavar=metavar, help=text)(command)
+        for option in reversed(options):
+            command = option(command)
         return command
 
     return add
 
 
-def integration_options(command: Command) -> Command:
-    """Add a flag for each key of [integration] to a command."""
-    return _integration_options()(command)
+def _flag(name: str, text: str) -> Callable[[Command], Command]:
+    return click.option(name, is_flag=True, help=text)
+
+
+def _integration_options(*without: str) -> Callable[[Command], Command]:
+    wanted = (row for row in _INTEGRATION if row[0] not in without)
+    return _combined(*(click.option(flag, metavar=kind, help=text) for flag, kind, text in wanted))
 
 
 def stepping_options(*without: str) -> Callable[[Command], Command]:
@@ -64,44 +69,35 @@ def output_option(default: str) -> Callable[[Command], Command]:
     )
 
 
-def picture_options(command: Command) -> Command:
-    """Add --plots and --animate to a command."""
-    animate = "Animate each integration: a GIF, and an MP4 where ffmpeg exists."
-    command = click.option("--animate", is_flag=True, help=animate)(command)
-    return click.option("--plots", is_flag=True, help="Draw the plots.")(command)
-
-
-def surface_options(command: Command) -> Command:
-    """Add --surface and --surface-at to a command."""
-    command = click.option(
-        "--surface-at", metavar="TIME", help="Map gravity and slope at this time."
-    )(command)
-    return click.option(
-        "--surface", is_flag=True, help="Map the range of gravity and slope over each body."
-    )(command)
-
-
-_SKY = (
-    *((f"--{name}", kind.table_help) for name, kind in table_kinds().items()),
-    ("--spice", "Write SPICE kernels."),
+integration_options = _integration_options()
+# The options that `post` and `run` share
+post_options = _combined(
+    _flag("--plots", "Draw the plots."),
+    _flag("--animate", "Animate each integration: a GIF, and an MP4 where ffmpeg exists."),
+    *(_flag(f"--{name}", kind.table_help) for name, kind in table_kinds().items()),
+    _flag("--spice", "Write SPICE kernels."),
+    click.option(
+        "--observed",
+        type=PATH,
+        metavar="FILE",
+        help="Give the light curve and astrometry at this file's dates, not at the logged rows.",
+    ),
+    click.option(
+        "--view",
+        type=click.Choice(["orbit", "observer"]),
+        help="Animate from above the orbit (the default), or as the observer sees it.",
+    ),
+    _flag("--surface", "Map the range of gravity and slope over each body."),
+    click.option("--surface-at", metavar="TIME", help="Map gravity and slope at this time."),
 )
 
 
-def sky_options(command: Command) -> Command:
-    dates = "Give the light curve and astrometry at this file's dates, not at the logged rows."
-    view = "Animate from above the orbit (the default), or as the observer sees it."
-    command = click.option("--view", type=click.Choice(["orbit", "observer"]), help=view)(command)
-    command = click.option("--observed", type=PATH, metavar="FILE", help=dates)(command)
-    for flag, text in reversed(_SKY):
-        command = click.option(flag, is_flag=True, help=text)(command)
-    return command
-
-
 def take_sky(choices: dict[str, Any]) -> "Sky":
-    """Remove those options from a command's."""
+    """Remove the options about the sky from a command's `choices`, and return them."""
     from f2bp.jobs.post.sky import Sky
 
-    if (view := choices.pop("view")) and not choices["animate"]:
+    view = choices.pop("view")
+    if view and not choices["animate"]:
         raise click.UsageError("--view has no effect without --animate")
     tables = tuple(name for name in table_kinds() if choices.pop(name))
     return Sky(tables, choices.pop("spice"), choices.pop("observed"), view == "observer")
@@ -110,7 +106,7 @@ def take_sky(choices: dict[str, Any]) -> "Sky":
 jobs_option = click.option(
     "--jobs", type=click.IntRange(1, 4096), metavar="N", help="Workers. Default: all cores."
 )
-force_option = click.option("--force", is_flag=True, help="Replace results of other inputs.")
+force_option = _flag("--force", "Replace results of other inputs.")
 no_mpi_option = click.option(
     "--no-mpi",
     is_flag=True,

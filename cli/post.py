@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from .options import PATH, picture_options, sky_options, surface_options, take_sky
+from .options import PATH, post_options, take_sky
 from .report import print_table
 
 _COLUMNS = ("name", "h", "N_u", "t_wall", "tol", "mean_dE", "mean_dL", "mean_orth", "status")
@@ -14,9 +14,7 @@ _COLUMNS = ("name", "h", "N_u", "t_wall", "tol", "mean_dE", "mean_dL", "mean_ort
 
 @click.command()
 @click.argument("run", type=PATH, default="run")
-@picture_options
-@sky_options
-@surface_options
+@post_options
 @click.option("--compare", nargs=2, metavar="A B", help="Plot the differences of two integrations.")
 @click.option(
     "--against",

@@ -6,15 +6,7 @@ from typing import Any
 import click
 
 from .integrate import check_and_report, check_option, integrate_and_report
-from .options import (
-    force_option,
-    integration_options,
-    output_option,
-    picture_options,
-    sky_options,
-    surface_options,
-    take_sky,
-)
+from .options import force_option, integration_options, output_option, post_options, take_sky
 from .post import post_and_report
 from .prep import report_prepared
 
@@ -23,9 +15,7 @@ from .prep import report_prepared
 @click.argument("scenario")
 @output_option("run")
 @integration_options
-@picture_options
-@sky_options
-@surface_options
+@post_options
 @check_option
 @force_option
 def run(scenario: str, output: Path, check: bool, force: bool, **options: Any) -> None:

@@ -12,6 +12,7 @@ from f2bp.analysis.observables.columns import MonitorRecord, Observables
 from f2bp.arrays import joined
 from f2bp.dynamics.pair.integration import Chunk, Integration
 from f2bp.dynamics.pair.simd.ensemble import step_together
+from f2bp.dynamics.settings import Settings
 from f2bp.jobs.control_run import control_run
 from f2bp.jobs.run_warnings import run_warnings
 from f2bp.jobs.settings import resolve_settings
@@ -27,9 +28,9 @@ _BLOCK_ROWS = 2000
 class EnsembleMember:
     """One run of an ensemble. Its `row` gains a status when it has ended or failed."""
 
-    def __init__(self, row: dict[str, Any]) -> None:
+    def __init__(self, row: dict[str, Any], inputs: Inputs | None = None) -> None:
         self.row = row
-        self.inputs: Inputs | None = None
+        self.inputs = inputs
         self._pending_rows: list[np.ndarray] = []
 
     @contextmanager
@@ -42,14 +43,11 @@ class EnsembleMember:
             if self.inputs and (warnings := input_warning_text(self.inputs)):
                 self.row["warnings"] = warnings
 
-    def start(self, integration: Integration) -> None:
-        """Start this member's integration, which the caller closes."""
+    def _start(self, integration: Integration) -> None:
         self.integration = integration
-        self._statistics = LogStatistics(
-            masses(integration.system, integration.settings), plotted=False
-        )
-        with np.errstate(all="ignore"):
-            integration.start()
+        run_masses = masses(integration.system, integration.settings)
+        self._statistics = LogStatistics(run_masses, plotted=False)
+        integration.start()
 
     def _add(self, event: Chunk | Exception) -> None:
         if isinstance(event, Exception):
@@ -72,36 +70,37 @@ class EnsembleMember:
         self.row |= {"status": summary.status} | metrics | {"message": summary.message}
 
 
-def propagate_members(members: Sequence[EnsembleMember]) -> None:
-    """Integrate the members that have started to their ends, and fill in their rows."""
-    running = [member for member in members if "status" not in member.row]
-    with np.errstate(all="ignore"):
+def propagate_members(
+    members: Sequence[EnsembleMember], settings_for: Callable[[Inputs], Settings]
+) -> None:
+    """Integrate the members that have inputs to their ends, and fill in their rows.
+
+    Each stage is done for all members in turn, while its code is in the processor's cache.
+    """
+    with ExitStack() as stack, np.errstate(all="ignore"):
+        for member in members:
+            if inputs := member.inputs:
+                with member.catching_failure():
+                    run = Integration(inputs.system, inputs.state, settings_for(inputs), threads=1)
+                    member._start(stack.enter_context(run))
+        running = [member for member in members if "status" not in member.row]
         for index, event in step_together([member.integration for member in running]):
             with running[index].catching_failure():
                 running[index]._add(event)
-        for_each_member(running, EnsembleMember._finish)
-
-
-def for_each_member(
-    members: Sequence[EnsembleMember], task: Callable[[EnsembleMember], None]
-) -> None:
-    """Do one task for all members that have not failed, while its code is in the cache."""
-    for member in members:
-        if "status" not in member.row:
-            with member.catching_failure():
-                task(member)
+        for member in running:
+            if "status" not in member.row:
+                with member.catching_failure():
+                    member._finish()
 
 
 def measure_ensemble(problems: Sequence[Inputs], source: str) -> list[dict[str, Any]]:
     """Return each problem's row of metrics, under its own options. `source` names the scenario."""
-    members = [EnsembleMember({}) for _ in problems]
-    with ExitStack() as stack:
-        for member, inputs in zip(members, problems, strict=True):
-            settings = resolve_settings(inputs.system, inputs.state, inputs.options, source)
-            integration = Integration(inputs.system, inputs.state, settings.unlogged(), threads=1)
-            member.inputs = inputs
-            member.start(stack.enter_context(integration))
-        propagate_members(members)
+
+    def settings_for(inputs: Inputs) -> Settings:
+        return resolve_settings(inputs.system, inputs.state, inputs.options, source).unlogged()
+
+    members = [EnsembleMember({}, inputs) for inputs in problems]
+    propagate_members(members, settings_for)
     return [member.row for member in members]
 
 

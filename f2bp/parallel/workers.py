@@ -1,9 +1,8 @@
 """The one parallel map, for sweeps, fits and particles."""
 
-import types
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any
 
 from f2bp.errors import InputError
@@ -89,32 +88,5 @@ def _executor_size(executor: Any) -> int:
     return size if isinstance(size, int) and size > 0 else _ASSUMED_EXECUTOR_SIZE
 
 
-Batch = tuple[int, ...]
-Job = Callable[[Any], Any]
-
-
-def check_jobs(jobs: int | None, world: Any) -> None:
-    if jobs and world:
-        raise InputError("--jobs has no effect under mpiexec, where each rank is a worker")
-
-
-def in_processes(
-    job: Job, batches: Sequence[Batch], workers: int
-) -> Generator[tuple[Batch, Any], None, None]:
-    """Each batch with its result, as they finish."""
+def in_processes(job: Function, batches: Sequence[Any], workers: int) -> Any:
     return Workers(workers).as_completed(job, batches)
-
-
-@contextmanager
-def local_pool(job: Job, workers: int, remedy: str) -> Iterator[Any]:
-    with process_pool(job, workers) as pool:
-        yield types.SimpleNamespace(map=lambda _, tasks: pool.map(tasks))
-
-
-call_job = None
-
-
-def on_ranks(
-    job: Job, batches: Sequence[Batch], world: Any
-) -> Generator[tuple[Batch, Any], None, None]:
-    return Workers().as_completed(job, batches)

@@ -13,7 +13,6 @@ from f2bp.jobs.folder.results import SUMMARY, writing
 from f2bp.text.json_files import read_json, write_json
 from f2bp.text.values import FORMAT
 
-OTHER_FOLDER = "choose another folder with -o, or replace it with --force"
 _REST_PER_SAVE = 50  # times the duration of a periodic save, so that saving takes 2% of the time
 
 
@@ -24,7 +23,7 @@ class OtherInputsError(InputError):
     """
 
     def __str__(self) -> str:
-        return self.with_remedy(OTHER_FOLDER)
+        return self.with_remedy("choose another folder with -o, or replace it with --force")
 
     def with_remedy(self, remedy: str) -> str:
         """Return the message for a caller that has neither -o nor --force."""
@@ -105,11 +104,3 @@ def create_folder(path: Path) -> None:
     if path.exists() and not path.is_dir():
         raise InputError(f"{path}: this is a file; choose another folder with -o")
     path.mkdir(parents=True, exist_ok=True)
-
-
-@contextmanager
-def claimed(
-    path: Path, job: str, identity: str, force: bool, names: Sequence[str]
-) -> Iterator[Callable[[], None]]:
-    with JobFolder.open(path, job, identity, force, names) as folder:
-        yield folder._confirm_lock

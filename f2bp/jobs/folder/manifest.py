@@ -32,7 +32,7 @@ MANIFEST = ".post.json"
 PERFORMANCE = "performance.png"
 COMPARISON_ENDINGS = (".csv", "_primary.png", "_secondary.png", "_errors.png")
 MOST_COMPARED_NAME = 100  # characters of each integration's name, in the files of a comparison
-_SKY_FLAGS = {"--events", "--lightcurve", "--astrometry", "--spice", "--view"}
+_SKY_FLAGS = {f"--{name}" for name in (*results.SKY_TABLES, "spice", "view")}
 
 log = logging.getLogger(__name__)
 

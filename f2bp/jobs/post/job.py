@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -39,6 +39,9 @@ from f2bp.plots.joining import joined_in_time
 from f2bp.scenario.inputs import Inputs, read_inputs
 from f2bp.scenario.prepare import body_properties
 from f2bp.text.csv_files import atomic_write, format_rows, header, write_records
+
+if TYPE_CHECKING:
+    from f2bp.observations.view import View
 
 log = logging.getLogger(__name__)
 
@@ -191,16 +194,27 @@ class Post:
             for files, flags in self.sky.write(view, run, title, plots):
                 self._manifest.record(files, [run.folder.name], *flags)
         if self.animate:
-            from f2bp.plots.filming import animate_run
+            self._animate(run, title, view if self.sky.from_observer else None)
 
-            observer = view if self.sky.from_observer else None
-            animation = animate_run(
-                inputs, run.path, self.run / results.PLOTS / run.folder.name, title, observer
-            )
-            flags = ["--animate", "--view", "observer"] if observer else ["--animate"]
-            self._manifest.record(animation.paths, [run.folder.name], *flags)
-            for note in animation.notes:
-                log.info("%s: %s", run.folder.name, note)
+    def _animate(self, run: StoredRun, title: str, view: "View | None") -> None:
+        """Animate a run from above its orbit, or with a `view` as the observer sees it."""
+        from f2bp.plots.animation import Scene, animate
+        from f2bp.trajectory.pair import states_of
+
+        name, flags = run.folder.name, ["--animate"]
+        trajectory, states = trajectory_of(self._inputs, run), states_of(run.path)
+        scene: Scene
+        if view:
+            from f2bp.plots.observer_view import ObserverScene
+
+            scene = ObserverScene(trajectory, states, self._inputs, view.sightlines(states.t))
+            name, flags = f"{name}_observer", [*flags, "--view", "observer"]
+        else:
+            scene = Scene(trajectory, states, self._inputs.system.G)
+        animation = animate(scene, self.run / results.PLOTS / name, title)
+        self._manifest.record(animation.paths, [run.folder.name], *flags)
+        for note in animation.notes:
+            log.info("%s: %s", run.folder.name, note)
 
     @property
     def _body_flags(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator, Mapping, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,13 +12,9 @@ from f2bp.analysis.sensitivity import chaos_columns
 from f2bp.dynamics.pair.integration import Integration
 from f2bp.dynamics.pair.simd.ensemble import load_lanes
 from f2bp.dynamics.pair.simd.stage import simd_width
+from f2bp.dynamics.settings import Settings
 from f2bp.errors import InputError
-from f2bp.jobs.ensemble import (
-    EnsembleMember,
-    for_each_member,
-    input_warning_text,
-    propagate_members,
-)
+from f2bp.jobs.ensemble import EnsembleMember, input_warning_text, propagate_members
 from f2bp.jobs.settings import flag_name, quietly, resolve_settings, why_unused, with_flags
 from f2bp.jobs.sweep.cases import Cases
 from f2bp.jobs.time_estimate import EstimateCallback, log_estimate, sampled_seconds
@@ -58,18 +54,10 @@ class Members:
     def __call__(self, indices: Sequence[int]) -> list[Row]:
         """Compute the rows of these members. A row does not depend on the others in its batch."""
         members = [EnsembleMember(self.varied(index)) for index in indices]
-        with ExitStack() as stack:
-
-            def set_up(member: EnsembleMember) -> None:
+        for member in members:
+            with member.catching_failure():
                 member.inputs = self._inputs(member.row)
-
-            def start(member: EnsembleMember) -> None:
-                assert member.inputs is not None
-                member.start(stack.enter_context(self._integration(member.inputs)))
-
-            for_each_member(members, set_up)
-            for_each_member(members, start)
-            propagate_members(members)
+        propagate_members(members, self._settings)
         if self.chaos:
             _add_chaos([member for member in members if member.row["status"] != "failed"])
         for member in members:
@@ -90,7 +78,7 @@ class Members:
         for index in np.unique(spread).tolist():
             try:
                 inputs = self._inputs(self.varied(index))
-                with self._integration(inputs, log_estimate) as integration:
+                with self._integration(inputs) as integration:
                     integration.start()
                     integration.load_kernels()
                     load_lanes(integration)
@@ -121,13 +109,15 @@ class Members:
         self.previous = prepare(self.scenario.changed(varied), previous=self.previous)
         return self.previous.inputs
 
-    def _integration(self, inputs: Inputs, tell: EstimateCallback = lambda *_: None) -> Integration:
+    def _settings(self, inputs: Inputs, tell: EstimateCallback = lambda *_: None) -> Settings:
         if self._options is None or self._options[0] != inputs.options:
             self._options = inputs.options, with_flags(inputs.options, self.flags, inputs.epoch)
+        options, source = self._options[1], self.scenario.source
         with quietly():
-            settings = resolve_settings(
-                inputs.system, inputs.state, self._options[1], self.scenario.source, tell
-            )
+            return resolve_settings(inputs.system, inputs.state, options, source, tell)
+
+    def _integration(self, inputs: Inputs) -> Integration:
+        settings = self._settings(inputs, log_estimate)
         return Integration(inputs.system, inputs.state, settings, threads=1)
 
     def _scaling_warning(self, inputs: Inputs) -> Notice | None:
