@@ -86,12 +86,13 @@ def test_a_second_process_compiles_nothing():
 
 EXACT = """
 import logging, sys
+import numpy as np
 import f2bp
 logging.basicConfig(level=logging.INFO, stream=sys.stderr)
 for x in (2.9, 5, 30):
     attitude = [[0.6, -0.8, 0], [0.8, 0.6, 0], [0, 0, 1]]
-    U, force, torque = f2bp.mutual_gravity("scenario1", [x, 0.4, 0.2], attitude, gravity="exact")
-    print(U, *force.tolist(), *torque.tolist())
+    result = f2bp.mutual_gravity("scenario1", [x, 0.4, 0.2], attitude, gravity="exact")
+    print(*np.hstack([*result]).tolist())
 """
 
 
