@@ -54,7 +54,7 @@ def particles(
     from f2bp.scenario.raw import RawScenario
 
     given = {key: value for key, value in flags.items() if value is not None}
-    job = ParticleJob(RawScenario.load(scenario), states, given, spice, jobs)
+    job = ParticleJob(RawScenario.load(scenario), states, given, jobs, spice=spice)
     signals.on_interrupt_say("Run the same command, without --force, to continue.")
     with progress_bar() as show:
         summary = job.run(output, force, plots, animate, show).summary

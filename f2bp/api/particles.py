@@ -12,6 +12,7 @@ import pandas as pd
 from f2bp.api.tables import as_files, temporary_folder
 from f2bp.api.warning import tell_time, warn
 from f2bp.errors import InputError
+from f2bp.particles.layout import COLUMNS, SAMPLE_COLUMNS
 from f2bp.scenario.raw import RawScenario
 
 if TYPE_CHECKING:
@@ -44,8 +45,6 @@ class Particles:
     """
 
     def __init__(self, result: "Result") -> None:
-        from f2bp.particles.layout import COLUMNS
-        from f2bp.particles.propagator import SAMPLE_COLUMNS
 
         self._name = result.name
         self.summary = result.summary
@@ -106,9 +105,7 @@ def run_particles(
     flags = {key: value for key, value in options.items() if value is not None}
     with temporary_folder() as scratch:
         file = next(iter(as_files(states, "states", scratch)), None)
-        job = ParticleJob(
-            scenario, file, flags, jobs=jobs, executor=executor, on_estimate=tell_time
-        )
+        job = ParticleJob(scenario, file, flags, jobs, executor, on_estimate=tell_time)
         folder = scratch / "particles" if output is None else Path(output).expanduser()
         particles = Particles(job.run(folder))
     for warning in job.warnings:

@@ -14,7 +14,8 @@ from f2bp.arrays import Floats
 from f2bp.gravity.one_body.expansion import LANES
 from f2bp.jobs.folder.job_folder import JobFolder
 from f2bp.parallel.workers import Workers
-from f2bp.particles.propagator import PARTICLE, POSITION, ParticlePropagator
+from f2bp.particles.layout import NUMBER, SAMPLE_POSITION
+from f2bp.particles.propagator import ParticlePropagator
 from f2bp.text.csv_files import atomic_write
 
 MOST_ANIMATED = 5000  # The animation shows only the first so many particles.
@@ -53,9 +54,9 @@ class Batches:
         starts = self.starts[first : first + self.firsts.step]
         arrays = self.propagator.propagate(starts, times, self.nodes)
         for name in arrays.keys() - {"ends"}:
-            arrays[name][:, PARTICLE] += first
+            arrays[name][:, NUMBER] += first
         if "cloud" in arrays:
-            arrays["cloud"] = arrays["cloud"][:, : POSITION.stop]
+            arrays["cloud"] = arrays["cloud"][:, : SAMPLE_POSITION.stop]
         content = io.BytesIO()
         np.savez(content, **arrays)  # type: ignore[arg-type]
         return content.getvalue()

@@ -6,7 +6,7 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -55,7 +55,7 @@ def _attainable(tolerance: float) -> float:
     return tolerance
 
 
-class ParticleOptions(Table):
+class _Options(Table):
     """The options that concern the particles, and not the integration of the bodies."""
 
     tracks: Interval | None = None
@@ -67,15 +67,15 @@ class ParticleOptions(Table):
 class ParticleJob:
     """The work of `f2bp particles`, for a table of `states` or else the scenario's [ejecta].
 
-    `flags` are the `ParticleOptions` and the options of the bodies' integration, by their keys.
+    `flags` are the `_Options` and the options of the bodies' integration, by their keys.
     """
 
     scenario: RawScenario
     states: Path | None = None
     flags: Mapping[str, Any] = field(default_factory=dict)
-    spice: bool = False
     jobs: int | None = None
     executor: Executor | None = None
+    spice: bool = False
     on_estimate: EstimateCallback = log_estimate
     warnings: list[Notice] = field(default_factory=list, init=False)
 
@@ -98,55 +98,58 @@ class ParticleJob:
         run = run_pair(inputs, settings, self.warnings.append)
         make_folder(output)
         file = output / f".pair.{uuid.uuid4().hex}"  # for the track, on the disk that ranks share
-        with ExitStack() as stack:
-            stack.callback(file.unlink, missing_ok=True)
+        try:
             # Everything is checked before --force removes any result.
-            propagator = build_propagator(
-                run, inputs, file, options.particle_tol, options.escape_distance
-            )
-            if starts is None:
-                starts = self._ejecta_states(run, propagator.track)
-            first, end = starts[:, TIME].min(), run.span[1]
-            if starts[:, TIME].max() > end:
-                raise InputError(
-                    f"some particles start after the pair's run has ended, at t = {end:g} s; "
-                    "remove them"
-                )
+            batches = self._batches(run, inputs, options, starts, file)
             if kernels:
-                kernels.check_particle_ids(len(starts))
-            tracks = _track_times(options.tracks, *run.span, len(starts))
-            last_frame = min(first + _ANIMATED_ORBITS * orbit_period(run), end)
-            frames = np.unique(np.linspace(first, last_frame, _FRAMES))
-            folder = stack.enter_context(
-                JobFolder.open(output, "particles", identity, force, NAMES)
-            )
-            for left_over in set(output.glob(".pair.*")) - {file}:  # from jobs that were killed
-                left_over.unlink(missing_ok=True)
-            batches = Batches(
-                propagator, starts, tracks, frames, self.spice, output.absolute() / BATCHES
-            )
-            self._compute(batches, workers, folder, progress)
-            result = Result(batches, run, Path(self.scenario.source).name)
-            self._warn_of_fates(result.fates, run)
-            result.summary = self._summary(result, settings)
-            with folder.writing():
-                result.write(output, kernels)
-            if plots or animate:
-                (output / PLOTS).mkdir(exist_ok=True)
-            if plots:
-                result.plot(output / PLOTS)
-            if animate:
-                result.animate(output / PLOTS)
+                kernels.check_particle_ids(len(batches.starts))
+            with JobFolder.open(output, "particles", identity, force, NAMES) as folder:
+                for left_over in set(output.glob(".pair.*")) - {file}:  # from jobs that were killed
+                    left_over.unlink(missing_ok=True)
+                self._compute(batches, workers, folder, progress)
+                result = Result(batches, run, Path(self.scenario.source).name)
+                self._warn_of_fates(result.fates, run)
+                result.summary = self._summary(result, settings)
+                with folder.writing():
+                    result.write(output, kernels)
+                if plots:
+                    result.plot(output / PLOTS)
+                if animate:
+                    result.animate(output / PLOTS)
+        finally:
+            file.unlink(missing_ok=True)
         return result
 
-    def _settings(self, inputs: Inputs) -> tuple[ParticleOptions, Settings]:
+    def _batches(
+        self,
+        run: PairTrajectory,
+        inputs: Inputs,
+        options: _Options,
+        starts: Floats | None,
+        file: Path,
+    ) -> Batches:
+        """Write the track to the `file`, draw any ejecta, and choose the times of the output."""
+        tolerance, distance = options.particle_tol, options.escape_distance
+        propagator = build_propagator(run, inputs, file, tolerance, distance)
+        if starts is None:
+            starts = self._ejecta_states(run, propagator.track)
+        first, end = starts[:, TIME].min(), run.span[1]
+        if starts[:, TIME].max() > end:
+            raise InputError(
+                f"some particles start after the pair's run ends, at t = {end:g} s; remove them"
+            )
+        tracks = _track_times(options.tracks, *run.span, len(starts))
+        last_frame = min(first + _ANIMATED_ORBITS * orbit_period(run), end)
+        frames = np.unique(np.linspace(first, last_frame, _FRAMES))
+        folder = file.parent.absolute() / BATCHES
+        return Batches(propagator, starts, tracks, frames, self.spice, folder)
+
+    def _settings(self, inputs: Inputs) -> tuple[_Options, Settings]:
         flags, source = dict(self.flags), self.scenario.source
-        particle_flags = {
-            key: flags.pop(key) for key in ParticleOptions.model_fields if key in flags
-        }
-        particle_options = validate(ParticleOptions, particle_flags, "the options")
+        particle_flags = {key: flags.pop(key) for key in _Options.model_fields if key in flags}
+        particle_options = validate(_Options, particle_flags, "the options")
         try:
-            check_units_suit(inputs.physics.G, ParticleOptions, particle_flags)
+            check_units_suit(inputs.physics.G, _Options, particle_flags)
         except ValueError as error:
             raise InputError(f"the options: {error}") from None
         if unused := [run_settings.flag_name(key) for key in flags if key in OUTPUT_KEYS]:

@@ -16,6 +16,13 @@ ESCAPE, FAILURE, SHADOW_EDGE = range(IMPACT + BODY_COUNT, IMPACT + BODY_COUNT + 
 COLUMNS = ("t", "x", "y", "z", "vx", "vy", "vz", "area_to_mass")
 TIME, POSITION, VELOCITY, AREA_TO_MASS = 0, slice(1, 4), slice(4, 7), 7
 
+# The columns of the propagator's results, which stored batches have too. A node is a sample that
+# is followed by the number of its segment.
+END_COLUMNS = (*COLUMNS[:-1], "fate", "impact_speed", "latitude_deg", "longitude_deg")
+SAMPLE_COLUMNS = ("particle", *COLUMNS[:-1])
+NUMBER, SAMPLE_TIME, NODE_SEGMENT = 0, 1, 8
+SAMPLE_POSITION, SAMPLE_STATE = slice(2, 5), slice(2, 8)
+
 # A "configuration" is a row of the track at one time. It has the secondary's position from the
 # primary, each attitude as a quaternion, and each third body's position. The Sun is the last.
 SEPARATION, QUATERNIONS = 0, 3

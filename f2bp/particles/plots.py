@@ -37,9 +37,8 @@ def _plot_fates(fates: Any, end: float, title: str, file: Destination) -> None:
                 lines += axes.plot(t, 100 * counts / len(ends), color=colour)
                 ended += 100 * counts / len(ends)
             lines += axes.plot(t, 100 - ended, color=GREY)
-            axes.set(
-                xlabel=f"time since the first start ({unit})", ylabel="share (%)", ylim=(-2, 102)
-            )
+            axes.set_xlabel(f"time since the first start ({unit})")
+            axes.set(ylabel="share (%)", ylim=(-2, 102))
             figure.legend_above(axes, lines, [*_FATE_COLOURS, "orbiting"])
         grid[1].set_xscale("log")
 

@@ -15,10 +15,6 @@ from f2bp.particles.motion import interpolate_steps
 from f2bp.particles.stepping import advance, new_work
 from f2bp.particles.track import Segment, Track
 
-# The columns of the arrays that `propagate` returns. Stored batches have them too.
-END_COLUMNS = (*layout.COLUMNS[:-1], "fate", "impact_speed", "latitude_deg", "longitude_deg")
-SAMPLE_COLUMNS = ("particle", *layout.COLUMNS[:-1])
-PARTICLE, TIME, POSITION, STATE, SEGMENT = 0, 1, slice(2, 5), slice(2, 8), 8  # of a sample or node
 _ROUNDS = 500  # steps of each lane in one compiled call, so that Ctrl-C is answered
 _NODES_A_STEP = 4  # A cubic between them is within 1e-7 of the distance from a body.
 
@@ -104,8 +100,8 @@ def _samples(steps: np.ndarray, times: Floats, launch_times: Floats) -> Floats:
 def _nodes(steps: np.ndarray, segment: int) -> Floats:
     times = steps["start"][:, None] + steps["h"][:, None] * np.linspace(0, 1, _NODES_A_STEP + 1)
     rows = _interpolated(steps.repeat(_NODES_A_STEP + 1), times.ravel())
-    return np.insert(rows, SEGMENT, segment, axis=1)
+    return np.insert(rows, layout.NODE_SEGMENT, segment, axis=1)
 
 
 def _sorted_by_particle(rows: Floats) -> Floats:
-    return rows[np.argsort(rows[:, PARTICLE], kind="stable")]
+    return rows[np.argsort(rows[:, layout.NUMBER], kind="stable")]

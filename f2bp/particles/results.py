@@ -14,15 +14,7 @@ from f2bp.jobs.folder.results import PLOTS, SPICE, SUMMARY
 from f2bp.notices import Notice
 from f2bp.particles import layout
 from f2bp.particles.batches import MOST_ANIMATED, Batches
-from f2bp.particles.propagator import (
-    END_COLUMNS,
-    PARTICLE,
-    POSITION,
-    SAMPLE_COLUMNS,
-    SEGMENT,
-    STATE,
-    TIME,
-)
+from f2bp.particles.layout import END_COLUMNS, NUMBER, SAMPLE_COLUMNS, SAMPLE_TIME
 from f2bp.text.csv_files import BLOCK_ROWS, atomic_write, format_rows, header, write_columns
 from f2bp.text.json_files import write_json
 from f2bp.trajectory.interface import Trajectory
@@ -81,19 +73,19 @@ class Result:
 
     def _arcs(self) -> Iterator["ParticleArc"]:
         for nodes in self.batches.stored("nodes"):
-            changes = np.diff(nodes[:, [PARTICLE, SEGMENT]], axis=0).any(axis=1)
+            changes = np.diff(nodes[:, [NUMBER, layout.NODE_SEGMENT]], axis=0).any(axis=1)
             # In reverse, because an impulse's own time must have the state before it.
             for arc in reversed(np.split(nodes, np.flatnonzero(changes) + 1) if len(nodes) else ()):
-                yield int(arc[0, PARTICLE]), arc[:, TIME], arc[:, STATE]
+                yield int(arc[0, NUMBER]), arc[:, SAMPLE_TIME], arc[:, layout.SAMPLE_STATE]
 
     def plot(self, folder: Path) -> None:
         """Draw each of the `PLOT_KINDS` into a folder."""
         from f2bp.particles.plots import plot_particles
 
+        folder.mkdir(exist_ok=True)
+        end = self.trajectory.span[1]
         for kind in PLOT_KINDS:
-            plot_particles(
-                kind, self.fates, self.summary["t_end"], self.name, folder / f"{kind}.png"
-            )
+            plot_particles(kind, self.fates, end, self.name, folder / f"{kind}.png")
 
     def animate(self, folder: Path) -> None:
         """Animate the bodies and the cloud of particles into a folder."""
@@ -104,9 +96,10 @@ class Result:
             text = "there is no animation, because all the particles start at the end of the run"
             log.warning(Notice("not-animated", text))
             return
+        folder.mkdir(exist_ok=True)
         rows = np.concatenate(list(self.batches.stored("cloud")))
-        rows = rows[rows[:, PARTICLE] < MOST_ANIMATED]
-        cloud = [rows[rows[:, TIME] == t, POSITION] for t in times]
+        rows = rows[rows[:, NUMBER] < MOST_ANIMATED]
+        cloud = [rows[rows[:, SAMPLE_TIME] == t, layout.SAMPLE_POSITION] for t in times]
         scene = Scene(self.trajectory, self.trajectory.at(times), self.batches.propagator.G, cloud)
         for note in animate(scene, folder / "cloud", self.name).notes:
             # The user does not choose the frames' times here, so these notes have no remedy.
@@ -116,6 +109,6 @@ class Result:
 
 def _track_lines(rows: Floats) -> bytes:
     """Format rows of tracks.csv, with each particle's number as an integer."""
-    lines = format_rows(rows[:, TIME:]).splitlines(True)
-    numbers = rows[:, PARTICLE].tolist()
+    lines = format_rows(rows[:, SAMPLE_TIME:]).splitlines(True)
+    numbers = rows[:, NUMBER].tolist()
     return b"".join(b"%d,%b" % pair for pair in zip(numbers, lines, strict=True))

@@ -22,16 +22,10 @@ from f2bp.geometry.visibility import new_stack
 from f2bp.gravity.one_body.expansion import BLOCK_ROWS, LANES, POINT, PULL
 from f2bp.gravity.one_body.field import acceleration_at, new_workspace, tier_at
 from f2bp.gravity.one_body.polyhedron import column
-from f2bp.particles import layout
+from f2bp.particles import layout, motion
 from f2bp.particles.events import first_event, has_escaped, is_in_shadow, is_inside
 from f2bp.particles.layout import BODY_COUNT, IN_FLIGHT
-from f2bp.particles.motion import (
-    attitude,
-    from_body,
-    in_body_frame,
-    interpolate_track,
-    sun_position,
-)
+from f2bp.particles.motion import attitude, from_body, in_body_frame, interpolate_track
 
 _STAGES = DOP853.n_stages + 1  # The last stage is the step's end.
 _WEIGHTS, _NODES = np.vstack([DOP853.A, DOP853.B]), np.append(DOP853.C, 1.0)
@@ -123,7 +117,7 @@ def _initialise(model: Record, particle: Record, config: Floats, stack: Ints) ->
     if has_escaped(segment, x, load(particle.velocity, 0)):
         particle.fate = layout.ESCAPE
     if segment.sunlight * particle.area_to_mass:
-        sun = sun_position(config, gms)
+        sun = motion.sun_position(config, gms)
         particle.in_shadow = is_in_shadow(segment, surfaces, config, sun, x, stack)
     particle.h = 0.1 * _longest_step(segment, config, particle)
     particle.t_event, particle.event = segment.end, IN_FLIGHT
@@ -207,7 +201,7 @@ def _perturbations(
         total = add_scaled(total, gms[k], distant_tide(third_body, x))
     radiation = segment.sunlight * particle.area_to_mass
     if radiation and not particle.in_shadow:
-        from_sun = vectors.subtract(x, sun_position(config, gms))
+        from_sun = vectors.subtract(x, motion.sun_position(config, gms))
         total = add_scaled(total, radiation / norm(from_sun) ** 3, from_sun)
     return total
 

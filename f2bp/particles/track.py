@@ -1,7 +1,7 @@
 """The bodies' motion as polynomials in a file, which all workers map into their memory."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -88,10 +88,9 @@ class Track:
         q, dq = values[:, quaternion], rates[:, quaternion]
         spin = 2 * (q[:, :1] * dq[:, 1:] - dq[:, :1] * q[:, 1:] + cross(q[:, 1:], dq[:, 1:]))
         attitude = Rotation.from_quat(np.roll(q, -1, axis=1)).as_matrix()  # scalar last
-        share, separation = constants["shares"][body], slice(SEPARATION, QUATERNIONS)
-        return BodyStates(
-            share * values[:, separation], share * rates[:, separation], attitude, spin
-        )
+        position = constants["shares"][body] * values[:, SEPARATION:QUATERNIONS]
+        velocity = constants["shares"][body] * rates[:, SEPARATION:QUATERNIONS]
+        return BodyStates(position, velocity, attitude, spin)
 
 
 def write_track(
@@ -123,9 +122,7 @@ def write_track(
             t = states.t
             spacing = (t[-1] - t[0]) / (len(t) - 1)
             terms = np.zeros((len(t) - 1, TERMS, width))
-            values, rates = map(
-                np.hstack, zip(*_columns(states, third_bodies, spacing), strict=True)
-            )
+            values, rates = _columns(states, third_bodies, spacing)
             terms[..., : values.shape[1]] = polynomials(t, values, rates)
             file.write(terms.data)
             if not segments or t[0] in trajectory.breaks:
@@ -149,16 +146,15 @@ def write_track(
     return Track(path.absolute(), width, segments, greatest_separation)
 
 
-def _columns(
-    states: States, third_bodies: Sequence[Positions], spacing: float
-) -> Iterator[tuple[Floats, Floats]]:
-    """Yield the values and the rates of each group of the track's columns."""
-    yield states.relative_positions[:, 1], states.relative_velocities[:, 1]
-    yield from map(states.quaternions, range(BODY_COUNT))
+def _columns(states: States, third_bodies: Sequence[Positions], spacing: float) -> list[Floats]:
+    """Return the values of the track's columns, and their rates."""
+    groups = [(states.relative_positions[:, 1], states.relative_velocities[:, 1])]
+    groups += map(states.quaternions, range(BODY_COUNT))
     t, step = states.t, _DIFFERENCE_STEP * spacing
     for positions in third_bodies:
         near, far = (positions(t + k * step) - positions(t - k * step) for k in (1, 2))
-        yield positions(t), (8 * near - far) / (12 * step)
+        groups.append((positions(t), (8 * near - far) / (12 * step)))
+    return [np.hstack(arrays) for arrays in zip(*groups, strict=True)]
 
 
 def _momentum(impulses: Sequence[Impulse], names: Sequence[str], before: States) -> Floats:

@@ -29,7 +29,7 @@ _CLOUD_ROOM = 2.5  # times the width that the bodies need
 _POINT_MASS_SIZE = 0.012  # of the least separation: the radius at which a point mass is drawn
 _TRAIL_POINTS = 3000
 _DOT_RADIUS = 3  # Pixels. A body smaller than this is marked by a dot.
-_FFMPEG_SECONDS = 120
+_TIME_LIMIT = 120  # s, for ffmpeg
 
 
 class _Panel(NamedTuple):
@@ -82,24 +82,19 @@ class Scene:
         self.orbit_angles = running_total(orbit_turns(states.t, r, v, G * states.masses[:2].sum()))
         point_radius = _POINT_MASS_SIZE * float(np.linalg.norm(r, axis=1).min())
         true_bodies = [trajectory.bodies(t) for t in states.t]
-        drawn, self._models = {}, {}
-        for bodies in set(true_bodies):
-            drawn[bodies] = [
-                body.rescaled(point_radius / body.bounding_radius, 1) if body.point_mass else body
-                for body in bodies
-            ]
-            for k, body in enumerate(drawn[bodies]):
-                if (k, body) not in self._models:
-                    self._models[k, body] = self._model(body, COLOURS[k])
-        self.bodies = [drawn[bodies] for bodies in true_bodies]  # by row
-        self.radii = np.max([[body.bounding_radius for body in row] for row in drawn.values()], 0)
+        drawn = {body: body for body in set().union(*true_bodies)}
+        for point in [body for body in drawn if body.point_mass]:
+            drawn[point] = point.rescaled(point_radius / point.bounding_radius, 1)
+        self.bodies = [tuple(drawn[body] for body in row) for row in true_bodies]
+        self._models = {row: list(map(self._model, row, COLOURS)) for row in set(self.bodies)}
+        self.radii = np.max([[body.bounding_radius for body in row] for row in self._models], 0)
 
     def _model(self, body: Body, colour: str) -> Model:
         return body_model(body, colour)
 
     def models(self, row: int) -> list[Model]:
         """Return each body's coloured surface, as it is in this row."""
-        return [self._models[key] for key in enumerate(self.bodies[row])]
+        return self._models[self.bodies[row]]
 
     def views(self, rows: Ints) -> Floats:
         """Return the rotations from inertial axes to the view's, for these rows."""
@@ -143,9 +138,8 @@ class _Film:
         self._trail_rows = np.union1d(rows, np.interp(between, range(len(rows)), rows).astype(int))
         self._orbit = scene.orbit_angles[self._trail_rows]
         self._views = scene.views(self._trail_rows)
-        self._paths = np.einsum(
-            "nij,nbj->bni", self._views, scene.states.positions[self._trail_rows]
-        )
+        positions = scene.states.positions[self._trail_rows]
+        self._paths = np.einsum("nij,nbj->bni", self._views, positions)
         self._joined = np.diff(self._orbit) <= PATH_TURN
         self._centres, self._pixel_sizes = framing(self._paths, scene.radii, _ORBIT_PANEL.size)
         if len(scene.cloud):
@@ -156,9 +150,7 @@ class _Film:
         scene, now = self._scene, int(np.searchsorted(self._trail_rows, row))
         orbits = Picture(*_ORBIT_PANEL.size, self._pixel_sizes[now], _SKY, self._centres[now])
         pictures = [orbits]
-        for k, (model, panel) in enumerate(
-            zip(scene.models(row), self._page.close_ups, strict=True)
-        ):
+        for k, model in enumerate(scene.models(row)):
             path, colour = self._paths[k, : now + 1], tint(COLOURS[k], 0.25)
             attitude = self._views[now] @ scene.states.attitudes[row, k]
             if scene.has_trails:
@@ -166,7 +158,8 @@ class _Film:
             orbits.draw_model(model, path[-1], attitude)
             if model.radius < _DOT_RADIUS * orbits.pixel_size:
                 orbits.draw_dot(path[-1], colour, _DOT_RADIUS)
-            close_up = Picture(*panel.size, 2.04 * scene.radii[k] / panel.height, _SKY)
+            width, height = self._page.close_ups[k].size
+            close_up = Picture(width, height, 2.04 * scene.radii[k] / height, _SKY)
             close_up.draw_model(model, np.zeros(3), attitude)
             pictures.append(close_up)
         if len(scene.cloud):
@@ -194,19 +187,16 @@ class _Page:
     def __init__(self, title: str, names: Sequence[str]) -> None:
         left, top, width, height = _CLOSE_UP_COLUMN
         pitch = height // len(names)
-        self.close_ups = [
-            _Panel(left, top + k * pitch, width, pitch - _CLOSE_UP_GAP) for k in range(len(names))
-        ]
+        tops = range(top, top + height, pitch)
+        self.close_ups = [_Panel(left, y, width, pitch - _CLOSE_UP_GAP) for y in tops]
         self._figure = mpl.Figure(figsize=(_WIDTH / 64, _HEIGHT / 64), dpi=64, facecolor=_SKY)
         self._canvas = mpl.FigureCanvasAgg(self._figure)
         lines = textwrap.wrap(title, 80, max_lines=2, placeholder=" \N{HORIZONTAL ELLIPSIS}")
         self._text(16, 8, "\n".join(lines), size=19 if len(lines) < 2 else 16, va="top")
         divider = _ORBIT_PANEL.width + 4
         self._line([divider, divider], [48, _HEIGHT - 12], color=_RULE, snap=True)
-        for name, colour, panel in zip(names, COLOURS, self.close_ups, strict=False):
-            self._text(
-                panel.left, panel.top - 8, name[:1].upper() + name[1:], color=tint(colour, 0.4)
-            )
+        for name, colour, y in zip(names, COLOURS, tops, strict=False):
+            self._text(left, y - 8, name[:1].upper() + name[1:], color=tint(colour, 0.4))
         self._canvas.draw()
         self._blank = np.array(self._canvas.buffer_rgba())
         self._clock = self._text(_ORBIT_PANEL.width - 12, _HEIGHT - 14, "", size=16, ha="right")
@@ -264,11 +254,9 @@ def _convert_to_mp4(gif: Path, mp4: Path, milliseconds: int) -> str | None:
     command = [ffmpeg, "-nostdin", "-y", "-loglevel", "error", "-i", f"file:{gif}"]
     command += ["-r", f"1000/{milliseconds}", "-pix_fmt", "yuv420p", "-movflags", "+faststart"]
     try:
-        result = subprocess.run(
-            [*command, f"file:{mp4}"], capture_output=True, timeout=_FFMPEG_SECONDS, check=False
-        )
+        result = subprocess.run([*command, f"file:{mp4}"], capture_output=True, timeout=_TIME_LIMIT)
     except subprocess.TimeoutExpired:
-        reason = f"it took over {_FFMPEG_SECONDS} s"
+        reason = f"it took over {_TIME_LIMIT} s"
     except OSError as error:
         reason = str(error)
     else:

@@ -50,24 +50,20 @@ def plot_differences(
 
 def plot_error_histories(paths: Mapping[str, PairLog], file: Path) -> None:
     """Draw absolute errors against time, one column for each integration: the paper's Figure 5."""
-    errors = [deviations(path, path) for path in paths.values()]
-    joined = [joined_in_time(path) for path in paths.values()]
-    rows = {
-        "energy error (J)": [error.energy for error in errors],
-        ORTHOGONALITY_LABEL: [error.orthogonality for error in errors],
-    }
+    errors = {name: deviations(path, path) for name, path in paths.items()}
+    joined = {name: joined_in_time(path) for name, path in paths.items()}
     shown, notes = [], []
-    for label, curves in rows.items():
-        for (name, path), curve, links in zip(paths.items(), curves, joined, strict=True):
-            if curve.any():
-                shown.append((name, path.t, curve, label, links))
+    for label, key in (("energy error (J)", "energy"), (ORTHOGONALITY_LABEL, "orthogonality")):
+        for name, path in paths.items():
+            if (curve := getattr(errors[name], key)).any():
+                shown.append((name, path.t, curve, label))
             else:
                 notes.append(f"Not drawn (zero throughout): the {label} of {name}.")
-    if not all(links.all() for links in joined):
+    if not all(links.all() for links in joined.values()):
         notes.append(SPARSE_ROWS_NOTE)
     with some_panels(file, "Error histories", len(shown), notes) as grid:
-        for axes, (name, t, curve, label, links) in zip(grid, shown, strict=True):
-            against_time(axes, t, [curve], label, joined=links)
+        for axes, (name, t, curve, label) in zip(grid, shown, strict=True):
+            against_time(axes, t, [curve], label, joined=joined[name])
             axes.set_title(literal(name), loc="right", fontsize=11)
 
 

@@ -54,9 +54,8 @@ class ObserverScene(Scene):
         for k, model in enumerate(super().models(row)):
             (geometry,) = scenes_of(self.states[rows], k, 1 - k, *directions)
             light = np.empty(len(model.triangles))
-            sunlit(
-                surfaces[k], surfaces[1 - k], geometry, self._patches[bodies[k]], new_stack(), light
-            )
+            patches = self._patches[bodies[k]]
+            sunlit(surfaces[k], surfaces[1 - k], geometry, patches, new_stack(), light)
             shades = _NIGHT + (1 - _NIGHT) * np.sqrt(light)
             models.append(model._replace(colours=shades[:, None] * model.colours))
         return models

@@ -12,19 +12,9 @@ from numpy.typing import NDArray
 
 from f2bp.arrays import Bools, Floats
 from f2bp.compiler.decorators import bare_kernel, inlined
+from f2bp.geometry import vectors
 from f2bp.geometry.body import Body, Ellipsoid
-from f2bp.geometry.vectors import (
-    Vector,
-    add,
-    apply,
-    cross,
-    dot,
-    load,
-    load_matrix,
-    norm,
-    scale,
-    subtract,
-)
+from f2bp.geometry.vectors import Vector, add, apply, cross, dot, load, load_matrix, scale, subtract
 from f2bp.plots.figure import length_unit
 from f2bp.plots.mpl import to_rgb
 
@@ -62,9 +52,8 @@ def body_model(body: Body, colour: str) -> Model:
 
 
 def _tessellated(ellipsoid: Ellipsoid) -> tuple[Floats, Bools]:
-    polar, azimuth = np.meshgrid(
-        np.linspace(0, np.pi, _LATITUDES + 1), np.linspace(0, 2 * np.pi, 2 * _LATITUDES + 1)
-    )
+    azimuths = np.linspace(0, 2 * np.pi, 2 * _LATITUDES + 1)
+    polar, azimuth = np.meshgrid(np.linspace(0, np.pi, _LATITUDES + 1), azimuths)
     ring = np.sin(polar)
     grid = np.stack([ring * np.cos(azimuth), ring * np.sin(azimuth), np.cos(polar)], axis=-1)
     unit = _split_quadrilaterals(grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1])
@@ -203,7 +192,7 @@ def _rasterise(
         per_area = -1 / normal[2]
         if shaded:
             light = _DIFFUSE * max(dot(normal, _LIGHT), 0.0) + _HEADLIGHT * normal[2]
-            colour = scale(min(_AMBIENT + light / norm(normal), 1.0), colour)
+            colour = scale(min(_AMBIENT + light / vectors.norm(normal), 1.0), colour)
         top, bottom = _covered(a[1], b[1], c[1], depths.shape[0])
         left, right = _covered(a[0], b[0], c[0], depths.shape[1])
         for row in range(top, bottom):

@@ -73,22 +73,16 @@ def _errors(figure: TimeSeriesFigure, path: PairLog, metrics: Metrics) -> None:
     # The energy error is the only test of the step size, so its noise level has no margin.
     if energy < HIDDEN_ENERGY * all_energy:
         figure.leave_out("energy", "the orbit's is lost in the round-off of a spin's")
-    elif varies(
-        errors.energy, round_off(0) * all_energy + EPSILON * metrics["N_u"] ** 0.5 * energy
-    ):
+    else:
+        least = round_off(0) * all_energy + EPSILON * metrics["N_u"] ** 0.5 * energy
         label = "energy error / orbit's energy\n(its largest kinetic + |U|)"
-        figure.add_curves(errors.energy / energy, label)
-    else:
-        figure.leave_out("energy")
-    if varies(errors.angular_momentum, noise * all_momentum):
-        label = "angular momentum error /\norbit's angular momentum"
-        figure.add_curves(errors.angular_momentum / momentum, label)
-    else:
-        figure.leave_out("angular momentum")
-    if varies(errors.orthogonality, noise):
-        figure.add_curves(errors.orthogonality, ORTHOGONALITY_LABEL)
-    else:
-        figure.leave_out("orthogonality")
+        figure.add_if(varies(errors.energy, least), errors.energy / energy, label, "energy")
+    changes = varies(errors.angular_momentum, noise * all_momentum)
+    label = "angular momentum error /\norbit's angular momentum"
+    with np.errstate(divide="ignore", invalid="ignore"):  # A radial orbit has none.
+        figure.add_if(changes, errors.angular_momentum / momentum, label, "angular momentum")
+    changes = varies(errors.orthogonality, noise)
+    figure.add_if(changes, errors.orthogonality, ORTHOGONALITY_LABEL, "orthogonality")
 
 
 def _noise(metrics: Metrics) -> float:
@@ -109,14 +103,9 @@ def _trajectory(figure: TimeSeriesFigure, path: PairLog, metrics: Metrics) -> No
         figure.leave_out("xyz"[k], "zero to round-off")
     size, unit = length_unit(distance.max())
     closest = f"{written(metrics['closest_approach'] / size, 6)} {unit}"
-    if varies(distance, noise):
-        figure.add_curves(
-            distance / size,
-            f"distance between centres ({unit})",
-            finish=lambda axes: axes.set_title(f"closest: {closest}", loc="right", fontsize=9),
-        )
-    else:
-        figure.leave_out(f"distance between centres ({closest})")
+    finish = partial(Axes.set_title, label=f"closest: {closest}", loc="right", fontsize=9)
+    label, name = f"distance between centres ({unit})", f"distance between centres ({closest})"
+    figure.add_if(varies(distance, noise), distance / size, label, name, finish)
     if varies(height := plane_distance(path), noise):
         size, unit = length_unit(metrics["max_plane_distance"])
         figure.add_curves(height / size, f"distance from initial orbit plane ({unit})")
@@ -153,26 +142,17 @@ def _elements(figure: TimeSeriesFigure, path: PairLog, metrics: Metrics) -> None
     noise = _noise(metrics)
     typical = float(np.median(np.abs(a)))
     size, unit = length_unit(max(typical, abs(a[0])))
-    if varies(a, noise * typical):
-        # Where the orbit turns hyperbolic, a passes through infinity.
-        passing = np.diff(np.sign(a), prepend=np.sign(a[0])) != 0
-        reach = 3 * np.abs(a[[0, -1]]).max() / size
-        limited = passing.any() and np.isfinite(reach)
-        figure.add_curves(
-            np.where(passing, np.nan, a / size),
-            f"semi-major axis ({unit})",
-            finish=(lambda axes: axes.set_ylim(-reach, reach)) if limited else None,
-        )
-    else:
-        figure.leave_out(f"semi-major axis ({written(metrics['final_a'] / size, 6)} {unit})")
-    if varies(e, noise):
-        figure.add_curves(e, "eccentricity")
-    else:
-        figure.leave_out(f"eccentricity ({written(metrics['final_e'])})")
-    if varies(i, noise):
-        figure.add_curves(np.degrees(i), "inclination (deg)")
-    else:
-        figure.leave_out(f"inclination ({written(round(np.degrees(i[0]), 9), 6)} deg)")
+    # Where the orbit turns hyperbolic, a passes through infinity.
+    passing = np.diff(np.sign(a), prepend=np.sign(a[0])) != 0
+    reach = 3 * np.abs(a[[0, -1]]).max() / size
+    finish = partial(Axes.set, ylim=(-reach, reach)) if passing.any() and reach < np.inf else None
+    curve = np.where(passing, np.nan, a / size)
+    name = f"semi-major axis ({written(metrics['final_a'] / size, 6)} {unit})"
+    figure.add_if(varies(a, noise * typical), curve, f"semi-major axis ({unit})", name, finish)
+    name = f"eccentricity ({written(metrics['final_e'])})"
+    figure.add_if(varies(e, noise), e, "eccentricity", name)
+    name = f"inclination ({written(round(np.degrees(i[0]), 9), 6)} deg)"
+    figure.add_if(varies(i, noise), np.degrees(i), "inclination (deg)", name)
     _orientation(figure, path, noise)
 
 
@@ -181,12 +161,10 @@ def _orientation(figure: TimeSeriesFigure, path: PairLog, noise: float) -> None:
     _, e, i, raan, argp, _ = path.elements
     tilt = np.sin(i)
     least = 100 * noise  # The angle of a shorter vector would be uncertain by over 0.01 rad.
-    angles = {
-        "ascending node": (raan, tilt),
-        "argument of periapsis": (argp, np.minimum(e, tilt)),
-    }
-    if not (tilt > least).any():
-        del angles["argument of periapsis"]
+    angles = {"ascending node": (raan, tilt)}
+    if (tilt > least).any():
+        angles["argument of periapsis"] = argp, np.minimum(e, tilt)
+    else:
         angles["longitude of periapsis"] = raan + np.sign(np.cos(i)) * argp, e
     curves = {}
     for name, (angle, length) in angles.items():
@@ -220,10 +198,8 @@ def _spins(figure: TimeSeriesFigure, path: PairLog, metrics: Metrics) -> None:
         if not any(varies(values, noise) for values in components.values()):
             figure.leave_out(f"{role} spin ({written(rate[0] if rate[0] > noise else 0, 6)} rad/s)")
             continue
-        if varies(rate, noise):
-            figure.add_curves(rate, f"{role} spin rate (rad/s)")
-        else:
-            figure.leave_out(f"{role} spin rate ({written(rate[0], 6)} rad/s)")
+        name = f"{role} spin rate ({written(rate[0], 6)} rad/s)"
+        figure.add_if(varies(rate, noise), rate, f"{role} spin rate (rad/s)", name)
         # A component that is nearly the whole spin repeats the rate, and would flatten the others.
         main = max(components, key=lambda axis: np.abs(components[axis]).max())
         across = np.abs([components[axis] for axis in components if axis != main]).max()

@@ -32,10 +32,8 @@ def choose_rows(
     """
     steps = np.abs(np.diff(times))
     elapsed = running_total(steps)
-    turns = {
-        name: running_total(steps * np.linalg.norm(spin[1:], axis=1))
-        for name, spin in spins.items()
-    }
+    rates = {name: np.linalg.norm(spin[1:], axis=1) for name, spin in spins.items()}
+    turns = {name: running_total(steps * rate) for name, rate in rates.items()}
     count, notes = len(times), []
     if orbit[-1] > MOST_FRAMES * _ORBIT_STEP:
         # A few orbits, or as little as one if that resolves the spins.

@@ -97,16 +97,16 @@ def draw_map(
             panels[column] = values
     if any(None in values for values in panels.values()):
         notes.append("A white cell has no value.")
+    x, y = ([row[key] for row in rows] for key in keys)
     with figure.some_panels(file, title, len(panels), notes, keys=True) as grid:
         for axes, (column, values) in zip(grid, panels.items(), strict=True):
             draw = _draw_categories if _has_text(values) else _draw_numbers
-            draw(axes, rows, keys, column, values)
-            x, y = (_labelled(key, _unit(key)) for key in keys)
-            axes.set(xlabel=x, ylabel=y)
+            draw(axes, x, y, column, values)
             axes.locator_params(axis="x", nbins=5)
-            for axis, key in zip((axes.xaxis, axes.yaxis), keys, strict=True):
-                if len(sampled := sorted({row[key] for row in rows})) <= 5:
-                    axis.set_ticks(sampled)
+            for axis, key, sampled in zip((axes.xaxis, axes.yaxis), keys, (x, y), strict=True):
+                axis.set_label_text(_labelled(key, _unit(key)))
+                if len(set(sampled)) <= 5:
+                    axis.set_ticks(sorted(set(sampled)))
             axes.grid(False)
 
 
@@ -146,11 +146,9 @@ def _why_blank(column: str, values: Sequence[Any]) -> str | None:
     return None
 
 
-def _mesh(
-    axes: Axes, rows: Sequence[Row], keys: Sequence[str], values: Sequence[Any], **style: Any
-) -> Any:
-    x, across = np.unique([row[keys[0]] for row in rows], return_inverse=True)
-    y, up = np.unique([row[keys[1]] for row in rows], return_inverse=True)
+def _mesh(axes: Axes, x: Any, y: Any, values: Sequence[Any], **style: Any) -> Any:
+    x, across = np.unique(x, return_inverse=True)
+    y, up = np.unique(y, return_inverse=True)
     grid = np.full((len(y), len(x)), np.nan)
     grid[up, across] = np.array(values, dtype=float)
     return axes.pcolormesh(_edges(x), _edges(y), np.ma.masked_invalid(grid), **style)
@@ -163,28 +161,24 @@ def _edges(centres: Any) -> Any:
     return np.append(centres - below, centres[-1] + halves[-1])
 
 
-def _draw_numbers(
-    axes: Axes, rows: Sequence[Row], keys: Sequence[str], column: str, values: Sequence[Any]
-) -> None:
+def _draw_numbers(axes: Axes, x: Any, y: Any, column: str, values: Sequence[Any]) -> None:
     numbers = np.array(values, dtype=float)
     size, unit = 1.0, _unit(column)
     if choose := {"s": figure.duration_unit, "m": figure.length_unit}.get(unit):
         size, unit = choose(np.nanmax(np.abs(numbers)))
-    mesh = _mesh(axes, rows, keys, list(numbers / size), cmap="viridis")
+    mesh = _mesh(axes, x, y, list(numbers / size), cmap="viridis")
     axes.figure.colorbar(mesh, cax=axes.inset_axes((1.02, 0, 0.035, 1)))
     axes.set_title(_labelled(column, unit), loc="left", fontsize=10)
 
 
-def _draw_categories(
-    axes: Axes, rows: Sequence[Row], keys: Sequence[str], column: str, values: Sequence[Any]
-) -> None:
+def _draw_categories(axes: Axes, x: Any, y: Any, column: str, values: Sequence[Any]) -> None:
     present = {str(value) for value in values if value is not None}
     colours = {name: colour for name, colour in _FIXED_COLOURS.items() if name in present}
     if not len(present) == len(colours) == len(set(colours.values())):
         colours = dict(zip(sorted(present), _PALETTE * 2, strict=False))
     codes = [None if value is None else list(colours).index(str(value)) for value in values]
     palette = ListedColormap(list(colours.values()))
-    _mesh(axes, rows, keys, codes, cmap=palette, vmin=-0.5, vmax=palette.N - 0.5)
+    _mesh(axes, x, y, codes, cmap=palette, vmin=-0.5, vmax=palette.N - 0.5)
     lines = max(14 // len(colours), 1)
     names = [textwrap.fill(name, 17, max_lines=lines, placeholder="…") for name in colours]
     anchor: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}

@@ -9,6 +9,8 @@ from f2bp.arrays import Bools, Floats
 from f2bp.plots.figure import Destination, against_time, some_panels
 from f2bp.plots.mpl import Axes
 
+Finish = Callable[[Axes], object] | None
+
 EPSILON = float(np.finfo(float).eps)
 SPARSE_ROWS_NOTE = (
     "Rows too far apart to follow the orbit or a spin are drawn as points, whose patterns may be "
@@ -49,7 +51,7 @@ class TimeSeriesFigure:
         curves: Mapping[str, Floats] | Floats,
         label: str,
         wrapping: bool = False,
-        finish: Callable[[Axes], object] | None = None,
+        finish: Finish = None,
         joined: Bools | bool = True,
     ) -> None:
         """Add a panel against time, of one curve, or of several by their names in the legend.
@@ -66,6 +68,15 @@ class TimeSeriesFigure:
                 finish(axes)
 
         self.add(draw, links)
+
+    def add_if(
+        self, changes: bool, curve: Floats, label: str, name: str, finish: Finish = None
+    ) -> None:
+        """Add a panel for a curve that `changes`, or else note that `name` is constant."""
+        if changes:
+            self.add_curves(curve, label, finish=finish)
+        else:
+            self.leave_out(name)
 
     def leave_out(self, what: str, reason: str = "constant to round-off") -> None:
         """Note under the figure that a quantity has no panel, and why."""

@@ -47,7 +47,6 @@ def surface_table(run: PairTrajectory, index: int, t: float | None) -> dict[str,
 
     With no time `t` (s), they give the range since the last reshaping of any body.
     """
-    run = getattr(run, "trajectory", run)  # until `Run` passes the trajectory itself
     early, late = run.span
     if t is not None and not early <= t <= late:
         raise InputError(
@@ -108,9 +107,8 @@ def _effective_gravity(
         (G * third.mass, third_body_positions(run, third)(states.t) - states.positions[:, index])
         for third in run.system.third_bodies
     ]
-    for row, (positions, attitudes) in enumerate(
-        zip(states.relative_positions, states.attitudes, strict=True)
-    ):
+    for row, attitudes in enumerate(states.attitudes):
+        positions = states.relative_positions[row]
         attitude, spin = attitudes[index], states.spins[row, index]
         # The centrifugal, tidal and Euler accelerations are linear in the position.
         gradient = -np.cross(spin, np.cross(spin, identity))
@@ -120,17 +118,14 @@ def _effective_gravity(
             tide = gm / np.linalg.norm(offsets[row]) ** 3
             gradient += tide * (3 * np.outer(n, n) - identity)
             alpha = alpha + 3 * tide * np.cross(n, inertia * n) / inertia
-        gravity = self_gravity
+        gravity = self_gravity.copy()
         for other, body in enumerate(bodies):
             if other != index:
                 from_other = attitude.T @ attitudes[other]
                 centre = (positions[index] - positions[other]) @ attitudes[other]
-                gravity = (
-                    gravity + accelerations(body, G, points @ from_other + centre) @ from_other.T
-                )
-        yield (
-            gravity + points @ (gradient - np.cross(alpha, identity)) - acceleration[row] @ attitude
-        )
+                gravity += accelerations(body, G, points @ from_other + centre) @ from_other.T
+        gravity += points @ (gradient - np.cross(alpha, identity))
+        yield gravity - acceleration[row] @ attitude
 
 
 def _magnitude_and_slope(gravity: Floats, normals: Floats) -> tuple[Floats, Floats]:
@@ -142,7 +137,6 @@ def write_surfaces(
     run: PairTrajectory, t: float | None, folder: Path, title: str, plots: Path | None
 ) -> Iterator[Path]:
     """Write each body's table into `folder`, and any plot into `plots`. Yields each file."""
-    run = getattr(run, "trajectory", run)  # until `post` passes the trajectory itself
     for index, (name, body) in enumerate(zip(run.names, run.bodies(run.span[0]), strict=True)):
         if body.point_mass:
             continue

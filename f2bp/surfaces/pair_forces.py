@@ -109,8 +109,6 @@ def _with_full_gravity(
     evaluate_poses(model.address, model.table.ctypes.data, np.ascontiguousarray(poses), gravity)
     rows = log.rows.copy()
     rows[apart, _GRAVITY] = gravity
-    moments = {
-        "primary_inertia": tuple(primary.inertia),
-        "secondary_inertia": tuple(secondary.inertia),
-    }
-    return PairLog(rows, log.masses.model_copy(update=moments | {"reshaped": ()})), needed
+    moments = {"primary_inertia": tuple(primary.inertia), "reshaped": ()}
+    moments["secondary_inertia"] = tuple(secondary.inertia)
+    return PairLog(rows, log.masses.model_copy(update=moments)), needed

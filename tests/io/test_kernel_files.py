@@ -13,12 +13,12 @@ import numpy as np
 import pytest
 import spiceypy as spice
 import tomli_w
-from running import changed, inertial, matrix, quietly, spheres, succeed, vector
+from running import changed, inertial, matrix, spheres, succeed, vector
 from scipy.spatial.transform import Rotation
 from skies import AU, SUN_GM, loaded, posted
 from support import DATA
 
-from f2bp import Binary, InputError
+from f2bp import Binary, InputError, simulate
 from f2bp.text.dates import date_instant
 
 KERNELS, DAY = DATA / "kernels", 86400.0
@@ -78,7 +78,7 @@ def write_text(path, data):
 
 def first_state(*kernels):
     """In km and km/s, with the primary's state transform."""
-    row = quietly(changed(TURNING, orbit={"kernel": list(map(str, kernels))}), tf=0)
+    row = simulate(changed(TURNING, orbit={"kernel": list(map(str, kernels))}), tf=0)
     state = np.append(inertial(row, "X"), inertial(row, "V")) / 1e3
     return state, matrix(row, "R2")[0], vector(row, "Omega2")[0]
 
@@ -106,7 +106,7 @@ def test_two_runs_load_together():
         with contextlib.chdir(posted(scenario, "--spice", run=name) / "spice"):
             spice.furnsh("f2bp.tm")
     for prefix, scenario in zip(("", "B_"), scenarios, strict=True):
-        rows = quietly(scenario, times=[1e4, 1e5, 2e5])
+        rows = simulate(scenario, times=[1e4, 1e5, 2e5])
         attitudes = matrix(rows, "R2") @ matrix(rows, "R")
         for t, attitude in zip(spice.str2et(scenario["epoch"]) + rows.t, attitudes, strict=True):
             turn = spice.pxform("J2000", f"{prefix}SECONDARY_FIXED", t) @ attitude
@@ -164,7 +164,7 @@ def test_the_manuals_ids_leave_a_missions_clock_and_its_frame_alone():
 
 
 def test_a_last_line_needs_no_newline():
-    row = quietly(KERNELS / "last_line/pair.toml", tf=0)
+    row = simulate(KERNELS / "last_line/pair.toml", tf=0)
     assert np.degrees(vector(row, "Omega2")[0]) * DAY == pytest.approx([0, 0, 1800])
 
 
@@ -320,12 +320,12 @@ def test_only_the_run_itself_must_be_covered(segments):
     ends = [spice.spkgeo(PAIR, EPOCH, "J2000", 10)[0], SUN_GM / 1e9]
     long = PAIR, 10, -60, 60, lambda t: spice.prop2b(ends[1], ends[0], t - EPOCH)
     runs = [
-        vector(quietly(changed(scenario, heliocentric=keys)), "X")[-1]
+        vector(simulate(changed(scenario, heliocentric=keys)), "X")[-1]
         for keys in ({}, {"kernel": write_spk("long.bsp", long)}, {"gravity": False})
     ]
     assert np.linalg.norm(runs[0] - runs[1]) < 1e-3 * np.linalg.norm(runs[2] - runs[1])
     with pytest.raises(InputError, match="has no state at"):
-        quietly(scenario, tf="20d")
+        simulate(scenario, tf="20d")
 
 
 def test_a_rewritten_orbit_is_never_mixed_with_the_old_one():
@@ -334,10 +334,10 @@ def test_a_rewritten_orbit_is_never_mixed_with_the_old_one():
     old.simulate()
     spice.furnsh("orbit.bsp")
     spice.spkgps(PAIR, EPOCH, "J2000", 10)  # Its buffers now hold the old states.
-    quietly(scenario, tf="2d")
+    simulate(scenario, tf="2d")
     rewrite("orbit.bsp", around_sun(au=0.5))
     fresh = changed(SUNLIT, heliocentric={"kernel": shutil.copy("orbit.bsp", "fresh.bsp")})
-    assert quietly(scenario).equals(quietly(fresh))
+    assert simulate(scenario).equals(simulate(fresh))
     with pytest.raises(InputError, match="has changed since it was first read"):
         old.simulate(tf="3d")
 
@@ -417,7 +417,7 @@ def test_damits_phase_advances_with_plain_julian_dates(epoch, meridian, days):
     scenario = changed(spheres(a=1000), epoch=epoch, primary=keys | {"meridian_epoch": meridian})
     angles = np.radians([120, 90 + 35, 70 + 360 * days * 24 / 2.26])
     expected = spice.pxform("ECLIPJ2000", "J2000", 0) @ spice.eul2m(*-angles, 3, 2, 3)
-    assert matrix(quietly(scenario, tf=0), "R2")[0] == pytest.approx(expected, abs=1e-8)
+    assert matrix(simulate(scenario, tf=0), "R2")[0] == pytest.approx(expected, abs=1e-8)
 
 
 def test_before_1972_spices_utc_differs_as_the_manual_says():

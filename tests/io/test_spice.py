@@ -11,7 +11,6 @@ from running import (
     inertial,
     matrix,
     prepared,
-    quietly,
     state_error,
     succeed,
     table,
@@ -23,7 +22,7 @@ from scipy.spatial.transform import Rotation
 from skies import DIDYMOS_ELEMENTS, HORIZONS, IMPACT, SUN_GM, TILTED, loaded, posted
 from support import lumpy_mesh, needs_shared
 
-from f2bp import Binary, InputError
+from f2bp import Binary, InputError, simulate
 from f2bp.geometry.body import Body
 from f2bp.io.spice.export import KernelWriter
 from f2bp.io.spice.names import BodyNames, SpiceTable
@@ -42,7 +41,7 @@ WIDE = {
 
 
 def read_back_errors(scenario, folder, times, frame):
-    expected, epoch = quietly(scenario, times=times).iloc[1:-1], date_instant(scenario["epoch"])
+    expected, epoch = simulate(scenario, times=times).iloc[1:-1], date_instant(scenario["epoch"])
     R2, errors = matrix(expected, "R2"), []
     with loaded(folder):
         for t, X, *attitudes in zip(
@@ -152,7 +151,7 @@ def test_the_names_are_the_users_and_a_run_starts_from_the_kernels():
     later |= {"epoch": "2031-03-05T05:06:07", "orbit": {"kernel": str(folder / "spice/f2bp.tm")}}
     later["heliocentric"] = {"kernel": str(folder / "spice/heliocentric.bsp"), "id": 2065803}
     elapsed = date_instant(later["epoch"]) - date_instant(TILTED["epoch"])
-    found, expected = quietly(later, tf=1e4), quietly(TILTED, tf=elapsed + 1e4)
+    found, expected = simulate(later, tf=1e4), simulate(TILTED, tf=elapsed + 1e4)
     assert state_error(found.iloc[-1:], expected.iloc[-1:]) < 1e-4
     assert spice.ktotal("ALL") == 0
 
@@ -186,7 +185,7 @@ def didymos(**heliocentric):
 def test_the_suns_pull_is_that_of_three_bodies_integrated_apart(from_kernel):
     keys = {"kernel": str(HORIZONS), "id": 2065803} if from_kernel else DIDYMOS_ELEMENTS
     scenario = didymos(**keys)
-    run, epoch = quietly(scenario, method="split8", h=2e4), date_instant(IMPACT)
+    run, epoch = simulate(scenario, method="split8", h=2e4), date_instant(IMPACT)
     folder = posted(scenario, "--spice")
 
     def rates(t, y):
@@ -200,7 +199,7 @@ def test_the_suns_pull_is_that_of_three_bodies_integrated_apart(from_kernel):
     with loaded(folder):
         expected = solve_ivp(rates, (0, run.t.iloc[-1]), start, "DOP853", rtol=1e-12, atol=1e-12)
     assert inertial(run, "X")[-1] == pytest.approx(expected.y[:3, -1], abs=0.002)
-    without = quietly(changed(scenario, heliocentric={"gravity": False}))
+    without = simulate(changed(scenario, heliocentric={"gravity": False}))
     assert np.linalg.norm(inertial(without, "X")[-1] - expected.y[:3, -1]) > 100
 
 
@@ -257,4 +256,4 @@ def test_at_an_impulses_time_the_kernels_have_the_state_before_it(span):
     again = changed(struck, primary=read, secondary=read) | {
         "orbit": {"kernel": str(folder / "spice/f2bp.tm")}
     }
-    assert state_error(quietly(again, tf=1e4), quietly(struck, tf=1e4)) < 1e-4
+    assert state_error(simulate(again, tf=1e4), simulate(struck, tf=1e4)) < 1e-4

@@ -47,6 +47,7 @@ class SolarSystem(Protocol):
     @property
     def observer_id(self) -> int: ...
     def from_sun(self, t: Floats) -> Floats: ...
+    def observer(self, t: Floats) -> Floats: ...
     def pair(self, t: Floats) -> Floats: ...
     def of_body(self, body: int, t: Floats) -> Floats: ...
 
@@ -115,13 +116,12 @@ class KernelWriter:
                 self._write_orbits(self.ephemeris, np.array(trajectory.span), scratch)
             if particles is not None:
                 self._write_particles(particles, scratch / _PARTICLES)
+            last_bodies = trajectory.bodies(trajectory.span[1])
             texts = {
                 "leap_seconds.tls": text.leap_seconds(),
                 "clock.tsc": text.clock(self.names, self._clock_zero(trajectory)),
                 "frames.tf": text.frames(self.names),
-                "constants.tpc": text.constants(
-                    self.names, self.G, trajectory.bodies(trajectory.span[1])
-                ),
+                "constants.tpc": text.constants(self.names, self.G, last_bodies),
             }
             binaries = [name for name in (*_RUN_KERNELS, _PARTICLES) if (scratch / name).exists()]
             texts[_META_KERNEL] = text.meta_kernel([*texts, *binaries])
@@ -197,28 +197,23 @@ class KernelWriter:
         to_j2000 = frames.between(self.frame, "equatorial")
         X = arc.relative_positions.swapaxes(0, 1) @ to_j2000.T  # by body and time
         V = arc.relative_velocities.swapaxes(0, 1) @ to_j2000.T
-        rows, position_error = thinned(
-            t, np.hstack(X[1:]), np.hstack(V[1:]), POSITION_ERROR / _MARGIN
-        )
+        tolerance = POSITION_ERROR / _MARGIN
+        rows, position_error = thinned(t, np.hstack(X[1:]), np.hstack(V[1:]), tolerance)
         # Each state moves on to its instant as that is rounded, and each attitude to its tick.
-        X = X + (instants - self.epoch - t)[:, None] * V
+        X, V = X.swapaxes(0, 1), V.swapaxes(0, 1)
+        X = X + (instants - self.epoch - t)[:, None, None] * V
         clock_rounding = (seconds + zero - self.epoch - t)[:, None]
-        j2000 = replace(
-            arc, relative_positions=X.swapaxes(0, 1), relative_velocities=V.swapaxes(0, 1)
-        )
-        states = np.concatenate([j2000.positions, j2000.velocities], axis=2)[rows]
-        attitude_error = 0.0
+        j2000 = replace(arc, relative_positions=X, relative_velocities=V)[rows]
+        states = np.concatenate([j2000.positions, j2000.velocities], axis=2)
+        attitude_error, centre = 0.0, self.names.barycentre_id
         for index, body in enumerate(self.names.bodies.values()):
-            centre = self.names.barycentre_id
             binary.add_states(spk, body.id, centre, instants[rows], states[:, index], span)
             q, rates = arc.quaternions(index, to_j2000)
             # A small rotation changes a quaternion by half its angle.
             nodes, error = thinned(t, q, rates, ATTITUDE_ERROR / 2 / _MARGIN)
             attitude_error = max(attitude_error, 2 * error)
-            q = q + clock_rounding * rates
-            binary.add_attitudes(
-                ck, body.frame_id, seconds[nodes], q[nodes], rates[nodes], clock_span
-            )
+            q, rates = (q + clock_rounding * rates)[nodes], rates[nodes]
+            binary.add_attitudes(ck, body.frame_id, seconds[nodes], q, rates, clock_span)
         return position_error, attitude_error, np.linalg.norm(arc.spins, axis=2).max()
 
     def _write_orbits(self, ephemeris: SolarSystem, ends: Floats, folder: Path) -> None:
@@ -245,12 +240,7 @@ class KernelWriter:
                 add(spk, body, BARYCENTRE, partial(ephemeris.of_body, body))
             # A spacecraft beside the bodies needs their difference more closely than either orbit.
             if observer not in (SUN, EARTH):
-                add(
-                    spk,
-                    observer,
-                    barycentre,
-                    lambda t: ephemeris.of_body(observer, t) - ephemeris.pair(t),
-                )
+                add(spk, observer, barycentre, lambda t: ephemeris.observer(t) - ephemeris.pair(t))
 
     def _write_particles(self, arcs: Iterable[ParticleArc], path: Path) -> None:
         to_j2000, centre = frames.between(self.frame, "equatorial"), self.names.barycentre_id

@@ -71,9 +71,8 @@ def _opened(path: Path, digest: str) -> Iterator[int]:
                 # The caller has it open, under some name. All forked workers would share its offset
                 # in the file, and its buffers may be older than the file.
                 spiceypy.dafcls(handle)
-                handle = spiceypy.dafopr(
-                    names.enter_context(spice_name(private_copy(path, digest)))
-                )
+                copy = private_copy(path, digest)
+                handle = spiceypy.dafopr(names.enter_context(spice_name(copy)))
             try:
                 yield handle
             finally:
