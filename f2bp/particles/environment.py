@@ -29,8 +29,8 @@ def run_pair(inputs: Inputs, settings: Settings, warn: Callable[[Notice], None])
     summary = run.summary
     if summary.status == "failed":
         raise RunError(f"the integration of the two bodies fails: {summary.message}")
-    for warning in summary.warnings:
-        warn(warning)
+    for code, text in zip(summary.warning_codes, summary.warnings, strict=True):
+        warn(Notice(code, text))
     if summary.status != "complete":
         text = (
             f"the integration of the two bodies ends as {summary.status} at t = "
@@ -69,7 +69,7 @@ def build_propagator(
     # A flyby shrinks the Hill sphere only for hours, so it does not count.
     flybys = [k for k, table in enumerate(inputs.physics.third_bodies) if table.e >= 1]
     hill_radii = [
-        np.linalg.norm(positions[k](start.t)) * math.cbrt(system.mu / 3 / gm)
+        float(np.linalg.norm(positions[k](start.t))) * math.cbrt(system.mu / 3 / gm)
         for k, gm in enumerate(gms)
         if gm and k not in flybys
     ]

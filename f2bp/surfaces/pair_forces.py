@@ -66,11 +66,11 @@ def warn_of_false_accelerations(run: PairTrajectory) -> None:
                 worst[name] = fraction, order
     averaged = any(body.spin_averaged for body in run.bodies(-math.inf))
     remedy = "remove spin_averaged, and use" if averaged else "use"
-    for name, (fraction, order) in worst.items():
+    for body_name, (fraction, order) in worst.items():
         text = (
             f"the pair's integration omits some gravity that acts on particles, so those near the "
-            f"{name} get a false acceleration of up to {fraction:.2g} of its surface gravity; "
-            f"{remedy} --order {order}"
+            f"{body_name} get a false acceleration of up to {fraction:.2g} of its surface "
+            f"gravity; {remedy} --order {order}"
         )
         run.warn(Notice("false-acceleration", text))
 

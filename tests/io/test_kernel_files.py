@@ -27,6 +27,7 @@ SUNLIT = tomllib.loads((KERNELS / "short_sun/case.toml").read_text())
 TURNING = tomllib.loads((KERNELS / "last_line/pair.toml").read_text())
 POLE = (KERNELS / "last_line/old.tpc").read_text() + "\n"
 AWKWARD = ["/".join(["long" * 30] * 3), "小行星 é", os.fsdecode(b"latin\xe9")]
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 @pytest.fixture(autouse=True)

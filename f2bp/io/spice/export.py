@@ -198,7 +198,7 @@ class KernelWriter:
         X = arc.relative_positions.swapaxes(0, 1) @ to_j2000.T  # by body and time
         V = arc.relative_velocities.swapaxes(0, 1) @ to_j2000.T
         tolerance = POSITION_ERROR / _MARGIN
-        rows, position_error = thinned(t, np.hstack(X[1:]), np.hstack(V[1:]), tolerance)
+        rows, position_error = thinned(t, np.hstack([*X[1:]]), np.hstack([*V[1:]]), tolerance)
         # Each state moves on to its instant as that is rounded, and each attitude to its tick.
         X, V = X.swapaxes(0, 1), V.swapaxes(0, 1)
         X = X + (instants - self.epoch - t)[:, None, None] * V
