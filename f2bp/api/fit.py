@@ -41,9 +41,9 @@ class Fit:
     Examples
     --------
     >>> pair = f2bp.Binary("dart_sky")
-    >>> seen = pair.simulate(tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
+    >>> seen = pair.simulate(t0=0, tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
     >>> seen["dRA"] += np.resize([1e-4, -1e-4], len(seen))
-    >>> fit = pair.fit("orbit.a", astrometry=seen.assign(sigma=1e-4), jobs=1)
+    >>> fit = pair.fit("orbit.nu_deg", astrometry=seen.assign(sigma=1e-4), jobs=1)
     >>> list(fit.parameters.columns)
     ['value', 'sigma']
     """
@@ -70,11 +70,11 @@ class Fit:
         Examples
         --------
         >>> pair = f2bp.Binary("dart_sky")
-        >>> seen = pair.simulate(tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
+        >>> seen = pair.simulate(t0=0, tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
         >>> seen["dRA"] += np.resize([1e-4, -1e-4], len(seen))
-        >>> fit = pair.fit("orbit.a", astrometry=seen.assign(sigma=1e-4), jobs=1)
-        >>> bool(fit.best["orbit.a"] == fit.parameters.value["orbit.a"])
-        True
+        >>> fit = pair.fit("orbit.nu_deg", astrometry=seen.assign(sigma=1e-4), jobs=1)
+        >>> round(fit.best["orbit.nu_deg"] - float(fit.parameters.value["orbit.nu_deg"]), 6)
+        0.0
         """
         from f2bp.api.binary import Binary
 
@@ -87,9 +87,9 @@ class Fit:
         Examples
         --------
         >>> pair = f2bp.Binary("dart_sky")
-        >>> seen = pair.simulate(tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
+        >>> seen = pair.simulate(t0=0, tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
         >>> seen["dRA"] += np.resize([1e-4, -1e-4], len(seen))
-        >>> fit = pair.fit("orbit.a", astrometry=seen.assign(sigma=1e-4), jobs=1)
+        >>> fit = pair.fit("orbit.nu_deg", astrometry=seen.assign(sigma=1e-4), jobs=1)
         >>> fit.solutions.kind[0]
         'best'
         """
@@ -117,9 +117,9 @@ class Fit:
         Examples
         --------
         >>> pair = f2bp.Binary("dart_sky")
-        >>> seen = pair.simulate(tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
+        >>> seen = pair.simulate(t0=0, tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
         >>> seen["dRA"] += np.resize([1e-4, -1e-4], len(seen))
-        >>> fit = pair.fit("orbit.a", astrometry=seen.assign(sigma=1e-4), jobs=1)
+        >>> fit = pair.fit("orbit.nu_deg", astrometry=seen.assign(sigma=1e-4), jobs=1)
         >>> list(fit.predict(seen.utc[0]).columns[:4])
         ['utc', 'jd', 'dRA', 'dRA_err']
         """
@@ -150,9 +150,9 @@ class Fit:
         Examples
         --------
         >>> pair = f2bp.Binary("dart_sky")
-        >>> seen = pair.simulate(tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
+        >>> seen = pair.simulate(t0=0, tf="6h", dt_out="1h").astrometry()[["utc", "dRA", "dDEC"]]
         >>> seen["dRA"] += np.resize([1e-4, -1e-4], len(seen))
-        >>> fit = pair.fit("orbit.a", astrometry=seen.assign(sigma=1e-4), jobs=1)
+        >>> fit = pair.fit("orbit.nu_deg", astrometry=seen.assign(sigma=1e-4), jobs=1)
         >>> figure = fit.plot("orbit")
         """
         from f2bp.fit.plots import fit_plots

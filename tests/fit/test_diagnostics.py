@@ -139,6 +139,7 @@ def test_a_folder_of_other_inputs_is_kept(files):
     assert table("fit/parameters.csv").columns.tolist() == ["key", "value", "sigma"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*period alias")
 def test_other_counts_of_orbits_across_a_gap_are_named_or_taken():
     nights = np.array([0, 3, 6.5, 9])

@@ -22,7 +22,7 @@ def drawn(residuals, parameters, count):
     objective = Objective(residuals, parameters, np.ones(size), np.zeros(size, bool))
     solution = solve(objective, start)
     sampler = Sampler(objective, solution, Errors(objective, solution), 64, 0)
-    while sampler.legs < sampler.legs_for(count):
+    while sampler.blocks < sampler.blocks_for(count):
         sampler.advance()
     return sampler.values()[..., : len(start)].reshape(-1, len(start)).T
 

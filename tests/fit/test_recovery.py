@@ -90,6 +90,7 @@ def test_hard_orbits_converge_from_five_sigma_off(e, days):
     "ignore:.*this is a bad fit",
     "ignore:.*outliers, which are kept",
 )
+@pytest.mark.slow
 def test_j2_comes_back_from_the_precession_of_first_order_theory():
     j2, radius, days = 0.08, 2.5e5, np.linspace(-400, 400, 24)
     rate = 1.5 * j2 * (radius / ORBIT["a"] / (1 - ORBIT["e"] ** 2)) ** 2 * 360 / 12.3  # deg/day
