@@ -1,1 +1,1 @@
-"""Integrators, outside forces, events and the loop that drives them."""
+"""The physical system, the integration methods, and the engine that integrates a pair."""

@@ -34,7 +34,7 @@ Series = tuple[float, float, float, float, float, float, float]
 
 
 def free_constants(J: Floats) -> list[float]:
-    """A body's `shape`, which is its moments over the largest; its `gaps` d; and their ratios."""
+    """List a body's moments over the largest, its gaps d, and each gap over its moment."""
     x, y, z = (moment / max(J) for moment in J.tolist())
     gaps = (y - z) / (y * z), (z - x) / (z * x), (x - y) / (x * y)
     return [x, y, z, *gaps, gaps[0] / x, gaps[1] / y, gaps[2] / z]
@@ -42,7 +42,7 @@ def free_constants(J: Floats) -> list[float]:
 
 @inlined
 def free_motion(h: float, spin: Vector, constants: Matrix) -> tuple[Matrix, Vector]:
-    """F - I and the spin, after a time h."""
+    """Give the turn F - I and the spin after a time h, from a body's `free_constants`."""
     shape, gaps, ratios = constants
     # From here on the unit of time is h / 2, so t = 1.
     momentum = multiply(shape, spin)
@@ -85,7 +85,7 @@ def _others(v: Vector) -> Vector:
 
 @inlined
 def _series(e: Vector) -> Series:
-    """The coefficients of t^4, t^6, ... in t^2 p(t) (Abramowitz and Stegun, 18.5)."""
+    """Give the coefficients of t^4, t^6, ... in t^2 p(t) (Abramowitz and Stegun, 18.5)."""
     c2, c3 = dot(e, e) * 0.1, e[0] * e[1] * e[2] * (1 / 7)
     c4, square = c2 * c2 * (1 / 3), c3 * c3
     return (
@@ -101,7 +101,7 @@ def _series(e: Vector) -> Series:
 
 @inlined
 def _integral(c: Series, offset: float) -> float:
-    """Of 1 / (p + offset) from 0 to 1, with one division."""
+    """Integrate 1 / (p + offset) from 0 to 1, with one division."""
     s, w = _SQUARES, _WEIGHTS
     W0, W1 = _at_node(c, s[0]) + offset, _at_node(c, s[1]) + offset
     W2, W3 = _at_node(c, s[2]) + offset, _at_node(c, s[3]) + offset
@@ -111,16 +111,15 @@ def _integral(c: Series, offset: float) -> float:
 
 @inlined
 def _at_node(c: Series, s: float) -> float:
-    """p at t^2 = s. The integral counts for so little that it needs fewer terms."""
+    """Give p at t^2 = s. The integral counts for so little that it needs fewer terms."""
     return 1 / s + c[0] * s + c[1] * s**2 + c[2] * s**3 + c[3] * s**4 + c[4] * s**5
 
 
 @inlined
 def _tangent(s: float) -> tuple[float, float]:
-    """The denominator and numerator of Pade's tan(x) / x, at x^2 = s."""
-    return 1 - s * (6 / 13 - s * (10 / 429 - s * (4 / 19305))), 1 - s * (
-        5 / 39 - s * (2 / 715 - s * (1 / 135135))
-    )
+    """Give the denominator and numerator of Pade's tan(x) / x, at x^2 = s."""
+    denominator = 1 - s * (6 / 13 - s * (10 / 429 - s * (4 / 19305)))
+    return denominator, 1 - s * (5 / 39 - s * (2 / 715 - s * (1 / 135135)))
 
 
 @inlined
@@ -131,7 +130,7 @@ def _product(p: Quaternion, q: Quaternion) -> Quaternion:
 
 @inlined
 def _increment(q: Quaternion) -> Matrix:
-    """F - I, for a quaternion of any length."""
+    """Give F - I for a quaternion of any length."""
     w, (x, y, z) = q
     xx, yy, zz = x * x, y * y, z * z
     s = 2 / (w * w + xx + (yy + zz))
@@ -146,7 +145,7 @@ def _increment(q: Quaternion) -> Matrix:
 
 @routine
 def top_increment(h: float, spin: Vector, J: Vector, axis: Vector, across: float) -> Matrix:
-    """The same for any h, if both moments about the unit `axis`'s normals are `across`.
+    """Give F - I of a symmetric top for any time h. Its moment across the unit `axis` is `across`.
 
     It is a turn about the angular momentum, then one about the axis.
     """
@@ -158,7 +157,10 @@ def top_increment(h: float, spin: Vector, J: Vector, axis: Vector, across: float
 
 @inlined
 def _quaternion(turn: Vector) -> Quaternion:
-    """Of any length and sign, from the tangent of an eighth of the angle less its whole turns."""
+    """Give a rotation vector's quaternion, of any length and sign, without a sine.
+
+    It comes from the tangent of an eighth of the angle less its whole turns.
+    """
     angle = math.sqrt(dot(turn, turn) + 1e-280)
     whole = (angle * (1 / math.tau) + _ROUNDER) - _ROUNDER
     eighth = (angle - whole * math.tau - whole * _TAU_REST) * (1 / 8)

@@ -11,13 +11,13 @@ DEFAULT_ROWS = 10_000
 
 
 def step_count(settings: Settings) -> int:
-    """Of a fixed-step run; the last step may be a short one."""
+    """Count the steps of a fixed-step run, of which the last may be a short one."""
     assert settings.h is not None
     return math.ceil(settings.duration / settings.h * (1 - 1e-15))
 
 
 def stride(settings: Settings) -> int:
-    """Every how many steps to log; 0 if times decide."""
+    """Give the number of steps between two logged rows, or 0 if times decide what is logged."""
     if settings.every:
         return settings.every
     if settings.dt_out or settings.times is not None or settings.adaptive:
@@ -26,14 +26,14 @@ def stride(settings: Settings) -> int:
 
 
 def interval(settings: Settings) -> float:
-    """By default the adaptive method logs its first step past each multiple of this; else 0."""
+    """Give the interval (s) at which the adaptive method logs its next step by default, or 0."""
     if stride(settings) or settings.dt_out or settings.times is not None:
         return 0.0
     return (settings.tf - settings.t0) / DEFAULT_ROWS
 
 
 def time_count(settings: Settings) -> int:
-    """How many output times are asked for strictly inside the run."""
+    """Count the output times that lie strictly inside the run."""
     if settings.times is not None:
         return len(_inside(settings))
     if settings.dt_out:
@@ -42,12 +42,13 @@ def time_count(settings: Settings) -> int:
 
 
 def side_step_count(settings: Settings, t: float) -> float:
-    """About how many output times after t fall between steps."""
+    """Estimate how many output times after t fall between steps."""
     on_grid = settings.h and settings.dt_out and round(settings.dt_out / settings.h, 9) % 1 == 0
     return 0 if on_grid else time_count(settings) * abs(settings.tf - t) / (settings.duration or 1)
 
 
 def next_times(settings: Settings, done: int, most: int) -> Floats:
+    """Give up to `most` output times (s), after the first `done` of them."""
     end = min(done + most, time_count(settings))
     if settings.times is not None:
         return _inside(settings)[done:end].copy()

@@ -8,7 +8,10 @@ from f2bp.dynamics.methods import METHODS
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """Times are in seconds. At most one of `every`, `dt_out` and `times` is set."""
+    """The settings of one integration, with its times in seconds.
+
+    At most one of `every`, `dt_out` and `times` is set.
+    """
 
     method: str
     tf: float
@@ -27,16 +30,19 @@ class Settings:
 
     @property
     def adaptive(self) -> bool:
+        """Whether the method chooses its own steps."""
         return METHODS[self.method].adaptive
 
     @property
     def direction(self) -> float:
+        """The sign of the steps: 1 forwards in time, and -1 backwards."""
         return -1.0 if self.tf < self.t0 else 1.0
 
     @property
     def duration(self) -> float:
+        """The length of the run in seconds, which is positive in either direction."""
         return abs(self.tf - self.t0)
 
     def unlogged(self) -> "Settings":
-        """The same run with only its first and last states logged."""
+        """Make the settings of the same run with only its first and last states logged."""
         return replace(self, every=2**62, dt_out=None, times=None)

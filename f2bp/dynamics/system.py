@@ -1,20 +1,21 @@
 """The physical system and its state, in SI units."""
 
 import math
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, Literal
+from typing import Any, TypeVar
 
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.forces.third_bodies.table import ThirdBody as ThirdBody
-from f2bp.forces.third_bodies.table import Track as Track
+from f2bp.forces.force import Force
+from f2bp.forces.impulses import Impulse
+from f2bp.forces.sunlight.table import Sunlight
+from f2bp.forces.third_bodies.table import ThirdBodies, ThirdBody
+from f2bp.forces.tides.table import Tides
 from f2bp.geometry.body import Body
 from f2bp.geometry.roles import Role
 
-# The light's pressure times the Sun's distance squared, in N: the IAU's 1361 W/m^2 at 1 au, over c
-SUNLIGHT_FORCE = 1361 / 299_792_458 * 149_597_870_700**2
+AnyForce = TypeVar("AnyForce", bound=Force)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,37 +35,6 @@ STATE_PARTS = [field.name for field in fields(State) if field.name != "t"]
 
 
 @dataclass(frozen=True)
-class Tide:
-    """The tide raised on one body by the other."""
-
-    k2_over_Q: float
-    radius: float
-
-
-@dataclass(frozen=True, eq=False)
-class Sunlight:
-    sun: ThirdBody  # If its gravity acts too, it is also the last of the third bodies.
-    bodies: tuple[Role, ...]
-    shadows: bool
-    response: Callable[[Body, bool, bool], Floats]  # as in sunlight/response.py
-    # Where coefficients are given: BYORP's and YORP's, each as a vector in the body's first axes
-    steady: Mapping[Role, Floats]
-
-
-@dataclass(frozen=True, eq=False)
-class Impulse:
-    """Momentum given to one body at time t, at `point` in its own axes."""
-
-    t: float
-    body: Role
-    momentum: Floats
-    frame: Literal["inertial", "orbit", "body"]
-    point: Floats
-    figure: Body | None = None  # what the body becomes
-    turn: Floats | None = None  # the new figure's axes, in the old one's
-
-
-@dataclass(frozen=True)
 class Scale:
     """The units, in metres, kilograms and seconds, in which the equations are integrated."""
 
@@ -75,77 +45,95 @@ class Scale:
 
 @dataclass(frozen=True, eq=False)
 class System:
+    """The two bodies, and the forces and impulses that act beside their mutual gravity."""
+
     G: float
     primary: Body
     secondary: Body
-    third_bodies: tuple[ThirdBody, ...] = ()
-    primary_tide: Tide | None = None
-    secondary_tide: Tide | None = None
+    forces: tuple[Force, ...] = ()  # in the order of their registration
     impulses: tuple[Impulse, ...] = ()
     scale: Scale = Scale()
-    sunlight: Sunlight | None = None
 
     @property
     def total_mass(self) -> float:
+        """The sum of the two masses, in kg."""
         return self.primary.mass + self.secondary.mass
 
     @property
     def reduced_mass(self) -> float:
+        """The product of the two masses over their sum, in kg."""
         return self.primary.mass * self.secondary.mass / self.total_mass
 
     @property
     def mu(self) -> float:
+        """The gravitational parameter of the mutual orbit, in m^3/s^2."""
         return self.G * self.total_mass
 
     @property
     def bounding_distance(self) -> float:
-        """Beyond this separation the bodies cannot touch, and the series converges."""
+        """The separation (m) beyond which the bodies cannot touch, and the series converges."""
         return self.primary.bounding_radius + self.secondary.bounding_radius
 
-    @property
-    def forced(self) -> bool:
-        """Whether anything but mutual gravity acts."""
-        return bool(self.third_bodies or self.drifts or self.impulses)
+    def force(self, kind: type[AnyForce]) -> AnyForce | None:
+        """Find the force of this class, or return None if it does not act."""
+        return next((force for force in self.forces if isinstance(force, kind)), None)
 
     @property
-    def drifts(self) -> bool:
-        """Whether tides or sunlight change it for good."""
-        return bool(self.primary_tide or self.secondary_tide or self.sunlight)
+    def third_bodies(self) -> tuple[ThirdBody, ...]:
+        """The distant bodies whose gravity acts. The Sun of [heliocentric] is the last."""
+        force = self.force(ThirdBodies)
+        return force.bodies if force else ()
+
+    @property
+    def sunlight(self) -> Sunlight | None:
+        """The force of sunlight, or None if it does not act."""
+        return self.force(Sunlight)
 
     @property
     def has_tides(self) -> bool:
         """Whether either body dissipates tides."""
-        return bool(self.primary_tide or self.secondary_tide)
+        return self.force(Tides) is not None
+
+    @property
+    def forced(self) -> bool:
+        """Whether anything but the mutual gravity acts."""
+        return bool(self.forces or self.impulses)
+
+    @property
+    def drifts(self) -> bool:
+        """Whether a force changes the orbit or the spins for good, as tides and sunlight do."""
+        return any(force.drifts for force in self.forces)
 
     @property
     def drift_names(self) -> str:
         """The forces that change the system for good, as a message names them."""
-        return "tides and sunlight"
+        return " and ".join(force.name for force in self.forces if force.drifts)
 
     def without_drifts(self) -> "System":
         """Make the same system without the forces that change it for good."""
-        return replace(self, primary_tide=None, secondary_tide=None, sunlight=None)
+        return replace(self, forces=tuple(force for force in self.forces if not force.drifts))
 
     def after(self, count: int) -> "System":
-        """With the bodies as the first so many impulses in time leave them."""
+        """Give the system with its bodies as the earliest `count` impulses leave them."""
         earliest = sorted(self.impulses, key=lambda impulse: impulse.t)[:count]
         figures: dict[str, Any] = {hit.body: hit.figure for hit in earliest if hit.figure}
         return replace(self, **figures) if figures else self
 
     def count_before(self, t: float) -> int:
+        """Count the impulses before the time t (s)."""
         return sum(impulse.t < t for impulse in self.impulses)
 
     def at(self, t: float) -> "System":
-        """With the bodies as they are before any impulse at that time."""
+        """Give the system with its bodies as they are at the time t, before any impulse then."""
         return self.after(self.count_before(t))
 
     def figures(self, role: Role) -> list[Body]:
-        """All that this body is or becomes."""
+        """List a body's first figure, and every figure that an impulse gives it."""
         later = [hit.figure for hit in self.impulses if hit.figure and hit.body == role]
         return [getattr(self, role), *later]
 
     def figure_axes(self, role: Role) -> Floats:
-        """Those of the body's present figure, in its first one's."""
+        """Give the principal axes of a body's present figure, in those of its first figure."""
         axes = np.eye(3)
         for hit in sorted(self.impulses, key=lambda impulse: impulse.t):
             if hit.body == role and hit.turn is not None:
@@ -155,6 +143,6 @@ class System:
         return np.eye(3)
 
     def in_turn(self) -> list["System"]:
-        """As it is at first, and after each time at which a body is reshaped."""
+        """List the system as it is at first, and after each time at which a body is reshaped."""
         times = sorted({hit.t for hit in self.impulses if hit.figure})
         return [self, *(self.at(math.nextafter(t, math.inf)) for t in times)]

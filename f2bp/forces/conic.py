@@ -6,6 +6,8 @@ from f2bp.text.values import Coordinate, Degrees, Length, NotNegative, Table
 
 
 class Conic(Table):
+    """The size, shape and orientation of an ellipse or a hyperbola."""
+
     a: Coordinate | None = None
     periapsis: Length | None = None
     e: NotNegative = 0.0
@@ -14,6 +16,7 @@ class Conic(Table):
     argp_deg: Degrees = 0.0
 
     def check_conic(self) -> None:
+        """Raise a ValueError unless the keys describe one conic."""
         self.exactly_one("a", "periapsis")
         if self.e == 1:
             raise ValueError("e = 1 is a parabola, which has no a; use an e just above or below 1")
@@ -25,7 +28,7 @@ class Conic(Table):
 
     @property
     def elements(self) -> tuple[float, float, float, float, float]:
-        """a, e, i, raan and argp, in radians."""
+        """The elements a, e, i, raan and argp, in metres and radians."""
         a = self.periapsis / (1 - self.e) if self.periapsis else self.a
         assert a is not None
         i, raan, argp = map(math.radians, (self.i_deg, self.raan_deg, self.argp_deg))

@@ -8,14 +8,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, PlainValidator, StrictBool, WrapValidator, model_validator
 
 from f2bp.forces.conic import Conic
-from f2bp.forces.tables import BodyPhysics
+from f2bp.forces.impulses import check_reshapings
 from f2bp.geometry.frames import Frame
 from f2bp.geometry.roles import ROLES, Role
 from f2bp.io.shapes import LENGTH_UNITS, unit_name
 from f2bp.scenario.ejecta import EjectaTable
 from f2bp.scenario.mesh_arrays import MeshArray, mesh_array
 from f2bp.scenario.options import Options
-from f2bp.scenario.physics import Physics
+from f2bp.scenario.physics import FORCE_KEYS, BodyPhysics, Physics
 from f2bp.scenario.sky_tables import KernelNames
 from f2bp.text.quantities import LENGTH, Dimension
 from f2bp.text.values import (
@@ -51,16 +51,7 @@ SHAPE_KEYS = ("shape", "vertices", "ellipsoid", "axis_ratios")
 SIZE_KEYS = ("units", "volume", "equivalent_radius")
 MASS_KEYS = ("density", "mass", "gm")
 PeriodFit = Literal["density", "primary_density", "secondary_density", "separation"]
-_ELEMENT_KEYS = (
-    "a",
-    "periapsis",
-    "e",
-    "i_deg",
-    "raan_deg",
-    "argp_deg",
-    "nu_deg",
-    "mean_anomaly_deg",
-)
+_ELEMENT_KEYS = (*Conic.model_fields, "nu_deg", "mean_anomaly_deg")
 
 
 def _units(value: Any) -> str:
@@ -76,13 +67,13 @@ def _or_word(value: Any, as_vector: Any) -> Any:
 
 
 def ellipsoid_dimension(body: Any) -> Dimension:
-    """In a body's table, as it was written, bare semi-axes are in its `units`."""
+    """Give the dimension of the semi-axes in a body's raw table. Bare ones are in its `units`."""
     units = body.get("units") if isinstance(body, dict) else None
     return replace(LENGTH, bare=unit_name(str(units)) or "m")
 
 
 def with_bare_ellipsoid(body: Any) -> Any:
-    """The table with all its semi-axes in its `units`, so that none is scaled twice."""
+    """Put all the semi-axes of a body's raw table in its `units`, so that none is scaled twice."""
     if isinstance(body, dict) and body.get("units") and body.get("ellipsoid") is not None:
         with suppress(TypeError, ValueError):  # The key's own check names the fault.
             axes = list(map(ellipsoid_dimension(body).convert, body["ellipsoid"]))
@@ -101,12 +92,16 @@ def _file_or_table(value: Any) -> Any:
 
 
 class PartTable(Table):
+    """A region of a body whose density differs from that of the rest."""
+
     shape: str
     faces: str | None = None
     added_density: SignedDensity
 
 
 class BodyTable(BodyPhysics):
+    """The table [primary] or [secondary]: a body's shape, mass, attitude and spin."""
+
     shape: str | None = None
     vertices: Annotated[Any, PlainValidator(mesh_array)] = None
     faces: Annotated[Any, PlainValidator(_file_or_array)] = None
@@ -139,9 +134,8 @@ class BodyTable(BodyPhysics):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.point_mass:
-            others = (
-                key for key in BodyTable.model_fields if key not in ("point_mass", "mass", "gm")
-            )
+            allowed = "point_mass", "mass", "gm", *FORCE_KEYS  # Each force checks its own keys.
+            others = (key for key in BodyTable.model_fields if key not in allowed)
             self.refuse("does not go with point_mass", *others)
             self.exactly_one("mass", "gm")
         elif self.harmonics is None:
@@ -171,7 +165,7 @@ class BodyTable(BodyPhysics):
             self.refuse("goes with pole_deg", *MERIDIAN_KEYS)
             return
         if abs(self.pole_deg[1]) > 90:
-            raise ValueError("pole_deg is a longitude, then a latitude within 90 deg; mend it")
+            raise ValueError("pole_deg is a longitude, then a latitude within 90 deg; correct it")
         self.at_most_one("prime_meridian_deg", "damit_phase_deg")
         if self.damit_phase_deg is not None and self.pole_frame == "equatorial":
             raise ValueError("DAMIT's poles are ecliptic; remove pole_frame")
@@ -191,10 +185,12 @@ class BodyTable(BodyPhysics):
                 )
 
     def stated_mass(self, G: float) -> float | None:
+        """Give the mass (kg) that `mass` or `gm` states, or None if neither does."""
         return self.gm / G if self.gm else self.mass
 
     @property
     def target_volume(self) -> float | None:
+        """The volume (m^3) to which the shape is scaled, or None if it keeps its size."""
         if self.equivalent_radius:
             return 4 / 3 * math.pi * self.equivalent_radius**3
         return self.volume
@@ -206,14 +202,18 @@ class BodyTable(BodyPhysics):
 
     @property
     def in_file_axes(self) -> bool:
+        """Whether the attitude and the spin refer to the axes of the shape file."""
         return self.axes == "file" or self.steady
 
     @property
     def synchronous(self) -> bool:
+        """Whether the body starts with the spin of its orbit."""
         return self.spin == SYNCHRONOUS
 
 
 class OrbitTable(Conic):
+    """The table [orbit]: the secondary's initial orbit about the primary."""
+
     nu_deg: Degrees = 0.0
     mean_anomaly_deg: Degrees | None = None
     kernel: KernelNames | None = None
@@ -226,7 +226,7 @@ class OrbitTable(Conic):
 
     @property
     def scaled_bodies(self) -> tuple[Role, ...]:
-        """Those whose stated masses are scaled to meet the period."""
+        """The bodies whose stated masses are scaled to meet the period."""
         return tuple(role for role in ROLES if self.fit in ("density", f"{role}_density"))
 
     @model_validator(mode="after")
@@ -266,6 +266,8 @@ class OrbitTable(Conic):
 
 
 class Scenario(Physics):
+    """A whole scenario file, once it has been validated."""
+
     format: Format = FORMAT
     primary: BodyTable
     secondary: BodyTable
@@ -295,7 +297,7 @@ class Scenario(Physics):
         return self
 
     @model_validator(mode="after")
-    def _check_times(self) -> Self:
+    def _check_references(self) -> Self:
         for role, table in (("primary", self.primary), ("secondary", self.secondary)):
             if table.spin == KERNEL and not self.orbit.kernel:
                 raise ValueError(f"{role}.spin: there are no kernels; name them in orbit.kernel")
@@ -309,16 +311,5 @@ class Scenario(Physics):
             )
         if self.orbit.kernel and not self.epoch:
             raise ValueError("orbit.kernel: the state is read at the epoch; add epoch")
-        for number, impulse in enumerate(self.impulses):
-            table = getattr(self, impulse.body)
-            if impulse.reshapes and (table.point_mass or table.harmonics is not None):
-                raise ValueError(
-                    f"impulses.{number}: a point mass or a given field has no figure to change; "
-                    "give the body a shape and a density"
-                )
-            if impulse.reshapes and impulse.t < (0.0 if self.epoch else self.integration.t0):
-                raise ValueError(
-                    f"impulses.{number}: it reshapes the {impulse.body} before the time of the "
-                    "scenario's state, whose bodies are the first ones; give an earlier state"
-                )
+        check_reshapings(self, 0.0 if self.epoch else self.integration.t0)
         return self

@@ -1,4 +1,4 @@
-"""The tables that put the pair on the sky: [heliocentric] and [spice]."""
+"""The table [heliocentric], which puts the pair on the sky."""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, PlainValidator, StrictBool, model_validator
 
+from f2bp.constants import SUN_GM
 from f2bp.forces.conic import Conic
 from f2bp.geometry.frames import Frame
 from f2bp.io.spice.names import EARTH, NaifId, checked_naif_id
-from f2bp.io.spice.names import SpiceTable as SpiceTable
 from f2bp.text.dates import date_instant
 from f2bp.text.values import Date, Degrees, Instant, lowered, whole
 
@@ -37,6 +37,8 @@ KernelNames = Annotated[tuple[str, ...], BeforeValidator(_one_or_more)]
 
 
 class HeliocentricTable(Conic):
+    """The pair's orbit about the Sun, from elements or from a SPICE kernel, and its observer."""
+
     mean_anomaly_deg: Degrees | None = None
     t_periapsis: Instant | None = None
     epoch: Date | None = None
@@ -68,6 +70,7 @@ class HeliocentricTable(Conic):
     def ephemeris(
         self, epoch: float, frame: Frame, pair_mu: float, kernels: Sequence[Path]
     ) -> "Ephemeris":
+        """Make the ephemeris, for an epoch in seconds of TDB and the pair's GM in m^3/s^2."""
         from f2bp.io.spice.spk import Kernels
         from f2bp.sky import ephemeris
 
@@ -75,6 +78,6 @@ class HeliocentricTable(Conic):
         if orbit is None:
             when = date_instant(self.epoch) if self.epoch else epoch + (self.t_periapsis or 0.0)
             anomaly = math.radians(self.mean_anomaly_deg or 0.0)
-            orbit = ephemeris.Conic(ephemeris.SUN_GM + pair_mu, self.elements, anomaly, when)
+            orbit = ephemeris.Conic(SUN_GM + pair_mu, self.elements, anomaly, when)
         opened = Kernels(kernels) if kernels else None
         return ephemeris.Ephemeris(epoch, frame, orbit, self.observer, opened)

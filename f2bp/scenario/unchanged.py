@@ -6,37 +6,26 @@ Only keys known not to matter are listed, so a new key errs towards doing the wo
 from collections.abc import Collection
 from typing import Any
 
-from f2bp.forces.tables import LIGHT_KEYS, RECOIL_KEYS
+from f2bp.forces.registry import force_keys
 from f2bp.geometry.roles import ROLES, Role
 from f2bp.scenario.mesh_arrays import MeshArray
-from f2bp.scenario.physics import Physics
+from f2bp.scenario.physics import FORCE_KEYS, LIGHT_KEYS, Physics
 from f2bp.text.values import Table
 
-FORCE_KEYS = ("love_number", "quality_factor", "tidal_radius", *RECOIL_KEYS)
-_NOT_IN_RELAXING = (
-    "third_bodies",
-    "impulses",
-    "scale",
-    "heliocentric",
-    "sunlight",
-    "ejecta",
-    "spice",
-    "integration",
-    *ROLES,
-)
+_NOT_IN_RELAXING = (*ROLES, "impulses", "scale", "heliocentric", "ejecta", "spice", "integration")
 
 
 def same_body(old: Physics, new: Physics, role: Role) -> bool:
-    """With its attitude and its spin."""
+    """Tell whether two scenarios have the same body in this role, with its attitude and spin."""
     return old.G == new.G and _same(
         getattr(old, role), getattr(new, role), ignoring=(*FORCE_KEYS, *LIGHT_KEYS)
     )
 
 
 def same_relaxing(old: Any, new: Any) -> bool:
-    """Whether two scenarios, whose bodies are the same, have the same relaxed state."""
-    models = {(each.integration.gravity, each.integration.order) for each in (old, new)}
-    return len(models) == 1 and _same(old, new, ignoring=_NOT_IN_RELAXING)
+    """Tell whether two scenarios, whose bodies are the same, have the same relaxed state."""
+    models = {(options.gravity, options.order) for options in (old.integration, new.integration)}
+    return len(models) == 1 and _same(old, new, ignoring=(*_NOT_IN_RELAXING, *force_keys()))
 
 
 def _same(old: Any, new: Any, ignoring: Collection[str] = ()) -> bool:

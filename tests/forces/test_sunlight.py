@@ -258,7 +258,7 @@ def test_a_run_resumes_exactly_and_a_sweep_and_a_fit_feel_the_light():
         ({"sunlight": None}, "secondary.byorp: no light falls"),
         ({"sunlight": {"bodies": ["primary"]}}, "secondary.byorp: no light falls"),
         ({"sunlight": {"bodies": []}}, "name a body"),
-        ({"heliocentric": None}, "needs the Sun's place"),
+        ({"heliocentric": None}, "needs the Sun's position"),
         ({"primary": {"spin_period": None, "spin": [0, 0, 0], "yorp": 0.1}}, "primary.yorp"),
     ],
 )

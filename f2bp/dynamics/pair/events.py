@@ -22,6 +22,8 @@ _SLACK = 0.3  # A gap may be underestimated by this much, which makes it far che
 
 
 class ContactSearch:
+    """The search for a contact between the true surfaces, in the units of one stepper."""
+
     def __init__(self, stepper: Stepper) -> None:
         self._stepper = stepper
         self._size = min(stepper.primary.bounding_radius, stepper.secondary.bounding_radius)
@@ -38,20 +40,20 @@ class ContactSearch:
         return X, nearest_rotation(R)
 
     def gap(self, point: Floats) -> float:
-        """A lower bound on the distance between the surfaces; 0 where they touch."""
+        """Give a lower bound on the distance between the surfaces, which is 0 where they touch."""
         if not np.isfinite(point).all():
             return 0.0
         return self._proximity.gap(*self._pose(point), _SLACK).distance
 
     def is_narrow(self, point: Floats, gap: float) -> bool:
-        """Whether the true gap, given its lower bound, is under the gravity model's least."""
+        """Tell whether the true gap, given its lower bound, is too narrow for the gravity model."""
         least = self._stepper.gravity.least_gap
         return gap < least and self._proximity.gap(*self._pose(point)).distance < least
 
     def first_contact(self, start: Floats, end: Floats, end_gap: float) -> Floats | None:
-        """The last point before the surfaces touch, if they do within this step.
+        """Find the last point before the surfaces touch, if they do within this step.
 
-        A stretch is clear if the surfaces cannot travel across the gaps at its two ends; any
+        An interval is clear if the surfaces cannot travel across the gaps at its two ends; any
         other is halved, the earlier half first.
         """
         left, left_gap = start, self.gap(start)
@@ -73,7 +75,7 @@ class ContactSearch:
         return None
 
     def describe(self, point: Floats) -> dict[str, Any]:
-        """Where the bodies touch, in each one's own axes, and how fast the two points meet."""
+        """Give the point of contact in each body's axes, and its relative velocity, in SI units."""
         gap = self._proximity.gap(*self._pose(point))
         state = self._stepper.state(point)
         R = state.relative_attitude
@@ -94,7 +96,7 @@ class ContactSearch:
 
 
 def locate_escape(stepper: Stepper, start: Floats, end: Floats, distance: float) -> Floats:
-    """The first point of a step at that distance or beyond, by bisection."""
+    """Find by bisection the first point of a step whose separation is at least `distance`."""
     inside = start[TIME]
     while (middle := (inside + end[TIME]) / 2) not in (inside, end[TIME]):
         point = stepper.side_step(start, middle)

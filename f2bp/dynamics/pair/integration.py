@@ -33,6 +33,7 @@ from f2bp.dynamics.pair.waypoints import Waypoints, distance_between, steps_betw
 from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.system import State, System
 from f2bp.errors import InputError
+from f2bp.forces.third_bodies.table import ThirdBodies
 from f2bp.geometry.roles import ROLES
 from f2bp.gravity.model import POTENTIAL
 from f2bp.gravity.registry import check_model_accepts
@@ -64,7 +65,7 @@ class Call(NamedTuple):
 
 
 class Integration:
-    """Iterate over `chunks()`; `status` then tells how it ended.
+    """One run of the pair's engine. Iterate over `chunks()`; `status` then tells how it ended.
 
     If it is `monitored`, its `monitor` gathers what the observables need.
     """
@@ -84,7 +85,8 @@ class Integration:
         for figure in (impulse.figure for impulse in system.impulses if impulse.figure):
             check_model_accepts(settings.gravity, figure)
         step = settings.h or default_step(system, state, settings.method)
-        self.stated, self.waypoints = state, None
+        self.stated = state
+        self.waypoints: Waypoints | None = None
         self.largest_jump = 0.0  # on to a waypoint, as `distance_between` has it
         if settings.anchored and _heads_for_epoch(state, settings) and settings.direction > 0:
             way_back = _lead_in(state, settings)
@@ -94,8 +96,9 @@ class Integration:
         else:
             state = propagated_state(system, state, settings, threads, world)
         self.system, self.settings, self._state = system, settings, state
-        self.monitored, self.began_in_format_1 = monitored, False
-        self._workers = threads, world
+        self.monitored = monitored
+        self.began_in_format_1 = False
+        self._threads, self._world = threads, world
         self.figures: list[System] = []  # that the bodies have had
         self._take_figure(system.at(settings.t0))
         pair = Pair.of(self.stepper.system, settings.order)
@@ -122,7 +125,7 @@ class Integration:
         if self.figures:
             self.stepper.gravity.close()  # Ranks serve one model at a time.
         self.figures.append(system)
-        self.stepper = Stepper(system, self.settings, *self._workers)
+        self.stepper = Stepper(system, self.settings, self._threads, self._world)
         state = self.stated if self.waypoints else self._state
         for role in ROLES:
             body, spin = getattr(self.figures[0], role), getattr(state, f"{role}_spin")
@@ -144,56 +147,56 @@ class Integration:
 
     @property
     def t(self) -> float:
+        """The time (s) that the run has reached."""
         return float(self.point[TIME])
 
     @property
     def state(self) -> State:
+        """The state that the run has reached, in SI units."""
         return self.stepper.state(self.point)
 
     @property
     def closest_approach(self) -> float:
-        """Between the centres of mass, in metres."""
+        """The least distance (m) so far between the centres of mass."""
         return math.sqrt(self.progress["closest_squared"]) * self.system.scale.length
 
     @property
     def energy_error(self) -> float | None:
-        """The largest so far, over the orbit's energy; None if the total's round-off hides it."""
+        """The largest energy error so far, over the orbit's energy; None if round-off hides it."""
         p = self.progress
         floor = HIDDEN_ENERGY * abs(p["initial_energy"])
         if not p["orbit_energy"]:
             return 0.0
-        return (
-            float(p["energy_error"] / (p["orbit_energy"] + floor))
-            if floor < p["orbit_energy"]
-            else None
-        )
+        if not floor < p["orbit_energy"]:
+            return None
+        return float(p["energy_error"] / (p["orbit_energy"] + floor))
 
     @cached_property
     def epoch_miss(self) -> float:
-        """How far a run that heads for the epoch without waypoints misses the stated state."""
+        """The distance by which a run without waypoints misses the stated state at the epoch."""
         if self.waypoints or not _heads_for_epoch(self.stated, self.settings):
             return 0.0
         assert self.stated.t is not None
-        way = replace(self.settings.unlogged(), tf=self.stated.t, escape_distance=None)
-        if self._workers[1]:  # Ranks serve one model at a time; the series shows chaos as well.
-            way = replace(way, gravity="series", order=way.order or 4, accuracy=None)
+        to_epoch = replace(self.settings.unlogged(), tf=self.stated.t, escape_distance=None)
+        if self._world:  # Ranks serve one model at a time; the series shows chaos as well.
+            to_epoch = replace(to_epoch, gravity="series", order=to_epoch.order or 4, accuracy=None)
         try:
             start = (
-                propagated_state(self.system, self.stated, way) if self._workers[1] else self._state
+                propagated_state(self.system, self.stated, to_epoch) if self._world else self._state
             )
-            with Integration(self.system, start, way, monitored=False) as run:
+            with Integration(self.system, start, to_epoch, monitored=False) as run:
                 run.run()
         except InputError:
             return math.inf
         return distance_between(run.state, self.stated)
 
     def run(self) -> Floats:
-        """All of it at once, for logs that fit in memory."""
+        """Start and finish the run, and return all its logged rows, which must fit in memory."""
         self.start()
         return np.concatenate([chunk.rows for chunk in self.chunks(snapshots=False)])
 
     def start(self) -> None:
-        """Take up the first state. Raises InputError if not even one step can be taken."""
+        """Start from the first state. Raise an InputError if not even one step can be taken."""
         self.point[:] = self._previous[:] = self.stepper.point(self._state, self.settings.t0)
         p = self.progress
         p["evaluations"] = p["on_grid"] = 1
@@ -214,15 +217,17 @@ class Integration:
             if longest * max(np.linalg.norm(spins, axis=1)) > 0.5:  # Else it surely has a root.
                 trial = self.stepper.side_step(self.point, self.t + self.settings.direction * step)
                 if np.isnan(trial).any():
-                    raise InputError(self._unsolved())
-        self._begin_stretch()
+                    raise InputError(self._step_too_large())
+        self._begin_arc()
 
     def restore(self, snapshot: Snapshot) -> None:
+        """Continue from the snapshot of a chunk, in place of `start`."""
         self.point[:], self._previous[:] = snapshot["point"], snapshot["previous"]
         for name in layout.PROGRESS.names or ():
             self.progress[name] = snapshot["progress"][name]
         self.largest_jump = snapshot.get("largest_jump", 0.0)
-        self._fresh, done = False, int(self.progress["impulses_done"])
+        self._fresh = False
+        done = int(self.progress["impulses_done"])
         if reshapes := [k + 1 for k, hit in enumerate(self._impulses[:done]) if hit.figure]:
             self.figures += map(self._figure_after, reshapes[:-1])
             self._take_figure(self._figure_after(done))
@@ -234,40 +239,48 @@ class Integration:
 
     def load_kernels(self) -> None:
         """Compile the loop or read it from the cache, so that no timing includes that."""
-        constants, orders, _, *others = self.loop_arrays()
-        idle = constants, orders, np.zeros(1, layout.PROGRESS), *others, np.empty(0), 0, 0
-        loop.advance(*idle)
+        idle = self.loop_arrays()._replace(progress=np.zeros(1, layout.PROGRESS))
+        loop.advance(*idle, np.empty(0), 0, 0)
 
-    def loop_arrays(self) -> tuple[Any, ...]:
+    def loop_arrays(self) -> layout.LoopArrays:
+        """Gather the arrays that the compiled loop works on."""
         records = self.stepper.constants, self._orders, self._progress, self.monitor.current
-        return *records, self.point, self._previous, self.stepper.work, self._rows
+        return layout.LoopArrays(
+            *records, self.point, self._previous, self.stepper.work, self._rows
+        )
 
     @property
     def fits_lanes(self) -> bool:
-        splitting = bool(METHODS[self.settings.method].drifts)
-        return splitting and self.settings.gravity == "series" and not self.system.drifts
+        """Whether it can step in a SIMD lane, which has split8, the series and third bodies."""
+        if not all(isinstance(force, ThirdBodies) for force in self.system.forces):
+            return False
+        return (
+            METHODS[self.settings.method].module == "split8" and self.settings.gravity == "series"
+        )
 
     def chunks(self, snapshots: bool = True) -> Iterator[Chunk]:
-        """A run that will never be resumed is quicker without `snapshots`."""
+        """Integrate, and yield the rows. A run that is never resumed needs no `snapshots`."""
         course, answer = self.course(snapshots), None
         while True:
             try:
-                asked = course.send(answer)
+                request = course.send(answer)
             except StopIteration:
                 return
-            if isinstance(asked, Call):
-                arguments = *self.loop_arrays(), *asked, 0
+            if isinstance(request, Call):
+                arguments = *self.loop_arrays(), *request, 0
                 answer = loop.advance(*arguments)
             else:
                 answer = None
-                yield asked
+                yield request
 
     def course(self, snapshots: bool, in_lanes: bool = False) -> Generator[Call | Chunk, Any, None]:
-        """The run, for a caller that makes each `Call` and sends back what the loop returns."""
+        """Drive the run for a caller that makes each `Call`, and sends back the loop's result."""
         orders = self._orders[0]
         orders["in_lanes"] = in_lanes
         rows = [self.stepper.rows(self.point[None])] if self._fresh else []
-        last_step, attempts, count, began = not snapshots, 1, 0, time.perf_counter()
+        last_step = not snapshots
+        attempts = 1  # steps in a call, which grow until one takes half of CHUNK_SECONDS
+        count, began = 0, time.perf_counter()  # of the present chunk
         self.progress["logged_rows"] += len(rows)
         most_rows = 2 * CALL_ROWS if in_lanes else CHUNK_ROWS
         while self.status == "interrupted":
@@ -284,13 +297,13 @@ class Integration:
             code, filled = yield self._call(CALL_ROWS if in_lanes else attempts)
             self.stepper.gravity.raise_pending()
             if self.t == waypoint:
-                self._take_up_waypoint(filled)
+                self._jump_to_waypoint(filled)
             self.progress["logged_rows"] += filled
             rows.append(self.stepper.rows(self._rows[:filled]))
             now = time.perf_counter()
             if code == loop.PAUSED:
-                hurry = CHUNK_SECONDS / 2 / (now - called + 1e-9)
-                attempts = max(1, min(int(attempts * min(hurry, 30)), 10**7))
+                speedup = CHUNK_SECONDS / 2 / (now - called + 1e-9)
+                attempts = max(1, min(int(attempts * min(speedup, 30)), 10**7))
             self._handle(loop.PAUSED if passing and code == loop.REACHED else code)
             count += filled
             if self.status != "interrupted":
@@ -303,8 +316,8 @@ class Integration:
             yield Chunk(joined(rows), self._snapshot() if resumable else None)
             rows, count, began = [], 0, time.perf_counter()
 
-    def _take_up_waypoint(self, filled: int) -> None:
-        """Also in the last of the `filled` rows, if that is of this time."""
+    def _jump_to_waypoint(self, filled: int) -> None:
+        """Take the waypoint's state, also in the last of the `filled` rows if that is of now."""
         assert self.waypoints is not None
         state, t = self.waypoints.state_at(self.t), self.t
         self.largest_jump = max(self.largest_jump, distance_between(self.state, state))
@@ -328,7 +341,7 @@ class Integration:
         elif code == loop.REACHED:
             self._arrive()
         elif code == loop.UNSOLVED:
-            self._fail(self._unsolved())
+            self._fail(self._step_too_large())
         elif code == loop.NON_FINITE:
             self._fail(
                 f"the state is no longer finite after t = {self.t:g} s; "
@@ -379,20 +392,19 @@ class Integration:
                 self.progress["clearance"] = 0.0
             if direction < 0:
                 apply_impulse(self.stepper, self.point, impulse, direction)
-            self._begin_stretch(new_axes=bool(impulse.figure) and impulse.body == "secondary")
+            self._begin_arc(new_axes=bool(impulse.figure) and impulse.body == "secondary")
 
-    def _begin_stretch(self, new_axes: bool = False) -> None:
+    def _begin_arc(self, new_axes: bool = False) -> None:
         if not self.monitored:
             return
         state, method = self.state, self.settings.method
-        felt = [
-            spin_is_felt(getattr(self.stepper.system, role), getattr(state, f"{role}_spin"), method)
-            for role in ROLES
-        ]
-        self.monitor.begin(state, self.t, felt, new_axes)
-        own = max(passage_rate(self.system, state), felt[1] * math.hypot(*state.secondary_spin))
+        primary_resolved = spin_is_felt(self.stepper.system.primary, state.primary_spin, method)
+        resolved = spin_is_felt(self.stepper.system.secondary, state.secondary_spin, method)
+        self.monitor.begin(state, self.t, [primary_resolved, resolved], new_axes)
+        spin_rate = math.hypot(*state.secondary_spin) if resolved else 0.0
+        rate = max(passage_rate(self.system, state), spin_rate)
         step, evaluations = typical_step(self.system, state, self.settings)
-        self.monitor.pace(step * fastest_rate(self.system, state, method), step * own, evaluations)
+        self.monitor.pace(step * fastest_rate(self.system, state, method), step * rate, evaluations)
         self.monitor.sample(self.point[None])
 
     def _last_row(self) -> list[Floats]:
@@ -404,17 +416,16 @@ class Integration:
     def _fail(self, reason: str) -> None:
         self.status, self.failure = "failed", reason
 
-    def _unsolved(self) -> str:
+    def _step_too_large(self) -> str:
         assert self.settings.h is not None
         step = default_step(self.system, self.state, self.settings.method)
         splitting = METHODS[self.settings.method].drifts
         limit = "the spins" if splitting else "the LGVI's implicit equation"
-        tide = ", or for so strong a tide," * bool(
-            self.system.primary_tide or self.system.secondary_tide
-        )
+        if any(kernel.damping_rate for kernel in self.stepper.kernels):
+            limit += ", or for so strong a force that depends on velocity (such as a tide),"
         return (
-            f"the step h = {self.settings.h:g} s is too large for {limit}"
-            f"{tide} at t = {self.t:g} s; use --h {min(step, self.settings.h / 10):g}"
+            f"the step h = {self.settings.h:g} s is too large for {limit} at t = {self.t:g} s; "
+            f"use --h {min(step, self.settings.h / 10):g}"
         )
 
     def _snapshot(self) -> Snapshot:
@@ -437,7 +448,7 @@ def propagated_state(
     threads: int | None = None,
     world: object = None,
 ) -> State:
-    """A state that holds at another time, taken to the start of the run by the run's own method."""
+    """Take a state that holds at another time to the start of the run, by the run's method."""
     if state.t is None or state.t == settings.t0:
         return state
     return state_from_row(_lead_rows(system, state, _lead_in(state, settings), threads, world)[-1])

@@ -3,42 +3,62 @@
 Everything is in the units of the system's `Scale`, except times and steps, which stay in seconds.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
+from f2bp.arrays import Floats, Record
 from f2bp.dynamics.methods import METHODS
-from f2bp.gravity.model import POSE_SIZE
-from f2bp.limits import MAX_THIRD_BODIES
+from f2bp.gravity.model import ATTITUDE, POSE_SIZE, POSITION
 
 # A point of the trajectory starts with the gravity function's pose and results, and goes on:
-VELOCITY = POSE_SIZE  # V
-SPIN2 = VELOCITY + 3  # Omega2
-SPIN1 = SPIN2 + 3  # Omega1
-ATTITUDE2 = SPIN1 + 3  # R2 by rows
-MOMENTUM1 = ATTITUDE2 + 9  # R J1 Omega1, which RKF7(8) integrates in place of Omega1
-WORK = MOMENTUM1 + 3  # done by outside forces
+VELOCITY = POSE_SIZE  # the paper's V
+PRIMARY_SPIN = VELOCITY + 3  # Omega2
+SECONDARY_SPIN = PRIMARY_SPIN + 3  # Omega1
+PRIMARY_ATTITUDE = SECONDARY_SPIN + 3  # R2 by rows
+SECONDARY_MOMENTUM = PRIMARY_ATTITUDE + 9  # R J1 Omega1, which RKF7(8) takes in place of Omega1
+WORK = SECONDARY_MOMENTUM + 3  # done by outside forces
 ANGULAR_IMPULSE = WORK + 1  # given by outside forces, inertial frame
 TIME = ANGULAR_IMPULSE + 3
 POINT_SIZE = TIME + 1
+SPIN2, SPIN1, ATTITUDE2 = PRIMARY_SPIN, SECONDARY_SPIN, PRIMARY_ATTITUDE
 
-# A third body's row. P and Q point to its periapsis and 90 degrees on, with lengths a and b.
-THIRD_GM, THIRD_MOTION, THIRD_E, THIRD_EPOCH, THIRD_P, THIRD_Q = 0, 1, 2, 3, 4, 7
-# With a track: the address of its states in SI units, its first node, the nodes' count and spacing,
-# and the units of length in a metre.
-THIRD_TRACK, THIRD_FIRST, THIRD_NODES, THIRD_SPACING, THIRD_PER_METRE, THIRD_SIZE = range(10, 16)
-
-# A body in sunlight: the address of its table, the force of a unit there at unit distance, its
-# unit of length and its axes; a steady force and torque; its like ellipsoid's inverse shape matrix
-# and product of semi-axes; and its bounding radius.
-LIT_TABLE, LIT_FORCE, LIT_ARM, LIT_AXES, LIT_STEADY, LIT_OUTLINE = 0, 1, 2, 3, 12, 18
-LIT_VOLUME, LIT_RADIUS, LIT_SIZE = 27, 28, 29
+# A point as a force's kernel reads it (forces/interface.py), with and without the velocities.
+# The offsets are in bytes.
+_PAIR_FIELDS: Any = {
+    "time": ("f8", 8 * TIME),
+    "position": ("3f8", 8 * POSITION),
+    "relative_attitude": ("9f8", 8 * ATTITUDE),
+    "primary_attitude": ("9f8", 8 * PRIMARY_ATTITUDE),
+    "velocity": ("3f8", 8 * VELOCITY),
+    "primary_spin": ("3f8", 8 * PRIMARY_SPIN),
+    "secondary_spin": ("3f8", 8 * SECONDARY_SPIN),
+}
+PAIR_STATE = np.dtype(_PAIR_FIELDS)
+PAIR_POSE = PAIR_STATE[["time", "position", "relative_attitude", "primary_attitude"]]
 
 # The rows of `turns`, in which a splitting's free rotations are worked out. Each holds the
-# secondary's number and the primary's.
+# primary's number and the secondary's.
 TURN_TIME, TURN_CONSTANTS, TURN_INCREMENTS, TURN_SPIN, TURN_ROWS = 0, 1, 10, 19, 22
 
 _MOST_STAGES = max(len(method.weights) for method in METHODS.values())
+_MOST_FORCES = 16  # kinds of force that act in one run
 
-# In these names 2 is the primary and 1 the secondary, as in the paper.
+# The constants of one body, in its principal axes
+BODY = np.dtype(
+    [
+        ("inertia", "f8", 3),
+        ("inverse_inertia", "f8", 3),
+        ("euler", "f8", 3),  # (Jz - Jy) / Jx and its cyclic shifts
+        ("is_top", "i8"),  # whether it is turned as a symmetric top
+        ("top_axis", "f8", 3),  # a unit vector
+        ("transverse_moment", "f8"),  # across that axis, as the top's free motion takes it
+        ("radius", "f8"),  # of its bounding sphere
+    ]
+)
+# The addresses of what a force's `Kernel` holds
+_FORCE = np.dtype([("add_load", "i8"), ("parameters", "i8"), ("damping_rate", "i8")])
+
 CONSTANTS = np.dtype(
     [
         ("gravity", "i8"),  # the function's address
@@ -49,42 +69,22 @@ CONSTANTS = np.dtype(
         ("sample", "i8"),
         ("per_second", "f8"),  # time units in a second
         ("mu", "f8"),
-        ("m", "f8"),
-        ("inverse_m", "f8"),
-        ("m1", "f8"),
-        ("m2", "f8"),
-        ("J1", "f8", 3),
-        ("J2", "f8", 3),
-        ("inverse_J1", "f8", 3),
-        ("inverse_J2", "f8", 3),
-        ("euler1", "f8", 3),  # (Jz - Jy) / Jx and its cyclic shifts
-        ("euler2", "f8", 3),
+        ("mass", "f8"),  # the reduced mass
+        ("inverse_mass", "f8"),
+        ("primary", BODY),
+        ("secondary", BODY),
         ("rotation", "i8"),  # the address of the function that works on `turns`
         ("turns", "f8", 2 * TURN_ROWS),
-        ("top1", "i8"),  # whether it is turned as a symmetric top
-        ("top2", "i8"),
-        ("top_axis1", "f8", 3),  # a unit vector
-        ("top_axis2", "f8", 3),
-        ("across1", "f8"),  # the moment across that axis, as the top's free motion takes it
-        ("across2", "f8"),
-        ("radius1", "f8"),
         ("watch_distance", "f8"),  # within it, the gap between the surfaces is followed
         ("stages", "i8"),  # 0 for the adaptive method
         ("weights", "f8", _MOST_STAGES),
         ("drifts", "f8", _MOST_STAGES),
         ("longest_drift", "f8"),  # 0 unless the method is a splitting
-        ("forced", "i8"),  # whether third bodies, tides or sunlight act
-        ("first_node", "f8"),  # the share of a splitting's kick that comes before them
-        ("tide1", "f8"),  # 3 (k2 / Q) G m_other^2 R^5
-        ("tide2", "f8"),
-        ("third_count", "i8"),
-        ("third_bodies", "f8", MAX_THIRD_BODIES * THIRD_SIZE),
-        ("light", "i8"),  # the address of the function that fills `light_load`, or 0
-        ("shadows", "i8"),
-        ("light_load", "f8", 9),
-        ("light_pose", "f8", 22),  # the time, X, R and R2 that gave it
-        ("sun", "f8", THIRD_SIZE),  # With sunlight, it is here and not among the third bodies.
-        ("lit", "f8", 2 * LIT_SIZE),  # the primary's, then the secondary's
+        ("first_node", "f8"),  # the share of a splitting's kick that comes before the forces
+        ("force_count", "i8"),
+        ("pose_force_count", "i8"),  # The first so many forces do not depend on velocities.
+        ("load", "f8", 9),  # the `total` that their kernels add to
+        ("forces", _FORCE, _MOST_FORCES),
     ]
 )
 
@@ -102,7 +102,7 @@ ORDERS = np.dtype(
         ("more_times", "i8"),  # whether output times follow the ones given
         ("escape_distance", "f8"),
         ("in_lanes", "i8"),  # whether to return for a step that the lanes can take
-        ("lane_tops", "i8", 2),  # whether they turn the secondary, and the primary, as a top
+        ("lane_tops", "i8", 2),  # whether they turn the primary, and the secondary, as a top
         ("awaited", "f8"),  # that step's length, from the loop, until it has been taken
     ]
 )
@@ -130,3 +130,16 @@ PROGRESS = np.dtype(
         ("orbit_energy", "f8"),  # the largest |U| + m V^2 / 2 so far
     ]
 )
+
+
+class LoopArrays(NamedTuple):
+    """The arrays that one run's loop works on, in the order of `loop.advance`'s arguments."""
+
+    constants: Record  # This and the next three are arrays of one record.
+    orders: Record
+    progress: Record
+    arc: Record  # what the monitor samples into
+    point: Floats
+    previous: Floats  # the point before the last step
+    work: Floats  # the adaptive method's stages
+    rows: Floats  # the points that are logged

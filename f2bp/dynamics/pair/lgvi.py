@@ -7,10 +7,9 @@ import math
 
 from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined
-from f2bp.compiler.linking import call_at
-from f2bp.dynamics.pair.gravity_call import evaluate_gravity
-from f2bp.dynamics.pair.layout import SPIN1, SPIN2, TIME
-from f2bp.dynamics.pair.substeps import drift_by, kick, with_tops
+from f2bp.compiler.linking import address_of, call_at
+from f2bp.dynamics.pair.layout import PRIMARY_SPIN, SECONDARY_SPIN, TIME
+from f2bp.dynamics.pair.substeps import evaluate_gravity, free_spin, kick, move_by, turn_if_top
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,
@@ -20,8 +19,15 @@ from f2bp.geometry.vectors import (
     load,
     multiply,
     scale,
+    store,
     subtract,
 )
+
+
+def link(c: Record, point: Floats, work: Floats) -> int:
+    """Give the address of the step for these constants."""
+    general = c["force_count"] or c["primary"]["is_top"] or c["secondary"]["is_top"]
+    return address_of(general_lgvi_step if general else lgvi_step, c, point, 0.0)
 
 
 @bare_kernel
@@ -32,7 +38,7 @@ def lgvi_step(c: Record, point: Floats, seconds: float) -> float:
 
 @bare_kernel
 def general_lgvi_step(c: Record, point: Floats, seconds: float) -> float:
-    """The same with outside forces or symmetric tops, which the plain step need not pay for."""
+    """Take an LGVI step with outside forces or symmetric tops, which would slow the plain one."""
     return _step(c, point, seconds, True)
 
 
@@ -41,7 +47,7 @@ def _step(c: Record, point: Floats, seconds: float, general: bool) -> float:
     owed = 0.0  # Outside forces' half kicks between two substeps merge into one.
     for stage in range(c.stages):
         h = c.weights[stage] * seconds * c.per_second
-        if general and c.forced:
+        if general and c.force_count:
             call_at(c.forcing_kick, (c, point, owed + h / 2))
             point[TIME] += c.weights[stage] * seconds
             owed = h / 2
@@ -50,34 +56,37 @@ def _step(c: Record, point: Floats, seconds: float, general: bool) -> float:
             return math.inf
         evaluate_gravity(c, point)
         kick(c, point, h / 2)
-    if general and c.forced:
+    if general and c.force_count:
         call_at(c.forcing_kick, (c, point, owed))
     return 0.0
 
 
 @inlined
 def _drift(c: Record, point: Floats, h: float, general: bool) -> bool:
-    spin2, spin1 = load(point, SPIN2), load(point, SPIN1)
-    f2, solved2 = _solve_implicit(
-        scale(0.0 if general and c.top2 else h / 2, spin2), load(c.euler2, 0)
-    )
-    f1, solved1 = _solve_implicit(
-        scale(0.0 if general and c.top1 else h / 2, spin1), load(c.euler1, 0)
-    )
-    D2, D1 = _cayley_increment(f2), _cayley_increment(f1)
+    primary, secondary = c.primary, c.secondary
+    primary_spin, secondary_spin = load(point, PRIMARY_SPIN), load(point, SECONDARY_SPIN)
+    primary_vector, primary_solved = _cayley_vector(primary, primary_spin, h, general)
+    secondary_vector, secondary_solved = _cayley_vector(secondary, secondary_spin, h, general)
+    primary_turn = _cayley_increment(primary_vector)
+    secondary_turn = _cayley_increment(secondary_vector)
     if general:
-        D2, D1 = with_tops(c, point, h, D2, D1)
-    drift_by(c, point, h, D2, D1)
-    return solved2 and solved1
+        primary_turn = turn_if_top(primary, point, PRIMARY_SPIN, h, primary_turn)
+        secondary_turn = turn_if_top(secondary, point, SECONDARY_SPIN, h, secondary_turn)
+    move_by(point, h, primary_turn, secondary_turn)
+    store(point, PRIMARY_SPIN, free_spin(primary, load(point, PRIMARY_SPIN), primary_turn))
+    store(point, SECONDARY_SPIN, free_spin(secondary, load(point, SECONDARY_SPIN), secondary_turn))
+    return primary_solved and secondary_solved
 
 
 @inlined
-def _solve_implicit(w: Vector, euler: Vector) -> tuple[Vector, bool]:
+def _cayley_vector(body: Record, spin: Vector, h: float, general: bool) -> tuple[Vector, bool]:
     """Solve h S(J Omega) = F Jd - Jd F^T for the Cayley vector f of F, where w = h Omega / 2.
 
     In principal axes it reads f = (1 + f.f) w - J^-1 (f x J f). Two substitutions start Newton's
-    method so close that one iteration usually reaches round-off.
+    method so close that one iteration usually reaches round-off. The flag says whether it did.
     """
+    w = scale(0.0 if general and body.is_top else h / 2, spin)  # A top is turned exactly instead.
+    euler = load(body.euler, 0)
     f = _substitute(_substitute(w, w, euler), w, euler)
     for _ in range(30):
         residual = subtract(f, _substitute(f, w, euler))
@@ -103,7 +112,7 @@ def _substitute(f: Vector, w: Vector, euler: Vector) -> Vector:
 
 @inlined
 def _cayley_increment(f: Vector) -> Matrix:
-    """F - I = 2 (S(f) + S(f)^2) / (1 + f.f)."""
+    """Give F - I = 2 (S(f) + S(f)^2) / (1 + f.f)."""
     x, y, z = f
     s = 2 / (1 + dot(f, f))
     return (

@@ -4,7 +4,7 @@ Output between two steps comes from a side step that the trajectory never sees, 
 cannot change what is computed.
 
 It works on four records. `c` holds the system's constants, `o` the driver's orders and `p` the
-progress (all in layout.py); `s` is the stretch that the monitor samples into (monitor/stretch.py).
+progress (all in layout.py); `s` is the arc that the monitor samples into (monitor/arc.py).
 """
 
 import math
@@ -13,7 +13,7 @@ from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.compiler.linking import call_at
 from f2bp.dynamics.methods import ADAPTIVE_STAGES
-from f2bp.dynamics.pair.layout import POINT_SIZE, SPIN1, SPIN2, TIME, VELOCITY, WORK
+from f2bp.dynamics.pair.layout import POINT_SIZE, TIME, VELOCITY, WORK
 from f2bp.dynamics.pair.motion_bounds import least_distance, spheres_stay_apart, surface_travel
 from f2bp.dynamics.pair.split8 import drift_pieces
 from f2bp.geometry.vectors import Matrix, dot, load, load_matrix, multiply
@@ -34,7 +34,7 @@ def advance(
     constants: Record,
     orders: Record,
     progress: Record,
-    stretch: Record,
+    arc: Record,
     point: Floats,
     previous: Floats,
     work: Floats,
@@ -49,7 +49,7 @@ def advance(
     step from `previous` to `point` awaits the caller's check; after a failure `point` is the last
     good one. On WAITING the caller takes the step `o.awaited`, and calls again.
     """
-    c, o, p, s = constants[0], orders[0], progress[0], stretch[0]
+    c, o, p, s = constants[0], orders[0], progress[0], arc[0]
     while True:
         if p.phase == STEPPING:
             if point[TIME] == o.stop:
@@ -93,7 +93,7 @@ def advance(
 
 @bare_kernel
 def side_step(constants: Record, start: Floats, t: float, work: Floats, end: Floats) -> None:
-    """One step of the run's method from `start` to the time t; NaN if it cannot be taken."""
+    """Take one step of the method from `start` to the time t. `end` is NaN if it cannot."""
     c = constants[0]
     _copy(start, end)
     if not c.stages:
@@ -118,7 +118,7 @@ def _copy(source: Floats, target: Floats) -> None:
 
 @inlined
 def _same_time(a: float, b: float, h: float) -> bool:
-    """Equal but for the rounding of a sum of steps."""
+    """Tell whether two times are equal but for the rounding of a sum of steps h."""
     return abs(a - b) <= min(4e-16 * (abs(a) + abs(b)) + 1e-12 * abs(h), 0.01 * abs(h))
 
 
@@ -136,7 +136,7 @@ def _fixed_step(c: Record, o: Record, p: Record, point: Floats, previous: Floats
     else:
         _copy(point, previous)
         seconds = o.h if on_grid and p.on_grid else t - point[TIME]
-        if o.in_lanes and _fits_lanes(c, o, point, seconds):
+        if o.in_lanes and drift_pieces(c, point, o.lane_tops[0], o.lane_tops[1], seconds) == 1:
             o.awaited = seconds
             return WAITING
         solved = _step(c, point, seconds)
@@ -145,18 +145,10 @@ def _fixed_step(c: Record, o: Record, p: Record, point: Floats, previous: Floats
         return NON_FINITE if solved else UNSOLVED
     point[TIME] = t
     p.evaluations += c.stages
-    p.grid += on_grid
+    if on_grid:
+        p.grid += 1
     p.on_grid, p.phase = on_grid, RECORDING
     return _GO_ON
-
-
-@inlined
-def _fits_lanes(c: Record, o: Record, point: Floats, seconds: float) -> bool:
-    spin2, spin1 = load(point, SPIN2), load(point, SPIN1)
-    fastest = max(
-        dot(spin2, spin2) * (1 - o.lane_tops[1]), dot(spin1, spin1) * (1 - o.lane_tops[0])
-    )
-    return bool(drift_pieces(c, fastest, seconds) == 1)
 
 
 @routine
@@ -199,9 +191,10 @@ def _has_drifted(R: Matrix) -> bool:
 
 @inlined
 def _is_finite(point: Floats) -> bool:
-    """Every other variable feeds these within the step."""
-    V, spin2, spin1 = load(point, VELOCITY), load(point, SPIN2), load(point, SPIN1)
-    return math.isfinite(dot(V, V) + dot(spin2, spin2) + dot(spin1, spin1) + point[POTENTIAL])
+    """Tell whether the velocities and U are finite. Every other variable feeds them in a step."""
+    V, primary_spin, secondary_spin = load_matrix(point, VELOCITY)
+    squares = dot(V, V) + dot(primary_spin, primary_spin) + dot(secondary_spin, secondary_spin)
+    return math.isfinite(squares + point[POTENTIAL])
 
 
 @inlined
@@ -211,9 +204,10 @@ def _record(c: Record, p: Record, point: Floats, previous: Floats) -> None:
     r_squared, when = least_distance(c, previous, point)
     if r_squared < p.closest_squared:
         p.closest_squared, p.closest_time = r_squared, when
-    V, spin2, spin1 = load(point, VELOCITY), load(point, SPIN2), load(point, SPIN1)
-    orbit = c.m * dot(V, V) / 2
-    spins = dot(spin2, multiply(load(c.J2, 0), spin2)) + dot(spin1, multiply(load(c.J1, 0), spin1))
+    V, primary_spin, secondary_spin = load_matrix(point, VELOCITY)
+    orbit = c.mass * dot(V, V) / 2
+    spins = dot(primary_spin, multiply(load(c.primary.inertia, 0), primary_spin))
+    spins += dot(secondary_spin, multiply(load(c.secondary.inertia, 0), secondary_spin))
     energy = spins / 2 + orbit + point[POTENTIAL] - point[WORK]
     p.energy_error = max(p.energy_error, abs(energy - p.initial_energy))
     p.orbit_energy = max(p.orbit_energy, orbit - point[POTENTIAL])

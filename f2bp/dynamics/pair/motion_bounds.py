@@ -4,7 +4,7 @@ import math
 
 from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
-from f2bp.dynamics.pair.layout import SPIN1, SPIN2, TIME, VELOCITY
+from f2bp.dynamics.pair.layout import PRIMARY_SPIN, SECONDARY_SPIN, TIME, VELOCITY
 from f2bp.geometry.vectors import add, apply, cross, dot, load, load_matrix, norm, subtract
 from f2bp.gravity.model import ATTITUDE, POSITION
 
@@ -14,7 +14,7 @@ SPEED_MARGIN = 1.25
 
 @inlined
 def spheres_stay_apart(c: Record, start: Floats, end: Floats) -> bool:
-    """Whether the bounding spheres cannot have met between two points."""
+    """Tell whether the bounding spheres cannot have met between two points."""
     h = abs(end[TIME] - start[TIME]) * c.per_second
     V0, V1 = load(start, VELOCITY), load(end, VELOCITY)
     X0, X1 = load(start, POSITION), load(end, POSITION)
@@ -26,30 +26,31 @@ def spheres_stay_apart(c: Record, start: Floats, end: Floats) -> bool:
 
 @routine
 def surface_travel(c: Record, start: Floats, end: Floats) -> float:
-    """How far any point of the secondary can have moved, as seen from the primary."""
+    """Bound how far any point of the secondary has moved in a step, as seen from the primary."""
     h = abs(end[TIME] - start[TIME]) * c.per_second
-    speed = 0.0
+    radius, speed = c.secondary.radius, 0.0
     for point in (start, end):
-        X, V, spin2 = load(point, POSITION), load(point, VELOCITY), load(point, SPIN2)
-        spin1 = apply(load_matrix(point, ATTITUDE), load(point, SPIN1))
-        relative = norm(add(V, cross(X, spin2))) + norm(subtract(spin1, spin2)) * c.radius1
+        # The primary's spin and the secondary's, both in the primary's axes
+        X, V, spin = load(point, POSITION), load(point, VELOCITY), load(point, PRIMARY_SPIN)
+        other_spin = apply(load_matrix(point, ATTITUDE), load(point, SECONDARY_SPIN))
+        relative = norm(add(V, cross(X, spin))) + norm(subtract(other_spin, spin)) * radius
         # Those are differences, which may vanish at both ends while their terms turn.
-        terms = norm(V) + norm(spin2) * (norm(X) + c.radius1) + norm(spin1) * c.radius1
-        angle = h * (norm(V) / norm(X) + norm(spin2) + norm(spin1))
+        terms = norm(V) + norm(spin) * (norm(X) + radius) + norm(other_spin) * radius
+        angle = h * (norm(V) / norm(X) + norm(spin) + norm(other_spin))
         speed = max(speed, SPEED_MARGIN * relative + min(angle**2 / 8, 1.0) * terms)
     return h * speed
 
 
 @bare_kernel
 def travel_near(constants: Record, start: Floats, end: Floats) -> float:
-    """`surface_travel`, or -1 if the bounding spheres stay apart."""
+    """Bound the surfaces' relative travel in a step, or give -1 if the spheres stay apart."""
     c = constants[0]
     return -1.0 if spheres_stay_apart(c, start, end) else surface_travel(c, start, end)
 
 
 @inlined
 def least_distance(c: Record, start: Floats, end: Floats) -> tuple[float, float]:
-    """The least r^2 of a step after its start, and when: cubic interpolation at a periapsis."""
+    """Give the least r^2 of a step after its start, and its time, by cubic interpolation."""
     X0, X1 = load(start, POSITION), load(end, POSITION)
     seconds = end[TIME] - start[TIME]
     slope0 = 2 * seconds * c.per_second * dot(X0, load(start, VELOCITY))

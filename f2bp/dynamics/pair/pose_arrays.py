@@ -18,7 +18,7 @@ from f2bp.geometry.vectors import (
 )
 from f2bp.gravity.model import ATTITUDE, POSE_SIZE, POTENTIAL
 
-# Of |I - R^T R|, as for an attitude in a scenario: kept below one, refused above the other.
+# Limits on |I - R^T R|, as in a scenario: R is kept below the first, and refused above the second.
 _EXACT, _TYPED = 1e-14, 1e-3
 
 
@@ -29,22 +29,26 @@ def orthonormalise_attitudes(poses: Floats) -> int:
         pose = poses[row]
         for _ in range(4):  # Each round squares the error.
             R = load_matrix(pose, ATTITUDE)
-            gap = _gap(R)
-            squared = dot(gap[0], gap[0]) + dot(gap[1], gap[1]) + dot(gap[2], gap[2])
+            defect = _defect(R)
+            squared = (
+                dot(defect[0], defect[0]) + dot(defect[1], defect[1]) + dot(defect[2], defect[2])
+            )
             if not (squared <= _TYPED**2 and dot(R[0], cross(R[1], R[2])) > 0):
                 return row
             if squared < _EXACT**2:
                 break
             for i in range(3):
                 at = ATTITUDE + 3 * i
-                correction = apply_transpose(R, gap[0] if i == 0 else gap[1] if i == 1 else gap[2])
+                correction = apply_transpose(
+                    R, defect[0] if i == 0 else defect[1] if i == 1 else defect[2]
+                )
                 store(pose, at, add_scaled(load(pose, at), 0.5, correction))
     return -1
 
 
 @inlined
-def _gap(R: Matrix) -> Matrix:
-    """I - R R^T."""
+def _defect(R: Matrix) -> Matrix:
+    """Give I - R R^T."""
     a, b, c = R
     return (
         subtract((1.0, 0.0, 0.0), (dot(a, a), dot(a, b), dot(a, c))),
@@ -55,7 +59,7 @@ def _gap(R: Matrix) -> Matrix:
 
 @kernel
 def evaluate_poses(address: int, table: int, poses: Floats, results: Floats) -> None:
-    """U, dU/dX and M, from the gravity function at `address` with its table's address."""
+    """Fill in U, dU/dX and M for each pose, given the addresses of a model and its table."""
     pose = np.empty(POSE_SIZE)
     for row in range(len(poses)):
         for i in range(POTENTIAL):

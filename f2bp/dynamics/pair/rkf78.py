@@ -9,20 +9,21 @@ import numpy as np
 
 from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
+from f2bp.compiler.linking import address_of
 from f2bp.dynamics.methods import ADAPTIVE_STAGES
-from f2bp.dynamics.pair.gravity_call import evaluate_gravity
 from f2bp.dynamics.pair.layout import (
     ANGULAR_IMPULSE,
-    ATTITUDE2,
-    MOMENTUM1,
     POINT_SIZE,
-    SPIN1,
-    SPIN2,
+    PRIMARY_ATTITUDE,
+    PRIMARY_SPIN,
+    SECONDARY_MOMENTUM,
+    SECONDARY_SPIN,
     TIME,
     VELOCITY,
     WORK,
 )
 from f2bp.dynamics.pair.perturbations import outside_load, power_and_torque
+from f2bp.dynamics.pair.substeps import evaluate_gravity
 from f2bp.geometry.vectors import (
     Matrix,
     add,
@@ -62,7 +63,11 @@ _ROWS = [  # Fehlberg (1968). Row s gives stage s + 2; the last gives the eighth
 ]
 # fmt: on
 TABLEAU = np.array([row + [0.0] * (STAGES - len(row)) for row in _ROWS])
-WORK_ROWS = STAGES + 1
+
+
+def link(c: Record, point: Floats, work: Floats) -> int:
+    """Give the address of the step."""
+    return address_of(rkf78_step, c, point, 0.0, work)
 
 
 @bare_kernel
@@ -83,15 +88,18 @@ def rkf78_step(c: Record, point: Floats, seconds: float, work: Floats) -> float:
         for i in range(POINT_SIZE):
             point[i] = start[i] + h * point[i]
         inverse = _inverse_transpose(load_matrix(point, ATTITUDE))
-        own_momentum = apply_transpose(inverse, load(point, MOMENTUM1))
-        store(point, SPIN1, multiply(load(c.inverse_J1, 0), own_momentum))
+        body_momentum = apply_transpose(inverse, load(point, SECONDARY_MOMENTUM))
+        store(point, SECONDARY_SPIN, multiply(load(c.secondary.inverse_inertia, 0), body_momentum))
         evaluate_gravity(c, point)
     return abs(h) * 41 / 840 * _relative_defect(c, start, work)
 
 
 @inlined
 def _inverse_transpose(R: Matrix) -> Matrix:
-    """R itself until it drifts. The paper's Omega is (R J1 R^T)^-1 times the momentum even then."""
+    """Give R^-T, which is R itself until R drifts from a rotation.
+
+    The paper's Omega is (R J1 R^T)^-1 times the angular momentum even then.
+    """
     a, b, c = R
     s = 1 / dot(a, cross(b, c))
     return scale(s, cross(b, c)), scale(s, cross(c, a)), scale(s, cross(a, b))
@@ -99,43 +107,58 @@ def _inverse_transpose(R: Matrix) -> Matrix:
 
 @inlined
 def _rates(c: Record, point: Floats, rate: Floats) -> None:
-    X, V, spin2 = load(point, POSITION), load(point, VELOCITY), load(point, SPIN2)
-    R, R2 = load_matrix(point, ATTITUDE), load_matrix(point, ATTITUDE2)
+    """Fill in the time derivative of each number of a point. `spin` is the primary's."""
+    X, V, spin = load(point, POSITION), load(point, VELOCITY), load(point, PRIMARY_SPIN)
+    R, R2 = load_matrix(point, ATTITUDE), load_matrix(point, PRIMARY_ATTITUDE)
     dUdX, M = load(point, GRADIENT), load(point, MOMENT)
-    acceleration = add_scaled(cross(V, spin2), -c.inverse_m, dUdX)
-    torque2 = add(cross(multiply(load(c.J2, 0), spin2), spin2), add(cross(X, dUdX), M))
-    torque1 = subtract(cross(load(point, MOMENTUM1), spin2), M)
-    if c.forced:
+    acceleration = add_scaled(cross(V, spin), -c.inverse_mass, dUdX)
+    primary_torque = add(
+        cross(multiply(load(c.primary.inertia, 0), spin), spin), add(cross(X, dUdX), M)
+    )
+    secondary_torque = subtract(cross(load(point, SECONDARY_MOMENTUM), spin), M)
+    if c.force_count:
         outside = outside_load(c, point)
-        acceleration, torque2 = add(acceleration, outside[0]), add(torque2, outside[1])
-        torque1 = add(torque1, apply(R, outside[2]))
+        acceleration, primary_torque = (
+            add(acceleration, outside[0]),
+            add(primary_torque, outside[1]),
+        )
+        secondary_torque = add(secondary_torque, apply(R, outside[2]))
         rate[WORK], torque = power_and_torque(c, point, outside, load_matrix(point, VELOCITY))
         store(rate, ANGULAR_IMPULSE, torque)
-    store(rate, POSITION, add(V, cross(X, spin2)))
+    store(rate, POSITION, add(V, cross(X, spin)))
     store(rate, VELOCITY, acceleration)
-    store(rate, SPIN2, multiply(load(c.inverse_J2, 0), torque2))
-    store(rate, MOMENTUM1, torque1)
-    relative, axes = subtract(apply(_inverse_transpose(R), load(point, SPIN1)), spin2), transpose(R)
+    store(rate, PRIMARY_SPIN, multiply(load(c.primary.inverse_inertia, 0), primary_torque))
+    store(rate, SECONDARY_MOMENTUM, secondary_torque)
+    relative = subtract(apply(_inverse_transpose(R), load(point, SECONDARY_SPIN)), spin)
+    axes = transpose(R)
     turning = cross(relative, axes[0]), cross(relative, axes[1]), cross(relative, axes[2])
     store_matrix(rate, ATTITUDE, transpose(turning))
-    store_matrix(rate, ATTITUDE2, (cross(R2[0], spin2), cross(R2[1], spin2), cross(R2[2], spin2)))
+    store_matrix(
+        rate, PRIMARY_ATTITUDE, (cross(R2[0], spin), cross(R2[1], spin), cross(R2[2], spin))
+    )
     rate[TIME] = 1 / c.per_second
 
 
 @inlined
 def _relative_defect(c: Record, start: Floats, work: Floats) -> float:
-    """The largest part of k1 + k11 - k12 - k13, each vector measured against its own size.
+    """Find the largest part of k1 + k11 - k12 - k13, each vector measured against its own size.
 
     Circular-orbit values set a floor under the sizes, so that a body at rest has one.
     """
     r = norm(load(start, POSITION))
     n = math.sqrt(c.mu / r**3)
     worst = (_defect(work, POSITION) / r) ** 2
-    for at, floor in ((VELOCITY, n * r), (SPIN2, n), (MOMENTUM1, n * c.J1[2])):
+    for at, floor in (
+        (VELOCITY, n * r),
+        (PRIMARY_SPIN, n),
+        (SECONDARY_MOMENTUM, n * c.secondary.inertia[2]),
+    ):
         value = load(start, at)
         worst = max(worst, _defect(work, at) ** 2 / max(dot(value, value), floor**2))
     for row in range(0, 9, 3):
-        worst = max(worst, _defect(work, ATTITUDE + row) ** 2, _defect(work, ATTITUDE2 + row) ** 2)
+        worst = max(
+            worst, _defect(work, ATTITUDE + row) ** 2, _defect(work, PRIMARY_ATTITUDE + row) ** 2
+        )
     return math.sqrt(worst)
 
 

@@ -15,13 +15,13 @@ from f2bp.geometry.roles import ROLES
 from f2bp.geometry.rotations import cross, length
 
 _LEAST_WOBBLE = 1e-4  # rad; a symmetric body that wobbles more shakes its gravity
-FALSE_WOBBLE = 1e-3  # rad; the most that steps longer than a body's spin period may add unsaid
+FALSE_WOBBLE = 1e-3  # rad; the most that steps longer than a body's spin period may add unannounced
 _STATED_WOBBLE = 0.01  # rad; a spin-averaged body that wobbles more is meant to
 _NUTATION_GAIN = 30  # that false wobble over the precession in a step, near a resonance
 
 
 def passage_rate(system: System, state: State) -> float:
-    """How fast, in rad/s, the line of centres turns at periapsis."""
+    """Give the angular velocity (rad/s) of the line of centres at periapsis."""
     X, V = state.position, state.velocity
     r = length(X)
     # A plunging orbit ends in contact long before its periapsis.
@@ -32,7 +32,7 @@ def passage_rate(system: System, state: State) -> float:
 
 
 def spin_is_felt(body: Body, spin: Floats, method: str) -> bool:
-    """Whether the steps must follow it: not if it is turned exactly and changes no gravity."""
+    """Tell whether the steps must resolve a spin: not if it is exact and changes no gravity."""
     if METHODS[method].adaptive or body.symmetry_axis is None:
         return True
     if body.spin_averaged or not METHODS[method].drifts:
@@ -42,7 +42,7 @@ def spin_is_felt(body: Body, spin: Floats, method: str) -> bool:
 
 
 def wobble(body: Body, spin: Floats) -> float:
-    """The angle (rad) between a symmetric body's axis and its spin."""
+    """Give the angle (rad) between a symmetric body's axis and its spin."""
     assert body.symmetry_axis is not None
     return math.atan2(
         math.hypot(*np.delete(spin, body.symmetry_axis)), abs(spin[body.symmetry_axis])
@@ -50,12 +50,12 @@ def wobble(body: Body, spin: Floats) -> float:
 
 
 def nutation_is_averaged(body: Body, spin: Floats) -> bool:
-    """Whether long steps may slow it down. At its true rate they would resonate with it."""
+    """Tell whether long steps may slow a body's nutation, with which they would else resonate."""
     return body.spin_averaged and wobble(body, spin) < _STATED_WOBBLE
 
 
-def _nodding_spins(system: System, state: State, step: float) -> list[float]:
-    """The rates of the symmetric bodies that precess too fast for steps that skip their turns."""
+def _nutating_spins(system: System, state: State, step: float) -> list[float]:
+    """List the spin rates of symmetric bodies that precess too fast for steps of many turns."""
     X, rates = state.position, []
     normal, r = cross(X, state.velocity), length(X)
     for body, other, spin, axes in (
@@ -75,28 +75,20 @@ def _nodding_spins(system: System, state: State, step: float) -> list[float]:
 
 
 def fastest_rate(system: System, state: State, method: str) -> float:
-    """The fastest, in rad/s, of every periapsis passage and of the spins that limit the method."""
+    """Give the fastest rate (rad/s) to resolve: of the orbit, of a spin or of a force."""
     rates = [passage_rate(system, state)]
     for role, spin in zip(ROLES, (state.primary_spin, state.secondary_spin), strict=True):
-        own = getattr(system, role)  # A given field may be symmetric where the surface is not.
-        lit = (
-            system.sunlight
-            and role in system.sunlight.bodies
-            and own.field
-            and not own.spin_averaged
-        )
-        if lit or any(spin_is_felt(body, spin, method) for body in system.figures(role)):
+        if any(spin_is_felt(body, spin, method) for body in system.figures(role)):
             rates.append(length(spin))
-    for third in system.third_bodies:
-        periapsis = third.a * (1 - third.e)
-        rates.append(math.sqrt(system.G * third.mass * (1 + third.e) / periapsis**3))
+    for force in system.forces:
+        rates += force.rates(system, state)
     return max(rates)
 
 
 def default_step(system: System, state: State, method: str) -> float:
-    """In seconds, rounded down to 1, 2 or 5 times a power of ten."""
+    """Choose a method's step in seconds, rounded down to 1, 2 or 5 times a power of ten."""
     step = METHODS[method].step_angle / fastest_rate(system, state, method)
-    if METHODS[method].drifts and (spins := _nodding_spins(system, state, step)):
+    if METHODS[method].drifts and (spins := _nutating_spins(system, state, step)):
         step = METHODS[method].step_angle / max(spins)
     exponent = math.floor(math.log10(step))
     leading = next((digit for digit in (5, 2) if digit * 10.0**exponent <= step), 1)
@@ -104,15 +96,14 @@ def default_step(system: System, state: State, method: str) -> float:
 
 
 def typical_step(system: System, state: State, settings: Settings) -> tuple[float, int]:
-    """Its seconds, roughly if it adapts, and its evaluations of gravity."""
+    """Give a step's length in seconds, roughly if it adapts, and its evaluations of gravity."""
     if settings.h:
         return settings.h, len(METHODS[settings.method].weights)
-    return 4 * (settings.tol or 1) ** 0.125 / fastest_rate(
-        system, state, settings.method
-    ), ADAPTIVE_STAGES
+    angle = 4 * (settings.tol or 1) ** 0.125  # The error of a step grows as its eighth power.
+    return angle / fastest_rate(system, state, settings.method), ADAPTIVE_STAGES
 
 
 def expected_evaluations(system: System, state: State, settings: Settings, t: float) -> float:
-    """Of gravity, from this state at the time t to the end; a rough figure if the step adapts."""
+    """Estimate the evaluations of gravity from this state, at the time t, to the run's end."""
     step, stages = typical_step(system, state, settings)
     return stages * (abs(settings.tf - t) / step + schedule.side_step_count(settings, t))

@@ -1,13 +1,14 @@
 """What the fixed-step methods are made of: a kick from gravity, and a torque-free drift.
 
 Each rotation is applied as an increment, x + (F - I) x, so that round-off adds up like a random
-walk instead of in one direction.
+walk instead of in one direction. A body's "turn" is that F - I, in its own axes.
 """
 
 from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import inlined
+from f2bp.compiler.linking import call_traced
 from f2bp.dynamics.free_rotation import top_increment
-from f2bp.dynamics.pair.layout import ATTITUDE2, SPIN1, SPIN2, VELOCITY
+from f2bp.dynamics.pair.layout import PRIMARY_ATTITUDE, PRIMARY_SPIN, SECONDARY_SPIN, VELOCITY
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,
@@ -27,58 +28,66 @@ from f2bp.gravity.model import ATTITUDE, GRADIENT, MOMENT, POSITION
 
 
 @inlined
+def evaluate_gravity(c: Record, point: Floats) -> None:
+    """Fill in the point's U, dU/dX and M from its X and R, by calling the model's address."""
+    call_traced(c.gravity, c.gravity_table, point)
+
+
+@inlined
 def kick(c: Record, point: Floats, h: float) -> None:
+    """Change the velocity and the spins by the point's mutual gravity, acting for a time h."""
     dUdX, M = load(point, GRADIENT), load(point, MOMENT)
-    torque2 = add(cross(load(point, POSITION), dUdX), M)
-    M1 = apply_transpose(load_matrix(point, ATTITUDE), M)
-    store(point, VELOCITY, add_scaled(load(point, VELOCITY), -h * c.inverse_m, dUdX))
-    store(point, SPIN2, add(load(point, SPIN2), multiply(scale(h, load(c.inverse_J2, 0)), torque2)))
-    store(point, SPIN1, add(load(point, SPIN1), multiply(scale(-h, load(c.inverse_J1, 0)), M1)))
+    primary_torque = add(cross(load(point, POSITION), dUdX), M)
+    secondary_moment = apply_transpose(load_matrix(point, ATTITUDE), M)
+    store(point, VELOCITY, add_scaled(load(point, VELOCITY), -h * c.inverse_mass, dUdX))
+    _spin_up(c.primary, point, PRIMARY_SPIN, h, primary_torque)
+    _spin_up(c.secondary, point, SECONDARY_SPIN, -h, secondary_moment)
 
 
 @inlined
-def with_tops(c: Record, point: Floats, h: float, D2: Matrix, D1: Matrix) -> tuple[Matrix, Matrix]:
-    """The two increments, but a symmetric top's own, which is exact for any h."""
-    if c.top2:
-        D2 = top_increment(h, load(point, SPIN2), load(c.J2, 0), load(c.top_axis2, 0), c.across2)
-    if c.top1:
-        D1 = top_increment(h, load(point, SPIN1), load(c.J1, 0), load(c.top_axis1, 0), c.across1)
-    return D2, D1
+def _spin_up(body: Record, point: Floats, at: int, h: float, torque: Vector) -> None:
+    store(
+        point, at, add(load(point, at), multiply(scale(h, load(body.inverse_inertia, 0)), torque))
+    )
 
 
 @inlined
-def drift_by(c: Record, point: Floats, h: float, D2: Matrix, D1: Matrix) -> None:
-    """For a time h, in which the primary turns by I + D2 and the secondary by I + D1."""
-    move_by(point, h, D2, D1)
-    store(point, SPIN2, free_spin(load(point, SPIN2), D2, load(c.J2, 0), load(c.inverse_J2, 0)))
-    store(point, SPIN1, free_spin(load(point, SPIN1), D1, load(c.J1, 0), load(c.inverse_J1, 0)))
+def turn_if_top(body: Record, point: Floats, at: int, h: float, turn: Matrix) -> Matrix:
+    """Give a symmetric top's exact turn for the spin at `at`, and for another body `turn`."""
+    if body.is_top:
+        spin, J = load(point, at), load(body.inertia, 0)
+        turn = top_increment(h, spin, J, load(body.top_axis, 0), body.transverse_moment)
+    return turn
 
 
 @inlined
-def move_by(point: Floats, h: float, D2: Matrix, D1: Matrix) -> None:
-    """All of the drift but the spins'."""
+def move_by(point: Floats, h: float, primary_turn: Matrix, secondary_turn: Matrix) -> None:
+    """Drift the position, the velocity and the attitudes for a time h, with these two turns."""
     V = load(point, VELOCITY)
-    store(point, POSITION, _turn_back(D2, add_scaled(load(point, POSITION), h, V)))
-    store(point, VELOCITY, _turn_back(D2, V))
+    store(point, POSITION, _turn_back(primary_turn, add_scaled(load(point, POSITION), h, V)))
+    store(point, VELOCITY, _turn_back(primary_turn, V))
     # The paper's F is R F1 R^T, so its F2^T F R is F2^T R F1.
-    R = _times(load_matrix(point, ATTITUDE), D1)
-    store_matrix(point, ATTITUDE, transpose(_times(transpose(R), D2)))
-    store_matrix(point, ATTITUDE2, _times(load_matrix(point, ATTITUDE2), D2))
+    R = _times(load_matrix(point, ATTITUDE), secondary_turn)
+    store_matrix(point, ATTITUDE, transpose(_times(transpose(R), primary_turn)))
+    store_matrix(
+        point, PRIMARY_ATTITUDE, _times(load_matrix(point, PRIMARY_ATTITUDE), primary_turn)
+    )
 
 
 @inlined
 def _turn_back(D: Matrix, x: Vector) -> Vector:
-    """(I + D)^T x."""
+    """Give (I + D)^T x."""
     return add(x, apply_transpose(D, x))
 
 
 @inlined
 def _times(A: Matrix, D: Matrix) -> Matrix:
-    """A (I + D)."""
+    """Give A (I + D)."""
     return _turn_back(D, A[0]), _turn_back(D, A[1]), _turn_back(D, A[2])
 
 
 @inlined
-def free_spin(spin: Vector, D: Matrix, J: Vector, inverse_J: Vector) -> Vector:
-    """J^-1 F^T J spin."""
-    return add(spin, multiply(inverse_J, apply_transpose(D, multiply(J, spin))))
+def free_spin(body: Record, spin: Vector, turn: Matrix) -> Vector:
+    """Give a body's spin after a torque-free turn: J^-1 F^T J spin."""
+    J, inverse_J = load(body.inertia, 0), load(body.inverse_inertia, 0)
+    return add(spin, multiply(inverse_J, apply_transpose(turn, multiply(J, spin))))

@@ -1,7 +1,7 @@
 """Whether a run's outcome is the work of a default step that its orbit has outgrown.
 
 That step suits the orbit at the start. An impulse or a third body may later lower the periapsis,
-and steps that skip a passage then make or lose the energy for a false escape or contact.
+and steps that skip a passage then make or lose the energy for a spurious escape or contact.
 """
 
 import math
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 # In radians a step, of a circular orbit at the closest approach: a step that skips the passage,
 # and one that follows it.
 SKIPPING_ANGLE, FOLLOWING_ANGLE = 0.8, 0.3
-_FALSE_ENERGY = 0.1  # of the orbit's; with more, it is another orbit
+_SPURIOUS_ENERGY = 0.1  # of the orbit's; with more, it is another orbit
 # A periapsis above this share of the distance at contact only grazes. Whether it sinks that far
 # hangs on all the passages before.
 _GRAZING = 0.8
@@ -30,13 +30,13 @@ _LEAST_BINDING = 0.02  # of the potential at the start, for a parabola, which ha
 
 
 def passage_time(run: "Integration") -> float:
-    """The seconds in which a circular orbit at the closest approach turns by a radian."""
+    """Give the seconds in which a circular orbit at the closest approach turns by a radian."""
     closest = run.closest_approach
     return closest * math.sqrt(closest / run.system.mu)
 
 
 def outgrown_step(run: "Integration", before_end: Floats) -> str | None:
-    """Why a run that has ended must fail, if it must. Its last step began at `before_end`."""
+    """Say why a finished run must fail, if it must. Its last step began at `before_end`."""
     h, method, radian = run.settings.h, run.settings.method, passage_time(run)
     if not h or not run.progress["steps"] or h <= METHODS[method].step_angle * radian:
         return None
@@ -45,12 +45,14 @@ def outgrown_step(run: "Integration", before_end: Floats) -> str | None:
     skips = h > SKIPPING_ANGLE * radian
     if run.status == "contact":
         # The last step of a true fall may be too long as well, so it is judged from before that.
-        false = _has_false_energy(run, before_end) or (skips and _only_grazes(run, before_end))
+        spurious = _has_spurious_energy(run, before_end) or (
+            skips and _only_grazes(run, before_end)
+        )
     elif run.energy_error is None:  # Round-off hides the energy, so nothing can vouch for it.
-        false = skips and (run.status == "escape" or _orbit_energy(run, run.point) >= 0)
+        spurious = skips and (run.status == "escape" or _orbit_energy(run, run.point) >= 0)
     else:
-        false = _has_false_energy(run, run.point)
-    if not false:
+        spurious = _has_spurious_energy(run, run.point)
+    if not spurious:
         return None
     shorter = min(FOLLOWING_ANGLE, METHODS[method].step_angle) * radian
     return (
@@ -62,11 +64,11 @@ def outgrown_step(run: "Integration", before_end: Floats) -> str | None:
 
 def _orbit_energy(run: "Integration", point: Floats) -> float:
     velocity = vector_at(point, VELOCITY)
-    return float(run.stepper.constants[0]["m"] * (velocity @ velocity) / 2 + point[POTENTIAL])
+    return float(run.stepper.constants[0]["mass"] * (velocity @ velocity) / 2 + point[POTENTIAL])
 
 
-def _has_false_energy(run: "Integration", point: Floats) -> bool:
-    """Enough to have unbound the pair, or to have made another orbit of it."""
+def _has_spurious_energy(run: "Integration", point: Floats) -> bool:
+    """Tell whether the energy error could have unbound the pair, or made another orbit of it."""
     if run.energy_error is None:
         return False
     total = run.stepper.kinetic_energy(point) + point[POTENTIAL] - point[WORK]
@@ -74,26 +76,26 @@ def _has_false_energy(run: "Integration", point: Floats) -> bool:
     units = run.system.scale
     joules = units.mass * (units.length / units.time) ** 2
     size = max(_given_energy(run) / joules, -point[POTENTIAL])
-    return bool(0 <= orbit < error or abs(error) > _FALSE_ENERGY * size)
+    return bool(0 <= orbit < error or abs(error) > _SPURIOUS_ENERGY * size)
 
 
 def _given_energy(run: "Integration") -> float:
-    """The size, in joules, of the orbit's energy at the start and of what impulses add.
+    """Give the size, in joules, of the orbit's energy at the start and of what impulses add.
 
     That at the end is no yardstick: a third body goes on pulling a parted pair ever faster apart.
     """
     system, state = run.system, run.stated
     depth = system.mu / math.hypot(*state.position)
-    own = abs(float(state.velocity @ state.velocity) / 2 - depth)
+    specific_energy = abs(float(state.velocity @ state.velocity) / 2 - depth)
     kicks = sum(
         math.hypot(*hit.momentum) / getattr(system, hit.body).mass
         for hit in impulses_met(system, run.settings)
     )
-    return float(system.reduced_mass * max(own, _LEAST_BINDING * depth, kicks**2 / 2))
+    return float(system.reduced_mass * max(specific_energy, _LEAST_BINDING * depth, kicks**2 / 2))
 
 
 def _only_grazes(run: "Integration", point: Floats) -> bool:
-    """Whether the conic through this point misses the contact, or nearly."""
+    """Tell whether the conic through this point misses the contact, or nearly misses it."""
     state = run.stepper.state(point)
     periapsis = periapsis_distance(run.system.mu, state.position, state.velocity)
     return bool(periapsis > _GRAZING * math.hypot(*run.state.position))

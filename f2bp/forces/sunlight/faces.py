@@ -1,7 +1,7 @@
 """Sums over the lit part of a surface, for many directions of the Sun.
 
-Each is weighted by the area that a patch shows the Sun. They are of 1, of its normal n, of its
-place r, and of r x n.
+Each is weighted by the area that a patch shows the Sun. The sums are of 1, of its normal n, of its
+position r, and of r x n.
 """
 
 import math
@@ -20,11 +20,14 @@ from f2bp.geometry.vectors import add, cross, dot, load, scale, store, subtract
 from f2bp.geometry.visibility import new_stack, surface_of
 
 _RINGS = 32  # of the patches that stand for an ellipsoid
-_OUTLINE = [0, 4, 5, 6]  # the sums of 1 and of r
-_PRODUCTS_AT_ONCE, _SUNS_A_CALL = 2**17, 16
+SHOWN, NORMALS, POSITIONS, MOMENTS = 0, 1, 4, 7  # where a row holds each of those four sums
+_OUTLINE = [SHOWN, *range(POSITIONS, MOMENTS)]
+_PRODUCTS_AT_ONCE = 2**17  # few enough to stay in the processor's cache
+_SUNS_A_CALL = 16  # few enough to share the work evenly among threads
 
 
 def ellipsoid_sums(shape: Ellipsoid, suns: Floats) -> Floats:
+    """Sum over an ellipsoid's lit side, with one row for each unit vector towards the Sun."""
     z, weights = np.polynomial.legendre.leggauss(_RINGS)
     angles = (np.arange(2 * _RINGS) + 0.5) * math.pi / _RINGS
     ring = np.sqrt(1 - z * z)[:, None]
@@ -33,15 +36,15 @@ def ellipsoid_sums(shape: Ellipsoid, suns: Floats) -> Floats:
     normals = (sphere / shape.semi_axes) @ shape.axes.T
     lengths = np.linalg.norm(normals, axis=1)
     areas = weights.repeat(len(angles)) * math.pi / _RINGS * shape.semi_axes.prod() * lengths
-    places = shape.centre + (sphere * shape.semi_axes) @ shape.axes.T
-    return _facing(places, normals / lengths[:, None], areas, suns)
+    points = shape.centre + (sphere * shape.semi_axes) @ shape.axes.T
+    return _facing(points, normals / lengths[:, None], areas, suns)
 
 
 def mesh_sums(body: Body, suns: Floats, opposite: Ints, shadows: bool) -> Floats:
-    """`opposite` has the place of each direction's reverse."""
+    """Sum over a mesh's lit part. `opposite` holds the index of each direction's reverse."""
     _, faces, tree = surface_of(body)
-    places, normals = (faces[:, at : at + 3] for at in (CENTROID, NORMAL))
-    sums = _facing(places, normals, faces[:, AREA], suns)
+    points, normals = (faces[:, at : at + 3] for at in (CENTROID, NORMAL))
+    sums = _facing(points, normals, faces[:, AREA], suns)
     if not (shadows and faces[:, HORIZON].any()):
         return sums
     shaded, size = np.zeros_like(sums), OWN_PATCH * body.bounding_radius
@@ -61,11 +64,10 @@ def mesh_sums(body: Body, suns: Floats, opposite: Ints, shadows: bool) -> Floats
     return sums - shaded
 
 
-def _facing(places: Floats, normals: Floats, areas: Floats, suns: Floats) -> Floats:
-    """Over all that faces the Sun."""
-    terms = areas[:, None] * np.column_stack(
-        [areas * 0 + 1, normals, places, np.cross(places, normals)]
-    )
+def _facing(points: Floats, normals: Floats, areas: Floats, suns: Floats) -> Floats:
+    """Sum over all the patches that face the Sun, whether or not they are in shadow."""
+    moments = np.cross(points, normals)
+    terms = areas[:, None] * np.column_stack([np.ones_like(areas), normals, points, moments])
     sums, count = np.zeros((len(suns), terms.shape[1])), max(_PRODUCTS_AT_ONCE // len(areas), 8)
     for first in range(0, len(suns), count):
         rows = slice(first, first + count)
@@ -77,20 +79,22 @@ def _facing(places: Floats, normals: Floats, areas: Floats, suns: Floats) -> Flo
 def _add_shaded(
     tree: Record, faces: Floats, size: float, suns: Floats, stack: Ints, sums: Floats
 ) -> None:
-    """Over what faces the Sun but lies in the body's own shadow, in patches of this radius."""
+    """Sum over what faces the Sun but is in the body's own shadow, in patches of this radius."""
     for face in range(len(faces)):
         row = faces[face]
         normal, cuts = load(row, NORMAL), max(math.ceil(row[RADIUS] / size), 1)
         a, b, c = triangle_at(tree[0], face)
         ab, ac = scale(1 / cuts, subtract(b, a)), scale(1 / cuts, subtract(c, a))
         for k in range(len(suns)):
-            sun, own = load(suns[k], 0), sums[k]
+            sun, total = load(suns[k], 0), sums[k]
             lit = dot(normal, sun)
-            for number in range(cuts * cuts if 0 < lit < row[HORIZON] else 0):
+            if not 0 < lit < row[HORIZON]:
+                continue
+            for number in range(cuts * cuts):
                 point = patch(a, ab, ac, cuts, number)[0]
                 if is_blocked(tree, point, sun, stack):
                     shown = row[AREA] * lit / cuts**2
-                    own[0] += shown
-                    store(own, 1, add(load(own, 1), scale(shown, normal)))
-                    store(own, 4, add(load(own, 4), scale(shown, point)))
-                    store(own, 7, add(load(own, 7), scale(shown, cross(point, normal))))
+                    moment = cross(point, normal)
+                    total[SHOWN] += shown
+                    for at, term in ((NORMALS, normal), (POSITIONS, point), (MOMENTS, moment)):
+                        store(total, at, add(load(total, at), scale(shown, term)))

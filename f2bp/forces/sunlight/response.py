@@ -1,7 +1,7 @@
-"""A body's force and torque in light of unit pressure, as `dynamics/sunlight.py` reads them.
+"""A body's force and torque in light of unit pressure, tabulated by the Sun's direction.
 
-A patch takes in the light that it meets, and sends it all out again at once by Lambert's law. So
-it feels -(s + 2/3 n) times the area that it shows the Sun, with s towards the Sun.
+A patch absorbs the light that it meets, and emits all of it at once by Lambert's law. So the force
+on it is -(s + 2/3 n) times the area that it shows the Sun, with s towards the Sun and n its normal.
 """
 
 import functools
@@ -17,24 +17,33 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.compiler import cache_files
 from f2bp.compiler.cache_keys import entry_name, source_digest
-from f2bp.forces.sunlight.faces import ellipsoid_sums, mesh_sums
-from f2bp.forces.sunlight.kernel import RINGS, table_axes
+from f2bp.forces.sunlight.faces import MOMENTS, NORMALS, POSITIONS, SHOWN, ellipsoid_sums, mesh_sums
 from f2bp.geometry.body import Body, Ellipsoid
 from f2bp.geometry.equivalent_ellipsoid import equivalent_ellipsoid
+from f2bp.geometry.rotations import axis_to_z
 
-_MANY_FACES = 10_000
+RINGS = 64  # steps of a table from pole to pole; it has twice as many round the equator
+_MANY_FACES = 10_000  # With more, tabulating takes long enough to be announced.
 _SOURCE = source_digest(Path(__file__))
-_known: weakref.WeakKeyDictionary[Body, dict[tuple[bool, bool], Floats]] = (
+_tables: weakref.WeakKeyDictionary[Body, dict[tuple[bool, bool], Floats]] = (
     weakref.WeakKeyDictionary()
 )
 
 log = logging.getLogger(__name__)
 
 
+def table_axes(body: Body) -> Floats:
+    """Give the rotation from a body's axes to its table's, whose z is the axis of spin."""
+    return axis_to_z(body.spin_axis if body.symmetry_axis is None else body.symmetry_axis)
+
+
 def response(body: Body, shadows: bool, smooth: bool) -> Floats:
-    """Spline coefficients, in units of its bounding radius. If `smooth`, of its like ellipsoid."""
-    known = _known.setdefault(body, {})
-    if (shadows, smooth) not in known:
+    """Tabulate a body's force and torque as spline coefficients, in units of its bounding radius.
+
+    If `smooth`, they are those of its equivalent ellipsoid.
+    """
+    tables = _tables.setdefault(body, {})
+    if (shadows, smooth) not in tables:
         axes, size = table_axes(body), body.bounding_radius
         if smooth or body.ellipsoid:
             shape = equivalent_ellipsoid(body)
@@ -44,12 +53,12 @@ def response(body: Body, shadows: bool, smooth: bool) -> Floats:
             values = _of_mesh(_rounded(body.surface @ axes.T / size), shadows)
         if body.spin_averaged or (body.symmetry_axis is not None and not body.field):
             values = np.broadcast_to(values.mean(axis=1, keepdims=True), values.shape)
-        known[shadows, smooth] = _spline(values)
-    return known[shadows, smooth]
+        tables[shadows, smooth] = _spline(values)
+    return tables[shadows, smooth]
 
 
 def _rounded(lengths: Floats) -> Floats:
-    """So that one shape at another size or density finds the same table."""
+    """Round lengths, so that one shape at another size or density finds the same table."""
     return np.round(lengths * 2**30) / 2**30 + 0.0
 
 
@@ -68,14 +77,14 @@ def _of_mesh(corners: Floats, shadows: bool) -> Floats:
     if len(corners) > _MANY_FACES:
         log.info("Tabulating sunlight on %s faces. This happens once", f"{len(corners):,}")
     mesh = replace(Body(), corners=corners, parts=np.zeros(len(corners), np.int64))
-    places = np.arange((RINGS + 1) * 2 * RINGS).reshape(RINGS + 1, -1)
-    values = _loads(mesh_sums(mesh, _suns(), np.roll(places[::-1], RINGS, axis=1).ravel(), shadows))
+    nodes = np.arange((RINGS + 1) * 2 * RINGS).reshape(RINGS + 1, -1)
+    values = _loads(mesh_sums(mesh, _suns(), np.roll(nodes[::-1], RINGS, axis=1).ravel(), shadows))
     cache_files.write(name, values.tobytes())
     return values
 
 
 def _angles() -> tuple[Floats, Floats]:
-    """The colatitudes, as a column, and the longitudes."""
+    """Give the colatitudes of a table's nodes, as a column, and their longitudes."""
     step = math.pi / RINGS
     return step * np.arange(RINGS + 1.0)[:, None], step * np.arange(-RINGS, RINGS, dtype=np.float64)
 
@@ -87,10 +96,10 @@ def _suns() -> Floats:
 
 
 def _loads(sums: Floats) -> Floats:
-    """By colatitude and longitude: the force and the torque, each outward, eastward and along z."""
+    """Give the force and the torque at each node, each outward, eastward and along z."""
     suns, phi = _suns(), _angles()[1][:, None]
-    force = -(sums[:, :1] * suns + 2 / 3 * sums[:, 1:4])
-    torque = -(np.cross(sums[:, 4:7], suns) + 2 / 3 * sums[:, 7:])
+    force = -(sums[:, SHOWN, None] * suns + 2 / 3 * sums[:, NORMALS:POSITIONS])
+    torque = -(np.cross(sums[:, POSITIONS:MOMENTS], suns) + 2 / 3 * sums[:, MOMENTS:])
     x, y, z = np.moveaxis(np.hstack([force, torque]).reshape(RINGS + 1, -1, 2, 3), 3, 0)
     return np.stack(
         [x * np.cos(phi) + y * np.sin(phi), y * np.cos(phi) - x * np.sin(phi), z], axis=3
@@ -98,9 +107,10 @@ def _loads(sums: Floats) -> Floats:
 
 
 def _spline(values: Floats) -> Floats:
-    """Quadratic. A meridian goes on over the pole, where outward and eastward change sign."""
+    """Fit a quadratic spline to a table's values, and pad it with nodes beyond each edge."""
     from scipy.ndimage import spline_filter1d
 
+    # A meridian goes on over the pole, where outward and eastward change sign.
     torus = np.concatenate([values, np.roll(values[-2:0:-1], RINGS, axis=1) * [-1, -1, 1]])
     for axis in (0, 1):
         torus = spline_filter1d(torus, 2, axis, mode="grid-wrap")

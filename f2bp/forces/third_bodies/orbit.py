@@ -7,7 +7,7 @@ import numpy as np
 
 from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
-from f2bp.compiler.linking import double_at
+from f2bp.forces.loads import vector_at_address
 from f2bp.forces.third_bodies.table import ThirdBody, Track
 from f2bp.geometry.rotations import from_euler313
 from f2bp.geometry.vectors import Vector, add_scaled, load, scale, store
@@ -99,9 +99,7 @@ def _track_position(orbit: Record, t: float) -> Vector:
     weights = 1 - rise, bend * (1 - u), rise, -bend * u
     position = (0.0, 0.0, 0.0)
     for k in range(4):
-        i = start + 3 * k
-        part = double_at(address, i), double_at(address, i + 1), double_at(address, i + 2)
-        position = add_scaled(position, weights[k], part)
+        position = add_scaled(position, weights[k], vector_at_address(address, start + 3 * k))
     return scale(orbit.per_metre, position)
 
 

@@ -11,45 +11,46 @@ from typing import Any
 import numpy as np
 
 from f2bp.arrays import Floats, Ints, Record
-from f2bp.compiler.decorators import bare_kernel, routine
+from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.compiler.linking import array_at
 from f2bp.dynamics.pair.integration import CALL_ROWS, Call, Chunk, Integration
-from f2bp.dynamics.pair.layout import THIRD_SIZE, TIME
+from f2bp.dynamics.pair.layout import TIME, LoopArrays
 from f2bp.dynamics.pair.loop import WAITING, advance
 from f2bp.dynamics.pair.simd import stage
-from f2bp.dynamics.pair.simd.block import Block, put, take, take_stage
+from f2bp.dynamics.pair.simd.block import Block, put_in_lane, take_from_lane, take_stage
 from f2bp.dynamics.pair.simd.stage import STEP, THIRD_POSITIONS
 from f2bp.dynamics.pair.stepper import Stepper
 from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.system import State, System
-from f2bp.forces.third_bodies.kernel import third_position
+from f2bp.forces.third_bodies.orbit import ORBIT, position_at
 
 _RUNNING, _ENDED = -1, -2
-_CONSTANTS, _ORDERS, _POINT = 0, 1, 4  # their places among a run's `loop_arrays`
+# One run's `LoopArrays` by address, since a lane that indexed a tuple of arrays would copy it all
+_ADDRESSES = np.dtype([(name, "i8") for name in LoopArrays._fields])
 _STEPS_A_CALL = 10_000  # so that Ctrl-C is answered
 _OWN_STEPS = 1000  # that a run takes on its own, at most, while the others wait
 
 Problem = tuple[System, State, Settings]
-Event = tuple[int, Chunk | Exception]  # a run's place in the list, and its rows or why it broke
+Event = tuple[int, Chunk | Exception]  # a run's index in the list, and its rows or why it broke
 
 
 def step_together(runs: Sequence[Integration]) -> Iterator[Event]:
-    """The chunks of started integrations, each one's in order."""
+    """Integrate runs that have been started, and yield their chunks, each run's in order."""
     groups: dict[stage.Variant | None, list[int]] = {}
-    for place, run in enumerate(runs):
-        groups.setdefault(_variant(run), []).append(place)
-    for variant, places in groups.items():
+    for index, run in enumerate(runs):
+        groups.setdefault(_variant(run), []).append(index)
+    for variant, indices in groups.items():
         size = stage.simd_width() if variant else 1
-        for first in range(0, len(places), size):
-            chosen = places[first : first + size]
-            own = [runs[place] for place in chosen]
-            for lane, event in _in_lanes(own, variant) if variant else _alone(own[0]):
+        for first in range(0, len(indices), size):
+            chosen = indices[first : first + size]
+            batch = [runs[index] for index in chosen]
+            for lane, event in _in_lanes(batch, variant) if variant else _alone(batch[0]):
                 yield chosen[lane], event
 
 
 def propagate_ensemble(problems: Sequence[Problem]) -> list[tuple[Floats, str]]:
-    """Each one's rows, and how it ended. No monitor watches them."""
-    found = []
+    """Integrate problems without a monitor, and give each one's logged rows and its status."""
+    results: list[tuple[Floats, str]] = []
     for first in range(0, len(problems), stage.simd_width()):
         with ExitStack() as opened:
             runs = [
@@ -59,24 +60,22 @@ def propagate_ensemble(problems: Sequence[Problem]) -> list[tuple[Floats, str]]:
             rows: list[list[Floats]] = [[] for _ in runs]
             for run in runs:
                 run.start()
-            for place, event in step_together(runs):
+            for index, event in step_together(runs):
                 if isinstance(event, Exception):
                     raise event
-                rows[place].append(event.rows)
-        found += [(np.concatenate(own), run.status) for own, run in zip(rows, runs, strict=True)]
-    return found
+                rows[index].append(event.rows)
+        results += zip(map(np.concatenate, rows), (run.status for run in runs), strict=True)
+    return results
 
 
 def load_lanes(run: Integration) -> None:
-    """Compile them or read them from the cache."""
+    """Compile the SIMD code for runs like this one, or read it from the cache."""
     if variant := _variant(run):
         _Lanes([run], variant).advance()
 
 
 def _variant(run: Integration) -> stage.Variant | None:
-    if not run.fits_lanes:
-        return None
-    return stage.Variant.of(run.settings.order or 0, run.system)
+    return stage.Variant.of(run.settings.order or 0, run.system) if run.fits_lanes else None
 
 
 def _alone(run: Integration) -> Iterator[Event]:
@@ -88,27 +87,37 @@ def _alone(run: Integration) -> Iterator[Event]:
 
 class _Lanes:
     def __init__(self, runs: Sequence[Integration], variant: stage.Variant) -> None:
-        self._runs, self._variant, self._steppers = runs, variant, list[Stepper]()
+        self._runs, self._variant = runs, variant
+        self._steppers: list[Stepper] = []
         self._times = np.empty((len(runs), CALL_ROWS))
         self.codes = np.full(len(runs), _ENDED)
-        self.filled, self._time_counts = (np.zeros(len(runs), np.int64) for _ in range(2))
+        self.filled = np.zeros(len(runs), np.int64)
+        self._time_counts = np.zeros(len(runs), np.int64)
 
     def call(self, lane: int, times: Floats) -> None:
         self._times[lane, : len(times)], self._time_counts[lane] = times, len(times)
         self.codes[lane], self.filled[lane] = _RUNNING, 0
 
     def advance(self) -> None:
-        runs = self._runs
-        if self._steppers != (steppers := [run.stepper for run in runs]):  # A body has changed.
-            self._steppers, self.block = steppers, Block(steppers, self._variant)
-            each = [run.loop_arrays() for run in runs]
-            # By address, as a tuple of arrays would be copied whenever a lane indexes it.
-            self._first = each[0]
-            self._addresses = np.array([[array.ctypes.data for array in own] for own in each])
-            for own in each:
-                own[_ORDERS]["lane_tops"] = self._variant.secondary_top, self._variant.primary_top
-        block, calls = self.block, (self._times, self._time_counts, self.codes, self.filled)
-        _advance(block.address, block.table, block.points, self._first, self._addresses, *calls)
+        steppers = [run.stepper for run in self._runs]
+        if steppers != self._steppers:  # A body has been reshaped, or this is the first call.
+            self._set_up(steppers)
+        block, calls = self._block, (self._times, self._time_counts, self.codes, self.filled)
+        lanes = self._first, self._addresses, self._orbits, self._orbit_groups
+        _advance(block.address, block.table, block.points, *lanes, *calls)
+
+    def _set_up(self, steppers: list[Stepper]) -> None:
+        variant, arrays = self._variant, [run.loop_arrays() for run in self._runs]
+        self._steppers, self._block, self._first = steppers, Block(steppers, variant), arrays[0]
+        self._addresses = np.zeros(len(arrays), _ADDRESSES)
+        self._orbits = np.zeros((len(arrays), variant.third_count), ORBIT)
+        for lane, stepper in enumerate(steppers):
+            self._addresses[lane] = tuple(array.ctypes.data for array in arrays[lane])
+            arrays[lane].orders["lane_tops"] = variant.primary_top, variant.secondary_top
+            if variant.third_count:
+                self._orbits[lane] = stepper.kernels[0].parameters["orbits"][: variant.third_count]
+        contents = [orbits.tobytes() for orbits in self._orbits]
+        self._orbit_groups = np.array([contents.index(content) for content in contents])
 
 
 def _in_lanes(runs: Sequence[Integration], variant: stage.Variant) -> Iterator[Event]:
@@ -118,10 +127,10 @@ def _in_lanes(runs: Sequence[Integration], variant: stage.Variant) -> Iterator[E
         for lane, answer in answers.items():
             lanes.codes[lane] = _ENDED
             try:
-                while not isinstance(asked := courses[lane].send(answer), Call):
+                while not isinstance(request := courses[lane].send(answer), Call):
                     answer = None
-                    yield lane, asked
-                lanes.call(lane, asked.times)
+                    yield lane, request
+                lanes.call(lane, request.times)
             except StopIteration:
                 continue
             except (ValueError, ArithmeticError) as error:
@@ -141,87 +150,96 @@ def _advance(
     address: int,
     table: Floats,
     block: Floats,
-    first: Record,
-    addresses: Ints,
+    first: LoopArrays,
+    addresses: Record,
+    orbits: Record,
+    orbit_groups: Ints,
     times: Floats,
     time_counts: Ints,
     codes: Ints,
     filled: Ints,
 ) -> None:
-    """Until some run's loop returns for a reason other than its next step.
+    """Step all lanes, until some run's loop returns for a reason other than its next step.
 
-    `first` are the first run's `loop_arrays`, and each row of `addresses` locates one run's.
+    The `first` run's arrays give the types and shapes of those that `addresses` locates. Lanes
+    whose third bodies have the same `orbits` have the same number in `orbit_groups`.
     """
-    constants, orders, progress, stretch, point, previous, work, rows = first
-    for turn in range(_STEPS_A_CALL):
-        waiting = others = 0
-        for m in range(len(codes)):
-            if codes[m] == _RUNNING:
-                at = addresses[m]
-                p, own = array_at(at[2], progress), array_at(at[4], point)
-                steps = p[0].steps
-                codes[m], filled[m] = advance(
-                    array_at(at[0], constants), array_at(at[1], orders), p,
-                    array_at(at[3], stretch),
-                    own, array_at(at[5], previous), array_at(at[6], work), array_at(at[7], rows),
-                    times[m, : time_counts[m]], _OWN_STEPS, filled[m],
-                )  # fmt: skip
+    c = first.constants[0]
+    for step in range(_STEPS_A_CALL):
+        any_waiting = any_returned = False
+        for lane in range(len(codes)):
+            if codes[lane] == _RUNNING:
+                run = _arrays_at(addresses[lane], first)
+                steps = run.progress[0].steps
+                # Numba unpacks a slice of a named tuple, but not the named tuple itself.
+                output_times = times[lane, : time_counts[lane]]
+                codes[lane], filled[lane] = advance(*run[:], output_times, _OWN_STEPS, filled[lane])
                 # The block still has the point, unless the run has stepped on its own.
-                if p[0].steps > steps + 1:
-                    put(own, block, m)
-            waiting += codes[m] == WAITING
-            others += codes[m] != WAITING and codes[m] != _ENDED
-        if others or not waiting:
+                if run.progress[0].steps > steps + 1:
+                    put_in_lane(run.point, block, lane)
+            any_waiting |= codes[lane] == WAITING
+            any_returned |= codes[lane] != WAITING and codes[lane] != _ENDED
+        if any_returned or not any_waiting:
             return
-        for m in range(len(codes)):
-            if codes[m] == WAITING:
-                own = array_at(addresses[m, _POINT], point)
-                if not turn:
-                    put(own, block, m)
+        for lane in range(len(codes)):
+            if codes[lane] == WAITING:
+                run = _arrays_at(addresses[lane], first)
+                if not step:
+                    put_in_lane(run.point, block, lane)
                 if len(block) > TIME:
-                    block[TIME, m] = own[TIME]
-                seconds = array_at(addresses[m, _ORDERS], orders)[0].awaited
-                table[STEP, m] = (
-                    seconds * array_at(addresses[m, _CONSTANTS], constants)[0].per_second
-                )
-        c = constants[0]
+                    block[TIME, lane] = run.point[TIME]
+                table[STEP, lane] = run.orders[0].awaited * run.constants[0].per_second
         for number in range(c.stages):
-            if c.third_count:
+            if orbits.size:
                 drift = c.drifts[number]
-                _place_third_bodies(constants, orders, addresses, codes, drift, table, block)
+                _move_third_bodies(
+                    first.orders, addresses, orbits, orbit_groups, codes, drift, table, block
+                )
             take_stage(address, c, number, table, block)
-        for m in range(len(codes)):
-            if codes[m] == WAITING:
-                take(block, m, array_at(addresses[m, _POINT], point))
-                codes[m] = _RUNNING
+        for lane in range(len(codes)):
+            if codes[lane] == WAITING:
+                take_from_lane(block, lane, array_at(addresses[lane].point, first.point))
+                codes[lane] = _RUNNING
+
+
+@inlined
+def _arrays_at(addresses: Record, like: LoopArrays) -> LoopArrays:
+    return LoopArrays(
+        array_at(addresses.constants, like.constants),
+        array_at(addresses.orders, like.orders),
+        array_at(addresses.progress, like.progress),
+        array_at(addresses.arc, like.arc),
+        array_at(addresses.point, like.point),
+        array_at(addresses.previous, like.previous),
+        array_at(addresses.work, like.work),
+        array_at(addresses.rows, like.rows),
+    )
 
 
 @routine
-def _place_third_bodies(
-    constants: Record,
+def _move_third_bodies(
     orders: Record,
-    addresses: Ints,
+    addresses: Record,
+    orbits: Record,
+    orbit_groups: Ints,
     codes: Ints,
     drift: float,
     table: Floats,
     block: Floats,
 ) -> None:
     """Move each lane's time on by this share of its step, and find its third bodies then."""
-    known = -1  # Most members share their times and third bodies with the lane before.
-    for m in range(len(codes)):
-        if codes[m] != WAITING:
+    last = -1  # Most members share their times and third bodies with the lane before.
+    for lane in range(len(codes)):
+        if codes[lane] != WAITING:
             continue
-        c = array_at(addresses[m, _CONSTANTS], constants)[0]
-        before = array_at(addresses[max(known, 0), _CONSTANTS], constants)[0]
-        block[TIME, m] += drift * array_at(addresses[m, _ORDERS], orders)[0].awaited
-        same = known >= 0 and block[TIME, m] == block[TIME, known]
-        for i in range(c.third_count * THIRD_SIZE if same else 0):
-            same &= c.third_bodies[i] == before.third_bodies[i]
-        for body in range(c.third_count):
+        block[TIME, lane] += drift * array_at(addresses[lane].orders, orders)[0].awaited
+        t = block[TIME, lane]
+        same = last >= 0 and t == block[TIME, last] and orbit_groups[lane] == orbit_groups[last]
+        for body in range(orbits.shape[1]):
             at = THIRD_POSITIONS + 3 * body
             if same:
-                position = table[at, known], table[at + 1, known], table[at + 2, known]
+                position = table[at, last], table[at + 1, last], table[at + 2, last]
             else:
-                position = third_position(c.third_bodies, body * THIRD_SIZE, block[TIME, m])
-            table[at, m], table[at + 1, m], table[at + 2, m] = position
-        known = m
+                position = position_at(orbits[lane, body], t)
+            table[at, lane], table[at + 1, lane], table[at + 2, lane] = position
+        last = lane

@@ -16,20 +16,23 @@ from f2bp.compiler.simd import Lanes, Memory, Rows, TwoLanes
 from f2bp.compiler.tracing import compile_formula, traceable
 from f2bp.dynamics.free_rotation import free_motion, top_increment
 from f2bp.dynamics.pair.layout import (
-    SPIN1,
-    SPIN2,
-    THIRD_GM,
-    THIRD_SIZE,
+    PRIMARY_ATTITUDE,
+    PRIMARY_SPIN,
+    SECONDARY_SPIN,
     TURN_CONSTANTS,
     TURN_INCREMENTS,
+    VELOCITY,
 )
 from f2bp.dynamics.pair.paired_rotation import constants_in
-from f2bp.dynamics.pair.perturbations import push
+from f2bp.dynamics.pair.perturbations import apply_load
 from f2bp.dynamics.pair.stepper import Stepper
 from f2bp.dynamics.pair.substeps import free_spin, kick, move_by
 from f2bp.dynamics.system import System
-from f2bp.forces.third_bodies.kernel import NO_LOAD, with_pull
-from f2bp.geometry.roles import Role
+from f2bp.forces.interface import NO_LOAD
+from f2bp.forces.third_bodies.kernel import with_attraction
+from f2bp.geometry.roles import ROLES, Role
+from f2bp.geometry.vectors import load, load_matrix
+from f2bp.gravity.model import ATTITUDE, POSITION
 from f2bp.gravity.series.formula import mirror_zeros, series_formula
 from f2bp.gravity.series.moments import moment_row
 from f2bp.limits import MAX_THIRD_BODIES
@@ -39,10 +42,14 @@ from f2bp.limits import MAX_THIRD_BODIES
 SHARES, STEP, THIRD_POSITIONS = range(3)
 DRIFT, KICK = range(2)
 CONSTANTS = THIRD_POSITIONS + 3 * MAX_THIRD_BODIES
-_SCALAR_NAMES = ("inverse_m", "m", "m1", "m2", "across1", "across2")
-_VECTOR_NAMES = ("J1", "J2", "inverse_J1", "inverse_J2", "top_axis1", "top_axis2")
-_VECTORS = CONSTANTS + len(_SCALAR_NAMES)
-_THIRD_GMS = _VECTORS + 3 * len(_VECTOR_NAMES)
+# The constants that a stage reads, with their numbers of rows: the pair's, each body's, and the
+# masses that the third bodies' kernel has
+_PAIR = {"mass": 1, "inverse_mass": 1}
+_BODY = {"inertia": 3, "inverse_inertia": 3, "top_axis": 3, "transverse_moment": 1}
+_MASSES = {"mass_fraction": 1, "primary_weight": 1, "secondary_weight": 1}
+_BODIES = CONSTANTS + len(_PAIR)
+_THIRD_MASSES = _BODIES + len(ROLES) * sum(_BODY.values())
+_THIRD_GMS = _THIRD_MASSES + len(_MASSES)
 _TURNS = _THIRD_GMS + MAX_THIRD_BODIES  # the constant rows of `turns`, by pairs
 GRAVITY = _TURNS + 2 * (TURN_INCREMENTS - TURN_CONSTANTS)  # The series' own table follows.
 
@@ -50,19 +57,21 @@ _SOURCE = source_digest(Path(__file__))
 
 
 class Variant(NamedTuple):
-    """Runs share lanes if they have this in common."""
+    """What runs must have in common to share the lanes."""
 
     order: int
     # Whether each body has an ellipsoid's three mirror planes, so that most moments are zero
-    secondary_mirrored: bool
     primary_mirrored: bool
+    secondary_mirrored: bool
     third_count: int
     # Whether each is a symmetric top, which turns exactly however long the step
-    secondary_top: bool
     primary_top: bool
+    secondary_top: bool
 
     @classmethod
     def of(cls, order: int, system: System) -> "Variant":
+        """Find the variant of a system, with the series of this order."""
+
         def mirrored(role: Role) -> bool:
             rows = (moment_row(body, max(order, 1)) for body in system.figures(role))
             return not any(row[mirror_zeros(order)].any() for row in rows)
@@ -70,9 +79,8 @@ class Variant(NamedTuple):
         def top(role: Role) -> bool:
             return all(body.symmetry_axis is not None for body in system.figures(role))
 
-        roles: tuple[Role, Role] = "secondary", "primary"
-        (mirrored1, mirrored2), (top1, top2) = map(mirrored, roles), map(top, roles)
-        return cls(order, mirrored1, mirrored2, len(system.third_bodies), top1, top2)
+        primary, secondary = map(mirrored, ROLES)
+        return cls(order, primary, secondary, len(system.third_bodies), *map(top, ROLES))
 
     def __str__(self) -> str:
         return "-".join(str(int(value)) for value in self)
@@ -80,81 +88,94 @@ class Variant(NamedTuple):
 
 @functools.cache
 def simd_width() -> int:
+    """Give the number of doubles in this processor's widest vectors."""
     features = processor().features.split(",")
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
 def column(stepper: Stepper) -> Floats:
-    """One run's part of the table, from the row CONSTANTS on."""
-    c = stepper.constants[0]
-    return np.concatenate(
-        [
-            [c[name] for name in _SCALAR_NAMES],
-            *(c[name] for name in _VECTOR_NAMES),
-            c["third_bodies"][THIRD_GM::THIRD_SIZE],
-            c["turns"][2 * TURN_CONSTANTS : 2 * TURN_INCREMENTS],
-            stepper.gravity.table,
-        ]
-    )
+    """Give one run's part of the table, from the row CONSTANTS on."""
+    c, third_bodies = stepper.constants[0], np.zeros(_TURNS - _THIRD_MASSES)
+    if stepper.kernels:
+        parameters = stepper.kernels[0].parameters
+        third_bodies[:] = *(parameters["masses"][name] for name in _MASSES), *parameters["gms"]
+    bodies = [c[role][name] for role in ROLES for name in _BODY]
+    turns = c["turns"][2 * TURN_CONSTANTS : 2 * TURN_INCREMENTS]
+    pair = [c[name] for name in _PAIR]
+    return np.hstack([*pair, *bodies, third_bodies, turns, stepper.gravity.table])
 
 
 @functools.cache
 def stage_address(variant: Variant) -> int:
-    """Of `void f(double *table, double *block)`."""
+    """Give the address of the traced stage, `void f(double *table, double *block)`."""
     return compile_formula(_stage, variant, _SOURCE)
 
 
 def _stage(variant: Variant, table_memory: Memory, block: Memory) -> None:
     table, point = Rows(table_memory, simd_width()), Rows(block, simd_width())
-    vectors = {
-        name: [table[_VECTORS + 3 * row + i] for i in range(3)]
-        for row, name in enumerate(_VECTOR_NAMES)
-    }
-    scalars = {name: table[CONSTANTS + row] for row, name in enumerate(_SCALAR_NAMES)}
-    c = SimpleNamespace(**scalars, **vectors)
+    c = _record(table, CONSTANTS, _PAIR)
+    c.primary = _record(table, _BODIES, _BODY)
+    c.secondary = _record(table, _BODIES + sum(_BODY.values()), _BODY)
     drift, share = (table[STEP] * table_memory.spread(at, simd_width()) for at in (DRIFT, KICK))
-    (D1, spin1), (D2, spin2) = _free_motions(variant, c, table, point, drift)
-    traceable(move_by)(point, drift, D2, D1)
+    turns, spins = zip(*_free_motions(variant, c, table, point, drift), strict=True)
+    traceable(move_by)(point, drift, *turns)
     for i in range(3):
-        point[SPIN1 + i], point[SPIN2 + i] = spin1[i], spin2[i]
-    zeros = np.outer(mirror_zeros(variant.order), variant[1:3])
-    series = _Paired(table, GRAVITY, set(np.flatnonzero(zeros)))
+        point[PRIMARY_SPIN + i], point[SECONDARY_SPIN + i] = spins[0][i], spins[1][i]
+    # The series has the paper's order of the bodies.
+    mirrored = variant.secondary_mirrored, variant.primary_mirrored
+    zeros = set(np.flatnonzero(np.outer(mirror_zeros(variant.order), mirrored)))
+    series = _Paired(table, GRAVITY, zeros)
     series_formula(variant.order, cast(Memory, series), cast(Memory, _Paired(point, 0)))
     if variant.third_count:
-        share, total = share / 2, NO_LOAD
-        for body in range(variant.third_count):
-            position = [table[THIRD_POSITIONS + 3 * body + i] for i in range(3)]
-            total = traceable(with_pull)(c, point, total, table[_THIRD_GMS + body], position)
+        share = share / 2
+        total = _third_body_load(variant.third_count, c, table, point)
         traceable(kick)(c, point, share)
-        traceable(push)(c, point, 2 * share, total)
+        traceable(apply_load)(c, point, traceable(load_matrix)(point, VELOCITY), 2 * share, total)
     traceable(kick)(c, point, share)
     point.store()
 
 
+def _record(table: Rows, first: int, sizes: dict[str, int]) -> SimpleNamespace:
+    """Name the rows from `first` on, as the fields of a compiled record are named."""
+    record = SimpleNamespace()
+    for name, size in sizes.items():
+        setattr(record, name, table[first] if size == 1 else traceable(load)(table, first))
+        first += size
+    return record
+
+
+def _third_body_load(count: int, c: Any, table: Rows, point: Rows) -> Any:
+    masses, total = _record(table, _THIRD_MASSES, _MASSES), NO_LOAD
+    masses.primary_inertia, masses.secondary_inertia = c.primary.inertia, c.secondary.inertia
+    attitudes = [traceable(load_matrix)(point, at) for at in (ATTITUDE, PRIMARY_ATTITUDE)]
+    pose = traceable(load)(point, POSITION), *attitudes
+    for body in range(count):
+        position = traceable(load)(table, THIRD_POSITIONS + 3 * body)
+        total = traceable(with_attraction)(total, masses, pose, table[_THIRD_GMS + body], position)
+    return total
+
+
 def _free_motions(variant: Variant, c: Any, table: Rows, point: Rows, h: Lanes) -> list[Any]:
-    """The secondary's increment and spin, then the primary's. What is not used is not compiled."""
+    """Give each body's turn and spin after a time h. What is not used is not compiled."""
     # The two bodies' instructions alternate, so that each fills the other's waits.
-    spin = [TwoLanes(point[SPIN1 + i], point[SPIN2 + i]) for i in range(3)]
+    spin = [TwoLanes(point[PRIMARY_SPIN + i], point[SECONDARY_SPIN + i]) for i in range(3)]
     constants = constants_in(_Paired(table, _TURNS - 2 * TURN_CONSTANTS))
     general = traceable(free_motion)(TwoLanes(h, h), spin, constants)
-    J, inverse_J, axis = (
-        list(map(TwoLanes, getattr(c, f"{name}1"), getattr(c, f"{name}2")))
-        for name in ("J", "inverse_J", "top_axis")
-    )
-    increment = traceable(top_increment)(
-        TwoLanes(h, h), spin, J, axis, TwoLanes(c.across1, c.across2)
-    )
-    as_top = increment, traceable(free_spin)(spin, increment, J, inverse_J)
+    both = SimpleNamespace()
+    for name, size in _BODY.items():
+        values = getattr(c.primary, name), getattr(c.secondary, name)
+        setattr(both, name, TwoLanes(*values) if size == 1 else list(map(TwoLanes, *values)))
+    top = both.inertia, both.top_axis, both.transverse_moment
+    turn = traceable(top_increment)(TwoLanes(h, h), spin, *top)
+    as_top = turn, traceable(free_spin)(both, spin, turn)
+    tops = {"first": variant.primary_top, "second": variant.secondary_top}
+    return [_one_lane(as_top if is_top else general, lane) for lane, is_top in tops.items()]
 
-    def own(values: Any, body: str) -> Any:
-        return (
-            getattr(values, body)
-            if isinstance(values, TwoLanes)
-            else [own(v, body) for v in values]
-        )
 
-    tops = {"first": variant.secondary_top, "second": variant.primary_top}
-    return [own(as_top if top else general, body) for body, top in tops.items()]
+def _one_lane(values: Any, lane: str) -> Any:
+    if isinstance(values, TwoLanes):
+        return getattr(values, lane)
+    return [_one_lane(value, lane) for value in values]
 
 
 class _Paired:
@@ -170,7 +191,7 @@ class _Paired:
         self._rows[self._first + index] = value.first
 
     def pair(self, index: int) -> TwoLanes:
-        places = 2 * index, 2 * index + 1
+        indices = 2 * index, 2 * index + 1
         return TwoLanes(
-            *(0.0 if at in self._zeros else self._rows[self._first + at] for at in places)
+            *(0.0 if at in self._zeros else self._rows[self._first + at] for at in indices)
         )
