@@ -40,6 +40,24 @@ def test_a_bound_orbit_that_clears_the_surface_neither_escapes_nor_touches(metho
         quietly(scenario, method=method, escape_distance=escape_distance)
 
 
+def test_a_passage_that_interpolates_to_no_distance_fails_like_any_other():
+    scenario = {
+        "primary": {"point_mass": True, "mass": 1.2e17},
+        "secondary": {"point_mass": True, "mass": 1e17},
+        "orbit": {"a": 1e8},
+        "impulses": [
+            {"t": 163970479.28777525, "delta_v": [0.4119009741079685, -0.047048292919121694, 0]}
+        ],
+        "integration": {"method": "lgvi6", "tf": 1496139222.4223218},
+    }
+    with pytest.raises(RunError, match=OUTGROWN):
+        quietly(scenario)
+    # The same step but for its last bits counts as the user's own, and only earns a warning.
+    stated = quietly(scenario, h=2e7 * (1 + 1e-15)).attrs["summary"]["closest_approach"]
+    true = quietly(scenario, method="rkf78").attrs["summary"]["closest_approach"]
+    assert true / 10 < stated < 2 * true
+
+
 @pytest.mark.parametrize("method", ["split8", "lgvi6"])
 def test_a_contact_that_the_step_makes_fails(method):
     scenario = changed(KOZAI, primary={"point_mass": None, "ellipsoid": [1.5e7] * 3})

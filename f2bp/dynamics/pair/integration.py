@@ -42,6 +42,8 @@ from f2bp.limits import HIDDEN_ENERGY, MAX_ROWS
 CHUNK_SECONDS = 0.2
 CHUNK_ROWS = 8192
 CALL_ROWS = 1024  # few enough to stay in the processor's cache
+# Of the bounding distance. A radial fall has no periapsis, but its closest approach is a divisor.
+_LEAST_APPROACH = 1e-4
 
 Snapshot = dict[str, Any]
 
@@ -157,8 +159,9 @@ class Integration:
 
     @property
     def closest_approach(self) -> float:
-        """The least distance (m) so far between the centres of mass."""
-        return math.sqrt(self.progress["closest_squared"]) * self.system.scale.length
+        """The least distance (m) so far between the centres of mass. It is never zero."""
+        closest = math.sqrt(self.progress["closest_squared"]) * self.system.scale.length
+        return max(closest, _LEAST_APPROACH * self.system.bounding_distance)
 
     @property
     def energy_error(self) -> float | None:

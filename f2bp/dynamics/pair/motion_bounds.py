@@ -5,11 +5,12 @@ import math
 from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.dynamics.pair.layout import PRIMARY_SPIN, SECONDARY_SPIN, TIME, VELOCITY
-from f2bp.geometry.vectors import add, apply, cross, dot, load, load_matrix, norm, subtract
+from f2bp.geometry.vectors import Vector, add, apply, cross, dot, load, load_matrix, norm, subtract
 from f2bp.gravity.model import ATTITUDE, POSITION
 
 # Speeds are known at the ends of a step only. This covers what they may gain in between.
 SPEED_MARGIN = 1.25
+_CUBIC_ROUND_OFF = 1e-14  # of the squared distance at the start of a step
 
 
 @inlined
@@ -59,4 +60,15 @@ def least_distance(c: Record, start: Floats, end: Floats) -> tuple[float, float]
         return dot(X1, X1), end[TIME]
     s, rise = slope0 / (slope0 - slope1), dot(X1, X1) - dot(X0, X0)
     bend = (1 - s) * (slope0 - rise) + s * (rise - slope1)
-    return max(dot(X0, X0) + s * rise + s * (1 - s) * bend, 0.0), start[TIME] + s * seconds
+    least = dot(X0, X0) + s * rise + s * (1 - s) * bend
+    if least <= _CUBIC_ROUND_OFF * dot(X0, X0):  # The step has skipped a close passage.
+        least = _periapsis(c, X0, load(start, VELOCITY)) ** 2
+    return least, start[TIME] + s * seconds
+
+
+@routine
+def _periapsis(c: Record, X: Vector, V: Vector) -> float:
+    """Give the periapsis distance p / (1 + e) of the conic through this position and velocity."""
+    normal = cross(X, V)
+    p = dot(normal, normal) / c.mu
+    return p / (1 + math.sqrt(max(1 + p * (dot(V, V) / c.mu - 2 / norm(X)), 0.0)))
