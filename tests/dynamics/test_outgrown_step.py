@@ -2,7 +2,6 @@
 
 import math
 import tomllib
-import warnings
 
 import pytest
 from running import METHODS, changed, gm, quietly, spheres
@@ -81,16 +80,16 @@ def test_a_true_escape_and_a_true_fall_stand(method):
     assert ended["t_end"] == pytest.approx(fall, rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*Hill sphere", "ignore:.*too long for the closest approach")
 def test_a_pair_that_the_sun_strips_is_complete():
     wide = changed(KOZAI, orbit={"a": 5e8, "i_deg": 0}, integration={"tf": "3000yr"})
     for method in ("rkf78", "split8"):
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            metrics = Binary(wide).simulate(method=method).metrics
+        metrics = Binary(wide).simulate(method=method).metrics
         assert metrics["status"] == "complete" and metrics["unbound"]
 
 
+@pytest.mark.filterwarnings("ignore:.*members failed", "ignore:.*members have warnings")
 def test_a_sweep_marks_the_member_as_failed():
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        members = Binary(KOZAI).sweep({"orbit.i_deg": [20, 65]}, jobs=1)
+    members = Binary(KOZAI).sweep({"orbit.i_deg": [20, 65]}, jobs=1)
     assert members.status.tolist() == ["complete", "failed"]
     assert "no longer resolves" in members.message[1]
