@@ -1,1 +1,1 @@
-"""What is derived from logged states: tables, metrics, plots and animation."""
+"""Quantities that are derived from a run: tables, metrics, observables and sensitivity."""

@@ -1,5 +1,7 @@
 """The table of derived quantities over time. docs/files.md lists its columns."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from f2bp.analysis.invariants import deviations
@@ -9,42 +11,44 @@ from f2bp.dynamics.pair.columns import vector
 from f2bp.dynamics.pair.log import PairLog
 from f2bp.geometry.rotations import rotate, to_euler313
 
+SUBSCRIPTS = "21"  # of the primary and the secondary in column names, as in the paper
+EULER_ANGLES = ("phi", "theta", "psi")
 
-def derived_columns(part: PairLog, start: PairLog) -> dict[str, Floats]:
-    """Deviations are from the first row of `start`. 2 is the primary and 1 the secondary."""
-    table = {"t": part.t, "r": np.linalg.norm(part.vector("X"), axis=1)}
 
-    def add(name: str, values: Floats) -> None:
-        table.update(zip(vector(name), values.T, strict=True))
+def named_columns(names: Iterable[str], values: Floats) -> dict[str, Floats]:
+    """Return the columns of a two-dimensional array under these names."""
+    return dict(zip(names, values.T, strict=True))
 
-    dUdX, M = part.vector("dUdX"), part.vector("M")
-    acceleration = rotate(part.matrix("R2"), -dUdX / part.reduced_mass)
-    for name, relative in (("x", part.position), ("v", part.velocity), ("accel", acceleration)):
-        for label, values in zip("21", part.about_barycentre(relative), strict=True):
-            add(name + label, values)
-    torques = np.cross(part.vector("X"), dUdX) + M, -rotate(part.matrix("R").swapaxes(1, 2), M)
-    for label, J, spin, torque in zip("21", part.inertias, part.spins, torques, strict=True):
-        add(f"alpha{label}", (torque - np.cross(spin, J * spin)) / J)
 
-    a, e, *orientation = part.elements
-    table |= {"a": a, "e": e}
-    table.update(
-        zip(("i_deg", "raan_deg", "argp_deg", "nu_deg"), np.degrees(orientation), strict=True)
-    )
-    for label, attitude in zip("21", part.attitudes, strict=True):
-        names = (f"{angle}{label}_deg" for angle in ("phi", "theta", "psi"))
-        table.update(zip(names, np.degrees(to_euler313(attitude).T), strict=True))
-    libration = np.degrees(libration_angles(part, start).T)
-    table.update(zip(("roll_deg", "pitch_deg", "yaw_deg"), libration, strict=True))
+def derived_columns(log: PairLog, start: PairLog) -> dict[str, Floats]:
+    """Compute the columns of derived.csv for each row of `log`, in SI units and degrees.
 
-    if part.masses.secondary_is_point:  # It has no attitude.
-        angles = "phi1_deg", "theta1_deg", "psi1_deg", "roll_deg", "pitch_deg", "yaw_deg"
-        table |= dict.fromkeys(angles, np.full(len(part), np.nan))
+    Deviations and libration angles are measured from the first row of `start`.
+    """
+    X, dUdX, M = log.vector("X"), log.vector("dUdX"), log.vector("M")
+    table = {"t": log.t, "r": np.linalg.norm(X, axis=1)}
+    acceleration = rotate(log.matrix("R2"), -dUdX / log.reduced_mass)
+    for name, relative in (("x", log.position), ("v", log.velocity), ("accel", acceleration)):
+        for body, values in zip(SUBSCRIPTS, log.about_barycentre(relative), strict=True):
+            table |= named_columns(vector(name + body), values)
+    # Euler's equations, with each torque in its body's own axes
+    torques = np.cross(X, dUdX) + M, -rotate(log.matrix("R").swapaxes(1, 2), M)
+    for body, J, spin, torque in zip(SUBSCRIPTS, log.inertias, log.spins, torques, strict=True):
+        table |= named_columns(vector(f"alpha{body}"), (torque - np.cross(spin, J * spin)) / J)
 
-    table["KE_orbit"] = part.orbit_kinetic_energy
-    table["KE_spin2"], table["KE_spin1"] = part.spin_energies
-    table |= {"U": part.column("U"), "E": part.energy}
-    add("P", part.linear_momentum)
-    add("L", part.angular_momentum)
-    table.update(zip(("dE", "dP", "dL", "orth"), deviations(part, start), strict=True))
+    table["a"], table["e"], *orientation = log.elements
+    table |= named_columns(("i_deg", "raan_deg", "argp_deg", "nu_deg"), np.degrees(orientation).T)
+    angles = [*map(to_euler313, log.attitudes), libration_angles(log, start)]
+    if log.masses.secondary_is_point:  # It has no attitude.
+        angles[1:] = [np.full((len(log), 3), np.nan)] * 2
+    names = [f"{angle}{body}_deg" for body in SUBSCRIPTS for angle in EULER_ANGLES]
+    names += ["roll_deg", "pitch_deg", "yaw_deg"]
+    table |= named_columns(names, np.degrees(np.hstack(angles)))
+
+    table["KE_orbit"] = log.orbit_kinetic_energy
+    table["KE_spin2"], table["KE_spin1"] = log.spin_energies
+    table |= {"U": log.column("U"), "E": log.energy}
+    table |= named_columns(vector("P"), log.linear_momentum)
+    table |= named_columns(vector("L"), log.angular_momentum)
+    table["dE"], table["dP"], table["dL"], table["orth"] = deviations(log, start)
     return table

@@ -4,16 +4,18 @@ import math
 
 import numpy as np
 
+from f2bp.analysis.derived import EULER_ANGLES, SUBSCRIPTS, named_columns
 from f2bp.arrays import Floats, Ints
 from f2bp.dynamics.pair.columns import vector
 from f2bp.dynamics.pair.log import PairLog
 from f2bp.geometry.rotations import to_euler313
 
-_UPRIGHT_DEG = 1.0
+# Within this angle of the pole, only the sum of the first and third Euler angles is well defined.
+_GIMBAL_LOCK_DEG = 1.0
 
 
 def common_rows(first: Floats, second: Floats) -> tuple[Ints, Ints]:
-    """The indices at which two lists of times agree to round-off."""
+    """Return the indices into each of two arrays of times at which they agree to round-off."""
     order = np.argsort(second)
     rising = second[order]
     nearest = np.searchsorted((rising[1:] + rising[:-1]) / 2, first)
@@ -22,34 +24,31 @@ def common_rows(first: Floats, second: Floats) -> tuple[Ints, Ints]:
 
 
 def difference_columns(first: PairLog, second: PairLog, start: PairLog) -> dict[str, Floats]:
-    """First minus second, row by row; 2 is the primary and 1 the secondary.
+    """Compute the first log minus the second, row by row, for both bodies.
 
-    Positions are over the size of the initial orbit, a; velocities over sqrt(mu / a); and spins
-    over sqrt(mu / a^3).
+    Positions are divided by the semi-major axis a in the first row of `start`, velocities by
+    sqrt(mu / a), and spins by sqrt(mu / a^3). Euler angles are in degrees.
     """
     a = abs(float(start[:1].elements.a[0]))
     if not math.isfinite(a):
         a = float(np.linalg.norm(start.position[0]))
     n = math.sqrt(start.mu / a**3)
+
+    def normalised(log: PairLog, body: int) -> Floats:
+        position = log.about_barycentre(log.position)[body] / a
+        velocity = log.about_barycentre(log.velocity)[body] / (a * n)
+        euler = np.degrees(to_euler313(log.attitudes[body]))
+        return np.array([position, velocity, log.spins[body] / n, euler])
+
     table = {"t": first.t}
-    for body, label in enumerate("21"):
-        ours, theirs = (
-            (
-                path.about_barycentre(path.position)[body] / a,
-                path.about_barycentre(path.velocity)[body] / (a * n),
-                path.spins[body] / n,
-                np.degrees(to_euler313(path.attitudes[body])),
-            )
-            for path in (first, second)
-        )
-        *vectors, turn = (one - other for one, other in zip(ours, theirs, strict=True))
+    for body, subscript in enumerate(SUBSCRIPTS):
+        *vectors, angles = normalised(first, body) - normalised(second, body)
         for name, values in zip(("dx", "dv", "dOmega"), vectors, strict=True):
-            table.update(zip(vector(name + label), values.T, strict=True))
-        # Near the pole only the sum of the first and third angles means anything.
+            table |= named_columns(vector(name + subscript), values)
         cosine = first.attitudes[body][:, 2, 2]
-        upright = np.abs(cosine) > math.cos(math.radians(_UPRIGHT_DEG))
-        turn[upright, 2] += (np.sign(cosine) * turn[:, 0])[upright]
-        turn[upright, 0] = 0
-        names = (f"d{angle}{label}_deg" for angle in ("phi", "theta", "psi"))
-        table.update(zip(names, (turn - 360 * np.round(turn / 360)).T, strict=True))
+        near_pole = np.abs(cosine) > math.cos(math.radians(_GIMBAL_LOCK_DEG))
+        angles[near_pole, 2] += (np.sign(cosine) * angles[:, 0])[near_pole]
+        angles[near_pole, 0] = 0
+        names = (f"d{angle}{subscript}_deg" for angle in EULER_ANGLES)
+        table |= named_columns(names, angles - 360 * np.round(angles / 360))
     return table

@@ -1,4 +1,4 @@
-"""Integration error: the drift of what should be constant, once outside forces are allowed for."""
+"""Integration error: the change of conserved quantities, less what outside forces have added."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from f2bp.geometry.rotations import dot, orthogonality_error, unit
 
 
 class Deviations(NamedTuple):
-    """One entry a row."""
+    """The errors of the conserved quantities, with one entry for each logged row."""
 
     energy: Floats  # J, signed
     linear_momentum: Floats  # kg m/s
@@ -18,51 +18,42 @@ class Deviations(NamedTuple):
     orthogonality: Floats  # |I - R^T R|, spectral norm
 
 
-class Conserved(NamedTuple):
-    energy: float
-    angular_momentum: Floats
+def conservation_errors(log: PairLog, start: PairLog) -> tuple[Floats, Floats, Floats]:
+    """Return the errors of energy, angular momentum and orthogonality since `start`'s first row."""
+    angular = log.angular_momentum - start.angular_momentum[0] - log.vector("angular_impulse")
+    energy = log.energy - start.energy[0] - log.column("work")
+    return energy, np.sqrt(dot(angular, angular)), orthogonality_error(log.matrix("R"))
 
 
-def conserved(path: PairLog, row: int) -> Conserved:
-    return Conserved(path.energy[row], path.angular_momentum[row])
-
-
-def drifts(part: PairLog, first: Conserved) -> tuple[Floats, Floats, Floats]:
-    """Of the energy, the angular momentum and the orthogonality."""
-    angular = part.angular_momentum - first.angular_momentum - part.vector("angular_impulse")
-    energy = part.energy - first.energy - part.column("work")
-    return energy, np.sqrt(dot(angular, angular)), orthogonality_error(part.matrix("R"))
-
-
-def deviations(part: PairLog, start: PairLog) -> Deviations:
-    """Of `part` from the first row of `start`."""
+def deviations(log: PairLog, start: PairLog) -> Deviations:
+    """Return the errors of all conserved quantities in `log` since the first row of `start`."""
     first = start[:1]
-    energy, angular, orthogonality = drifts(part, conserved(first, 0))
-    linear = np.linalg.norm(part.linear_momentum - first.linear_momentum, axis=1)
+    energy, angular, orthogonality = conservation_errors(log, first)
+    linear = np.linalg.norm(log.linear_momentum - first.linear_momentum, axis=1)
     return Deviations(energy, linear, angular, orthogonality)
 
 
-def plane_distance(path: PairLog) -> Floats:
-    """Of the secondary, seen from the primary, from the first row's orbit plane; signed."""
-    return path.position @ unit(np.cross(path.position[0], path.velocity[0]))
+def plane_distance(log: PairLog) -> Floats:
+    """Return the signed distance (m) of the relative position from the first row's orbit plane."""
+    return log.position @ unit(np.cross(log.position[0], log.velocity[0]))
 
 
-def orbit_sizes(path: PairLog) -> tuple[float, float]:
-    """The orbit's energy and angular momentum, as yardsticks that never vanish.
+def orbit_sizes(log: PairLog) -> tuple[float, float]:
+    """Return scales of the orbit's energy (J) and angular momentum (kg m^2/s) that never vanish.
 
     The first is the largest kinetic energy plus |U|, as in summary.json. The second is the largest
-    angular momentum; for a straight fall, that of a circular orbit at the closest row.
+    angular momentum; for a radial fall, it is that of a circular orbit at the closest row.
     """
-    energy = np.max(path.orbit_kinetic_energy + np.abs(path.column("U")))
-    moment = np.linalg.norm(np.cross(path.position, path.velocity), axis=1).max()
-    circular = np.sqrt(path.mu * np.linalg.norm(path.position, axis=1).min())
-    moment = moment if moment > 1e-6 * circular else circular
-    return float(energy), float(path.reduced_mass * moment)
+    energy = np.max(log.orbit_kinetic_energy + np.abs(log.column("U")))
+    momentum = np.linalg.norm(np.cross(log.position, log.velocity), axis=1).max()
+    circular = np.sqrt(log.mu * np.linalg.norm(log.position, axis=1).min())
+    momentum = momentum if momentum > 1e-6 * circular else circular
+    return float(energy), float(log.reduced_mass * momentum)
 
 
-def total_sizes(path: PairLog) -> tuple[float, float]:
-    """`orbit_sizes` with both spins' shares added: these set the round-off in the totals."""
-    energy, momentum = orbit_sizes(path)
-    for inertia, spin in zip(path.inertias, path.spins, strict=True):
+def total_sizes(log: PairLog) -> tuple[float, float]:
+    """Return scales of the energy and angular momentum with the spins, which set the round-off."""
+    energy, momentum = orbit_sizes(log)
+    for inertia, spin in zip(log.inertias, log.spins, strict=True):
         momentum += np.linalg.norm(inertia * spin, axis=1).max()
-    return energy + float(np.max(sum(path.spin_energies))), momentum
+    return energy + float(np.max(sum(log.spin_energies))), momentum

@@ -7,41 +7,42 @@ from f2bp.dynamics.pair.log import PairLog
 from f2bp.geometry.principal import synchronous_axes
 from f2bp.geometry.rotations import cross, dot, unit
 
-Pose = tuple[Floats, Floats, Floats]  # X, V and R, row by row
+Pose = tuple[Floats, Floats, Floats]  # X, V and R in the primary's axes, row by row
 
 
-def libration_angles(part: PairLog, start: PairLog) -> Floats:
-    """Roll, pitch and yaw (rad): the attitude in the orbit frame is Rz(yaw) Ry(pitch) Rx(roll).
+def libration_angles(log: PairLog, start: PairLog) -> Floats:
+    """Return roll, pitch and yaw (rad): the attitude in the orbit frame is Rz Ry Rx of those.
 
-    A principal axis has two ends. Those nearest alignment in the first row of `start` count.
+    Each principal axis points the way that is nearest alignment in the first row of `start`.
     """
-    angles = np.empty((len(part), 3))
-    for rows, own in part.by_figure():
-        angles[rows] = angles_in_orbit_frame(_pose(own), _pose(start[:1]), own.inertias[1])
+    angles = np.empty((len(log), 3))
+    for rows, part in log.by_figure():
+        angles[rows] = angles_in_orbit_frame(_pose(part), _pose(start[:1]), part.inertias[1])
     return angles
 
 
 def angles_in_orbit_frame(poses: Pose, first: Pose, inertia: Floats) -> Floats:
+    """Return roll, pitch and yaw (rad) of a secondary with these principal moments of inertia."""
     axes = synchronous_axes(inertia)
     (radial, _, normal), (long, _, short) = _frames(first, axes)
-    ends = [-1.0 if dot(a, b)[0] < 0 else 1.0 for a, b in ((radial, long), (normal, short))]
-    (radial, along, normal), (long, middle, short) = _frames(
-        poses, axes * [ends[0], ends[0] * ends[1], ends[1]]
-    )
+    long_sign = -1.0 if dot(radial, long)[0] < 0 else 1.0
+    short_sign = -1.0 if dot(normal, short)[0] < 0 else 1.0
+    axes = axes * [long_sign, long_sign * short_sign, short_sign]
+    (radial, along, normal), (long, middle, short) = _frames(poses, axes)
     outward, ahead = dot(radial, long), dot(along, long)
-    roll, yaw = np.arctan2(dot(normal, middle), dot(normal, short)), np.arctan2(ahead, outward)
+    roll = np.arctan2(dot(normal, middle), dot(normal, short))
     pitch = np.arctan2(-dot(normal, long), np.sqrt(outward * outward + ahead * ahead))
-    return np.array([roll, pitch, yaw]).T
+    return np.array([roll, pitch, np.arctan2(ahead, outward)]).T
 
 
-def _pose(path: PairLog) -> Pose:
-    return path.vector("X"), path.vector("V"), path.matrix("R")
+def _pose(log: PairLog) -> Pose:
+    return log.vector("X"), log.vector("V"), log.matrix("R")
 
 
 def _frames(poses: Pose, axes: Floats) -> tuple[list[Floats], list[Floats]]:
-    """The radial, along-track and normal directions; and the long, middle and short axes."""
+    """Return the radial, along-track and normal directions, and the long, middle and short axes."""
     X, V, R = poses
     radial, normal = unit(X), unit(cross(X, V))
-    places = np.abs(axes).argmax(axis=0)  # Each axis is plus or minus one of x, y and z.
-    own = [R[..., place] * axes[place, k] for k, place in enumerate(places)]
-    return [radial, cross(normal, radial), normal], own
+    indices = np.abs(axes).argmax(axis=0)  # Each axis is plus or minus one of x, y and z.
+    body_axes = [R[..., index] * axes[index, k] for k, index in enumerate(indices)]
+    return [radial, cross(normal, radial), normal], body_axes

@@ -1,5 +1,6 @@
 """Periods, precession, libration and spin states, and the relaxed state."""
 
+import pickle
 import warnings
 from pathlib import Path
 
@@ -22,7 +23,6 @@ from scipy.special import ellipk
 from support import SHARED, lumpy_mesh, needs_shared
 
 from f2bp import Binary, InputError, mass_properties, simulate
-from f2bp.analysis.observables.columns import reasons
 from f2bp.geometry.arctangent import arctangent
 
 
@@ -191,10 +191,18 @@ def test_no_method_passes_its_own_error_off_as_physics(method, e, nu, coarse):
 @pytest.mark.parametrize("name", ["kw4", "dart", "scenario3"])
 def test_every_empty_observable_has_its_reason(name, tf):
     found = quietly(name, tf=tf, method="lgvi6", h=50).attrs["metrics"]
-    explained = {name for names, _ in reasons(found["notes"]) for name in names}
+    explained = set(found["notes"].by_column)
     names = list(found)[list(found).index("max_plane_distance") :]
     empty = {name for name in names if pd.isna(found[name])}
     assert {name.removesuffix("_uncertainty") for name in empty} == explained
+
+
+def test_notes_hold_their_reasons_as_data_also_in_another_process():
+    notes = pickle.loads(pickle.dumps(metrics(spheres(a=900), 3)[0]["notes"]))
+    reason = notes.by_column["apsidal_rate_deg_day"]
+    assert reason.code == "too-few-orbits"
+    assert notes.by_reason[reason] == ["apsidal_rate_deg_day", "nodal_rate_deg_day"]
+    assert notes.startswith(f"apsidal_rate_deg_day, nodal_rate_deg_day: {reason} | ")
 
 
 def test_a_fall_has_no_orbit():

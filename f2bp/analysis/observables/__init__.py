@@ -1,1 +1,1 @@
-"""What observers measure, from what the monitor gathered: with uncertainties, or with reasons."""
+"""What observers measure, from the monitor's record: each with an uncertainty, or a reason."""

@@ -8,10 +8,10 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from f2bp.analysis.observables.drift import Control, Drift, allowing_for_cycles, measure_drift
-from f2bp.analysis.observables.estimate import Estimate, missing
+from f2bp.analysis.observables.estimate import Estimate, Notes
 from f2bp.analysis.observables.libration_modes import Libration, measure_libration
 from f2bp.analysis.observables.method_error import Stepping
-from f2bp.analysis.observables.rates import DEG_PER_DAY, LONG_STEPS, Orbit, measure_orbit
+from f2bp.analysis.observables.rates import DEG_PER_DAY, LONG_STEPS, RADIAL, Orbit, measure_orbit
 from f2bp.analysis.observables.spin_state import (
     SpinState,
     attitude_columns,
@@ -19,103 +19,104 @@ from f2bp.analysis.observables.spin_state import (
     spin_state,
 )
 from f2bp.dynamics.pair.log import PairLog
-from f2bp.dynamics.pair.monitor.arc import WHEN, Arc, extremes, overall
+from f2bp.dynamics.pair.monitor.arc import WHEN, Arc, bounds
 from f2bp.dynamics.pair.summary import Summary
+from f2bp.notices import Notice
 
 UNCERTAINTY = "_uncertainty"  # ends the name of the column beside each period and rate
-DRIFTS = ("mean_motion_rate", "separation_rate")
-_ATTITUDE = ("max_plane_distance", "max_roll_deg", "max_pitch_deg", "max_yaw_deg", "tumbles")
-_SPARSE_LOGS = (
-    "there is no monitor.json, and the logs are too sparse; integrate it again with --force"
+_DRIFTS = ("mean_motion_rate", "separation_rate")
+_NO_ATTITUDE: dict[str, Any] = {
+    **dict.fromkeys(("max_roll_deg", "max_pitch_deg", "max_yaw_deg"), math.nan),
+    "tumbles": None,
+}
+_SPARSE_LOGS = Notice(
+    "sparse-logs",
+    "there is no monitor.json, and the logs are too sparse; integrate it again with --force",
 )
 
 
 class MonitorRecord(NamedTuple):
-    stretches: Sequence[Arc]  # in the order in which the run met them
-    from_logs: bool = False  # rather than while stepping
+    """The monitor's arcs of one run, in the order in which the run met them."""
+
+    arcs: Sequence[Arc]
+    from_logs: bool = False  # whether they were sampled from the logs, and not while stepping
 
 
 class Observables:
-    """Periods around each impulse; the rest for the last stretch that the run met."""
+    """The periods before and after each impulse, and the other observables of the latest arc.
+
+    `end` is the run's last row. `control` repeats the run without dissipation, which is costly,
+    so it is called only if there is a drift to judge.
+    """
 
     def __init__(
         self,
-        gathered: MonitorRecord,
+        monitored: MonitorRecord,
         summary: Summary,
         end: PairLog,
         control: Callable[[], Control],
     ) -> None:
-        """`control` is as costly as the run, and is called only if there is a drift to judge."""
-        self._masses = masses = summary.masses
-        self._radial = any(stretch["radial"] for stretch in gathered.stretches)
-        self.stretches = [stretch for stretch in gathered.stretches if stretch["samples"]]
-        self.unbound = summary.status != "contact" and _is_unbound(end, self.stretches)
-        sparse = _SPARSE_LOGS if gathered.from_logs else LONG_STEPS
+        masses = summary.masses
+        self._impulse_count = len(masses.impulse_times)
+        arcs = [arc for arc in monitored.arcs if arc["samples"]]
+        self.unbound = summary.status != "contact" and _is_unbound(end, arcs)
+        too_sparse = _SPARSE_LOGS if monitored.from_logs else LONG_STEPS
         stepping = Stepping(summary.method, summary.h, summary.tol, summary.steps, summary.N_u)
-        # By their place in time among the impulses
-        self.orbits: dict[int, tuple[Arc, Orbit]] = {}
-        lasting = [stretch for stretch in self.stretches if stretch["samples"] > 1]
-        for stretch in lasting:
-            middle = sum(values[WHEN] for values in overall(extremes(stretch))) / 2
-            if self.unbound and stretch is lasting[-1]:
-                orbit = Orbit.unknown("the pair ends unbound")
+        self.orbits: dict[int, tuple[Arc, Orbit]] = {}  # by the number of earlier impulses
+        lasting = [arc for arc in arcs if arc["samples"] > 1]
+        for arc in lasting:
+            if self.unbound and arc is lasting[-1]:
+                orbit = Orbit.unknown(Notice("unbound", "the pair ends unbound"))
             else:
-                orbit = measure_orbit(stretch, stepping, sparse)
-            self.orbits[bisect.bisect(masses.impulse_times, middle)] = stretch, orbit
-        reason = (
-            "the motion is radial, and has no plane" if self._radial else "the run has no length"
-        )
-        self.orbit, self.libration = Orbit.unknown(reason), Libration.unknown(reason)
-        self.drift = (
-            Drift.unknown(reason) if any(each["tidal"] for each in self.stretches) else None
-        )
-        self.spin = SpinState(None, math.nan, math.nan, reason)
-        unknown: dict[str, Any] = dict.fromkeys(_ATTITUDE, math.nan) | {"tumbles": None}
-        self.attitude = unknown | {"planar": None}
-        if self._radial:
+                orbit = measure_orbit(arc, stepping, too_sparse)
+            middle = bounds(arc)[:, WHEN].sum() / 2
+            self.orbits[bisect.bisect(masses.impulse_times, middle)] = arc, orbit
+
+        radial = any(arc["radial"] for arc in monitored.arcs)
+        reason = RADIAL if radial else Notice("zero-duration", "the run has zero duration")
+        self.orbit = Orbit.unknown(reason)
+        self.libration = Libration.unknown(reason)
+        self.drift = Drift.unknown(reason) if any(arc["tidal"] for arc in arcs) else None
+        self.spin = SpinState(None, reason)
+        self.attitude = {"max_plane_distance": math.nan, **_NO_ATTITUDE, "planar": None}
+        if radial:
             return
-        self.attitude = attitude_columns(self.stretches, masses)
+        self.attitude = attitude_columns(arcs, masses)
         if self.orbits:
-            stretch, self.orbit = self.orbits[max(self.orbits)]
-            masses = masses_during(stretch, masses)
+            arc, self.orbit = self.orbits[max(self.orbits)]
+            masses = masses_during(arc, masses)
             if self.drift:
-                unbounded = (
-                    0.0 if summary.h else summary.energy_error or summary.steps * (summary.tol or 0)
-                )
                 control = cache(control)
-                self.drift = measure_drift(stretch, self.orbit, unbounded, control)
+                self.drift = measure_drift(arc, self.orbit, _secular_error(summary), control)
                 self.orbit = allowing_for_cycles(self.orbit, stepping, control)
         if masses.secondary_is_point:
-            self.spin = self.spin._replace(remark="the secondary is a point mass")
+            self.spin = SpinState(None, Notice("point-mass", "the secondary is a point mass"))
             self.libration = Libration.unknown(self.spin.remark)
-            self.attitude |= {name: unknown[name] for name in _ATTITUDE[1:]}
+            self.attitude |= _NO_ATTITUDE
         elif self.orbits:
-            self.spin = spin_state(
-                stretch, masses, self.orbit.period.value, self.orbit.period.reason
-            )
+            self.spin = spin_state(arc, masses, self.orbit.period)
             self.libration = measure_libration(
-                stretch, masses, self.orbit, self.spin, summary.order, sparse
+                arc, masses, self.orbit, self.spin, summary.order, too_sparse
             )
 
     def estimates(self) -> dict[str, Estimate]:
-        """The periods and rates by column, in the columns' units."""
-        found = {"period": self.orbit.period}
-        periods = [
-            self.orbits[place][1].period
-            if place in self.orbits
-            else missing("it is outside the run")
-            for place in range(len(self._masses.impulse_times) + 1)
-        ]
+        """Return the periods and rates by the names of their columns, in those columns' units."""
+        estimates = {"period": self.orbit.period}
+        outside = Estimate(reason=Notice("outside-run", "it is outside the run"))
+        periods = [outside] * (self._impulse_count + 1)
+        for number, (_, orbit) in self.orbits.items():
+            periods[number] = orbit.period
         for number, (before, after) in enumerate(pairwise(periods), start=1):
-            found[f"period_before_{number}"], found[f"period_after_{number}"] = before, after
-            found[f"period_change_{number}"] = Estimate(
+            estimates[f"period_before_{number}"] = before
+            estimates[f"period_after_{number}"] = after
+            estimates[f"period_change_{number}"] = Estimate(
                 after.value - before.value,
                 after.uncertainty + before.uncertainty,
                 before.reason or after.reason,
             )
         if self.drift:
-            found |= dict(zip(DRIFTS, self.drift[:2], strict=True))
-        return found | {
+            estimates |= zip(_DRIFTS, (self.drift.mean_motion, self.drift.separation), strict=True)
+        return estimates | {
             "apsidal_rate_deg_day": self.orbit.apse.rate.times(DEG_PER_DAY),
             "nodal_rate_deg_day": self.orbit.node.rate.times(DEG_PER_DAY),
             "libration_period": self.libration.period,
@@ -124,45 +125,46 @@ class Observables:
         }
 
     def columns(self, warnings: str) -> dict[str, Any]:
-        """`notes` gives the reason for each value that is missing."""
-        libration, estimates = self.libration, self.estimates()
+        """Return the observables' columns. `notes` is a `Notes`, with each empty cell's reason."""
+        estimates = self.estimates()
         angles = {
-            "mean_yaw_deg": libration.mean,
-            "free_libration_deg": libration.free,
-            "forced_libration_deg": libration.forced,
+            "mean_yaw_deg": self.libration.mean,
+            "free_libration_deg": self.libration.free,
+            "forced_libration_deg": self.libration.forced,
         }
-        values = {name: float(found.value) for name, found in estimates.items()}
         # Format 1's columns come first, in their order.
-        first = [name for name in values if not name.startswith(("free", "forced", *DRIFTS))]
-        row: dict[str, Any] = dict.fromkeys([_ATTITUDE[0], *first, *_ATTITUDE[1:]])
-        row |= {"warnings": warnings} | values
-        absent = {name: found.reason for name, found in (estimates | angles).items()}
-        absent |= {
-            name: self.spin.remark
-            for name, value in self.attitude.items()
-            if value is None or math.isnan(value)
-        }
+        first = [name for name in estimates if not name.startswith(("free", "forced", *_DRIFTS))]
+        row: dict[str, Any] = dict.fromkeys(["max_plane_distance", *first, *_NO_ATTITUDE])
+        row["warnings"] = warnings
+        row |= {name: float(estimate.value) for name, estimate in estimates.items()}
         row |= self.attitude | {"unbound": self.unbound, "spin_state": self.spin.name}
-        row |= {name: math.degrees(found.value) for name, found in angles.items()}
-        row |= {name + UNCERTAINTY: float(found.uncertainty) for name, found in estimates.items()}
-        row |= {"final_separation": self.drift.final_separation} if self.drift else {}
-        by_reason: dict[str, list[str]] = {}
-        for name, reason in (absent | {"spin_state": self.spin.remark}).items():
-            if reason:
-                by_reason.setdefault(reason, []).append(name)
-        notes = (f"{', '.join(names)}: {reason}" for reason, names in by_reason.items())
-        return row | {"notes": " | ".join(notes)}
+        row |= {name: math.degrees(angle.value) for name, angle in angles.items()}
+        for name, estimate in estimates.items():
+            row[name + UNCERTAINTY] = float(estimate.uncertainty)
+        if self.drift:
+            row["final_separation"] = self.drift.final_separation
+        reasons = {name: estimate.reason for name, estimate in (estimates | angles).items()}
+        for name, value in self.attitude.items():
+            if value is None or math.isnan(value):
+                reasons[name] = self.spin.remark
+        return row | {"notes": Notes(reasons | {"spin_state": self.spin.remark})}
 
 
-def reasons(notes: str) -> Iterator[tuple[list[str], str]]:
-    """From the `notes` column: the names of columns, and what it says of them."""
-    for note in filter(None, notes.split(" | ")):
-        names, _, reason = note.partition(": ")
-        yield names.split(", "), reason
+def reasons(notes: Notes) -> Iterator[tuple[list[str], str]]:
+    """Yield the names of the columns that share each notice, and that notice."""
+    for reason, names in notes.by_reason.items() if notes else ():
+        yield names, reason
 
 
-def _is_unbound(end: PairLog, stretches: Sequence[Arc]) -> bool:
-    """By the orbit's own energy, or by lying beyond the Hill sphere."""
-    tide = stretches[-1]["third_tide"] if stretches else 0.0
-    beyond = 3 * tide * math.hypot(*end.position[-1]) ** 3 > end.mu
-    return bool(beyond or end.orbit_kinetic_energy[-1] + end.column("U")[-1] >= 0)
+def _secular_error(summary: Summary) -> float:
+    """Return the relative energy error that grows with time; a fixed step keeps it bounded."""
+    if summary.h:
+        return 0.0
+    return summary.energy_error or summary.steps * (summary.tol or 0)
+
+
+def _is_unbound(end: PairLog, arcs: Sequence[Arc]) -> bool:
+    """Tell whether the pair ends with a positive orbital energy, or outside its Hill sphere."""
+    tide = arcs[-1]["third_tide"] if arcs else 0.0
+    outside_hill_sphere = 3 * tide * math.hypot(*end.position[-1]) ** 3 > end.mu
+    return bool(outside_hill_sphere or end.orbit_kinetic_energy[-1] + end.column("U")[-1] >= 0)

@@ -1,122 +1,145 @@
-"""The slow change of the mean motion and of the separation, under tides and sunlight."""
+"""The secular change of the mean motion and of the separation, under tides and sunlight."""
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from f2bp.analysis.observables.estimate import PARTS_MARGIN, Estimate, missing, parts, window
+from f2bp.analysis.observables.estimate import SCATTER_FACTOR, Estimate, missing, segments, window
 from f2bp.analysis.observables.method_error import Stepping
 from f2bp.analysis.observables.rates import Orbit, Precession, measure_orbit
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.monitor import arc as kept
+from f2bp.dynamics.pair.monitor import arc as record
 from f2bp.dynamics.pair.monitor.arc import Arc
+from f2bp.notices import Notice
 
 _FEWEST_MEANS = 29  # Ten orbits give that many.
-_FEWEST_YEARS = 2.5
+_FEWEST_YEARS = 2.5  # In fewer, the seasons can outweigh the drift, and reverse it.
 _ROUND_OFF = 1e-12  # of the separation
-_CYCLES_MARGIN = 2  # on what the control shows, whose cycles are not quite those of the run
+_CYCLES_MARGIN = 2  # on the control's rate, since its cycles are not quite those of the run
 
 
-class _Kind(NamedTuple):
+class _Rate(NamedTuple):
     column: int  # of the means
-    order: int  # of its derivative
+    order: int  # of the derivative
     unit: str
 
 
-_KINDS = _Kind(kept.LONGITUDE, 2, "rad/s^2"), _Kind(kept.MEAN_RADIUS, 1, "m/s")
+_MEAN_MOTION = _Rate(record.LONGITUDE, 2, "rad/s^2")
+_SEPARATION = _Rate(record.MEAN_RADIUS, 1, "m/s")
 
 
 class Control(NamedTuple):
-    """The same stretch of the same run, without tides and sunlight."""
+    """The same arc of the same run, without tides and sunlight."""
 
-    stretch: Arc | None
-    reason: str = ""  # why there is none
+    arc: Arc | None
+    reason: str = ""  # why there is none, as the end of a sentence
     sunlit: bool = False  # whether the run itself is
 
 
 class Drift(NamedTuple):
+    """The mean rates of change of the orbit over one arc."""
+
     mean_motion: Estimate  # rad/s^2
     separation: Estimate  # m/s
-    final_separation: float = math.nan
+    final_separation: float = math.nan  # m
 
     @classmethod
-    def unknown(cls, reason: str) -> "Drift":
-        return cls(missing(reason), missing(reason))
+    def unknown(cls, reason: Notice | None, final_separation: float = math.nan) -> "Drift":
+        return cls(Estimate(reason=reason), Estimate(reason=reason), final_separation)
 
 
 def measure_drift(
-    stretch: Arc, orbit: Orbit, energy_error: float, control: Callable[[], Control]
+    arc: Arc, orbit: Orbit, energy_error: float, control: Callable[[], Control]
 ) -> Drift:
-    """`energy_error` is over the orbit's energy; zero for a method whose error is bounded."""
+    """Measure the drifts that exceed their uncertainties.
+
+    `energy_error` is relative to the orbit's energy, and is zero if the method keeps it bounded.
+    """
     if not orbit.period.known:
         return Drift.unknown(orbit.period.reason)
-    if len(means := kept.means(stretch)) < _FEWEST_MEANS:
-        return Drift.unknown("there are fewer than ten orbits")
-    t, radii = means[:, kept.MEAN_TIME], means[:, kept.MEAN_RADIUS]
-    own = (3 * energy_error + _ROUND_OFF) / (t[-1] - t[0])
-    years = (t[-1] - t[0]) * stretch["third_motion"] / math.tau
+    means = record.means(arc)
+    if len(means) < _FEWEST_MEANS:
+        return Drift.unknown(Notice("too-few-orbits", "there are fewer than ten orbits"))
+    duration = means[-1, record.MEAN_TIME] - means[0, record.MEAN_TIME]
+    separation = float(means[-1, record.MEAN_RADIUS])
+    years = duration * arc["third_motion"] / math.tau
     if 0 < years < _FEWEST_YEARS:
-        reason = (
-            f"it lasts {years:.2g} of the pair's years, and in under {_FEWEST_YEARS} the seasons "
-            "pass for a drift; run longer"
+        text = (
+            f"the run lasts {years:.2g} of the pair's years, and in under {_FEWEST_YEARS} the "
+            "seasons look like a drift; run longer"
         )
-        return Drift(missing(reason), missing(reason), float(radii[-1]))
-    floors = 1.5 * own * math.tau / orbit.period.value, own * radii[-1]
-    found = []
-    for kind, floor in zip(_KINDS, floors, strict=True):
-        rate, scatter = _derivative(t, means[:, kind.column], kind.order)
-        uncertainty, mean = floor + scatter, f"its mean is {rate:.2g} {kind.unit}"
-        if abs(rate) > uncertainty:
-            found.append(_beyond_cycles(Estimate(rate, uncertainty), kind, means, control()))
-        else:
-            found.append(missing(f"{mean}, but it varies by {uncertainty:.2g} within the run"))
-    return Drift(found[0], found[1], float(radii[-1]))
+        return Drift.unknown(Notice("too-few-years", text), separation)
 
+    def significant(rate: _Rate, numerical_error: float) -> Estimate:
+        value, scatter = _derivative(means, means[:, rate.column], rate.order)
+        uncertainty = numerical_error + scatter
+        mean = f"its mean is {value:.2g} {rate.unit}"
+        if not abs(value) > uncertainty:
+            text = f"{mean}, but it varies by {uncertainty:.2g} within the run"
+            return missing("below-scatter", text)
+        cycles = _rate_of_cycles(rate, means, control())
+        if cycles is None:
+            why = control().reason or "without tides and sunlight there are too few orbits"
+            return missing("no-control-run", f"it may be part of a longer cycle, as {why}")
+        uncertainty += _CYCLES_MARGIN * cycles
+        if abs(value) > uncertainty:
+            return Estimate(value, uncertainty)
+        text = f"{mean}, but a cycle that is longer than the run can give {cycles:.2g}; run longer"
+        return missing("longer-cycle", text)
 
-def _beyond_cycles(rate: Estimate, kind: _Kind, means: Floats, control: Control) -> Estimate:
-    """Part of a cycle that is longer than the run looks just like a drift within it."""
-    others = np.empty(0) if control.stretch is None else kept.means(control.stretch)
-    if len(others) < _FEWEST_MEANS // 2:
-        reason = control.reason or "without tides and sunlight there are too few orbits"
-        return missing(f"it cannot be told from a longer cycle, as {reason}")
-    cycles = abs(_derivative(others[:, kept.MEAN_TIME], others[:, kind.column], kind.order)[0])
-    if control.sunlit and kind.column == kept.MEAN_RADIUS:
-        # The light's pressure drives cycles of e itself, and the mean distance is a (1 + e^2 / 2).
-        from_e = means[:, kept.MEAN_RADIUS].mean() * means[:, kept.ECCENTRICITY] ** 2 / 2
-        cycles += abs(_derivative(means[:, kept.MEAN_TIME], from_e, 1)[0])
-    uncertainty = rate.uncertainty + _CYCLES_MARGIN * cycles
-    if abs(rate.value) > uncertainty:
-        return Estimate(rate.value, uncertainty)
-    return missing(
-        f"its mean is {rate.value:.2g} {kind.unit}, but a cycle that is longer than the run can "
-        f"give {cycles:.2g}; run longer"
+    relative_error = (3 * energy_error + _ROUND_OFF) / duration  # of d ln(separation) / dt
+    return Drift(
+        significant(_MEAN_MOTION, 1.5 * relative_error * math.tau / orbit.period.value),
+        significant(_SEPARATION, relative_error * separation),
+        separation,
     )
 
 
+def _rate_of_cycles(rate: _Rate, means: Floats, control: Control) -> float | None:
+    """Return the false drift from cycles longer than the run, if the control can show it."""
+    control_means = np.empty(0) if control.arc is None else record.means(control.arc)
+    if len(control_means) < _FEWEST_MEANS // 2:
+        return None
+    cycles = abs(_derivative(control_means, control_means[:, rate.column], rate.order)[0])
+    if control.sunlit and rate is _SEPARATION:
+        # Radiation pressure drives cycles of e itself, and the mean distance is a (1 + e^2 / 2).
+        from_e = means[:, record.MEAN_RADIUS].mean() * means[:, record.ECCENTRICITY] ** 2 / 2
+        cycles += abs(_derivative(means, from_e, 1)[0])
+    return cycles
+
+
 def allowing_for_cycles(orbit: Orbit, stepping: Stepping, control: Callable[[], Control]) -> Orbit:
-    """A steady change of e or i is put down to tides. If it is a slow beat, it biases the rate."""
-    for name in ("apse", "node"):
-        own: Precession = getattr(orbit, name)
-        if not PARTS_MARGIN * own.growth > own.rate.uncertainty:  # Also if there is no rate.
-            continue
-        beat = own.growth
-        if (stretch := control().stretch) is not None:
-            beat = min(beat, getattr(measure_orbit(stretch, stepping), name).growth)
-        rate = own.rate._replace(uncertainty=own.rate.uncertainty + PARTS_MARGIN * beat)
+    """Widen the precessions' uncertainties by any steady change of e or i that the control shares.
+
+    Such a change is no effect of tides but a slow beat, which biases the rate.
+    """
+
+    def widened(name: str) -> Precession:
+        precession: Precession = getattr(orbit, name)
+        beat = precession.growth
+        if not SCATTER_FACTOR * beat > precession.rate.uncertainty:  # Also if there is no rate.
+            return precession
+        if (arc := control().arc) is not None:
+            beat = min(beat, getattr(measure_orbit(arc, stepping), name).growth)
+        rate = Estimate(precession.rate.value, precession.rate.uncertainty + SCATTER_FACTOR * beat)
         if not abs(rate.value) > rate.uncertainty:
-            rate = missing("it cannot be told from a cycle that is longer than the run; run longer")
-        changes: dict[str, Any] = {name: own._replace(rate=rate)}
-        orbit = orbit._replace(**changes)
-    return orbit
+            text = "it may be part of a cycle that is longer than the run; run longer"
+            rate = missing("longer-cycle", text)
+        return precession._replace(rate=rate)
+
+    return orbit._replace(apse=widened("apse"), node=widened("node"))
 
 
-def _derivative(t: Floats, values: Floats, order: int) -> tuple[float, float]:
-    """By a polynomial of that degree, under the window; and its scatter within the run."""
-    found = []
-    for part in (slice(None), *parts(len(t))):
-        since, weights = t[part] - t[part].mean(), np.sqrt(window(t[part]))
-        fitted = np.polyfit(since / since[-1], values[part] - values[part][0], order, w=weights)
-        found.append(math.factorial(order) * float(fitted[0]) / since[-1] ** order)
-    return found[0], PARTS_MARGIN * max(abs(each - found[0]) for each in found)
+def _derivative(means: Floats, values: Floats, order: int) -> tuple[float, float]:
+    """Return a derivative and its scatter, from a windowed polynomial over the means' times."""
+    t = means[:, record.MEAN_TIME]
+    derivatives = []
+    for rows in (slice(None), *segments(len(t))):
+        centred = t[rows] - t[rows].mean()
+        weights = np.sqrt(window(t[rows]))
+        fitted = np.polyfit(centred / centred[-1], values[rows] - values[rows][0], order, w=weights)
+        derivatives.append(math.factorial(order) * float(fitted[0]) / centred[-1] ** order)
+    whole = derivatives[0]
+    return whole, SCATTER_FACTOR * max(abs(other - whole) for other in derivatives)

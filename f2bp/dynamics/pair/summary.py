@@ -1,4 +1,4 @@
-"""summary.json: how an integration was asked for, and how it went."""
+"""The schema of summary.json: the settings of an integration, and its outcome."""
 
 from dataclasses import fields
 from typing import Annotated, Any, Literal
@@ -22,13 +22,15 @@ Moment = Annotated[float, AfterValidator(_finite_and_positive)]
 
 
 class Reshaped(Table):
+    """The principal moments of inertia (kg m^2) after an impulse has reshaped a body."""
+
     since: Real  # A row at a later time than this has these moments.
     primary_inertia: tuple[Moment, Moment, Moment]
     secondary_inertia: tuple[Moment, Moment, Moment]
 
 
 class Masses(Table):
-    """What `post` needs of the inputs, kept here in case they are edited afterwards."""
+    """The inputs that `post` needs, in SI. They are stored in case the files are edited later."""
 
     G: Positive
     primary_mass: Positive
@@ -40,7 +42,7 @@ class Masses(Table):
     reshaped: tuple[Reshaped, ...] = ()  # in the order of time
 
     def at(self, t: float) -> "Masses":
-        """With the moments of that time, for good."""
+        """Return these masses with the moments of inertia of the time t (s), and no reshaping."""
         if not self.reshaped:
             return self
         latest = [self, *(change for change in self.reshaped if t > change.since)][-1]
@@ -49,6 +51,8 @@ class Masses(Table):
 
 
 class Summary(Table):
+    """The content of summary.json, in SI. docs/files.md describes its keys."""
+
     format: Format
     version: str
     status: Literal["complete", "contact", "escape", "interrupted", "failed"]
@@ -87,9 +91,9 @@ class Summary(Table):
     file_options: dict[str, Any]  # integration.toml as it was, to tell later edits
 
     @model_serializer(mode="wrap")
-    def _without_idle_keys(self, as_stated: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Any other run's summary stays one that earlier releases can read."""
-        values: dict[str, Any] = as_stated(self)
+    def _without_unused_keys(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leave out the newer keys where they say nothing, so that earlier releases can read it."""
+        values: dict[str, Any] = serialize(self)
         for key in ("anchored", "warning_codes"):
             if not getattr(self, key):
                 values.pop(key, None)
@@ -97,10 +101,11 @@ class Summary(Table):
 
     @property
     def finished(self) -> bool:
+        """Whether the run has reached its end, or a contact or an escape that ends it."""
         return self.status in ("complete", "contact", "escape")
 
 
 def stored_settings(summary: Summary, times: Floats | None = None) -> Settings:
-    """The reverse of `stated_settings`, which keeps only a digest of the times."""
+    """Return the settings of a run. Its summary has only a digest of the output `times` (s)."""
     values = {field.name: getattr(summary, field.name) for field in fields(Settings)}
     return Settings(**values | {"times": times})

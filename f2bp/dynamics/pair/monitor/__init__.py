@@ -1,1 +1,1 @@
-"""What the observables need, gathered while stepping, so that they do not depend on the logs."""
+"""The monitor samples a run while it steps, so that observables do not depend on the logs."""

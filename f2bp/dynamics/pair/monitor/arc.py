@@ -1,4 +1,4 @@
-"""What is kept of one stretch of a run, from its start or an impulse to the next one or its end.
+"""The monitor's record of one arc of a run. Impulses divide a run into arcs.
 
 Its size is fixed however long the run. Everything is SI, and angles are in radians.
 
@@ -6,7 +6,8 @@ Its size is fixed however long the run. Everything is SI, and angles are in radi
             ──> `extremes`   the least and the greatest of each quantity, by blocks of samples
             ──> `yaw`        the latest samples, then the same at 1/4, 1/16, ... of their rate
 
-When `means` or `extremes` is full, its rows merge in pairs.
+When `means` or `extremes` is full, its rows merge in pairs. The names of the fields are stored in
+checkpoints and in monitor.json, so they must not change.
 """
 
 import base64
@@ -44,19 +45,19 @@ MEAN_SIZE, MEAN_ROWS = 8, 1024
     SPIN_RATE,
     SPIN_ON_NORMAL,  # rad/s
     SPIN_ON_SHORT,  # the squared cosine between its spin and its short axis,
-    SPIN_ON_FIRST,  # and its spin at the start of the stretch, in its own axes
+    SPIN_ON_FIRST,  # and its spin at the start of the arc, in its own axes
 ) = range(15)
 EXTREME_SIZE, EXTREME_ROWS = 15, 256
 
 YAW_LEVELS, YAW_ROWS, YAW_THINNING = 7, 1024, 4  # A row is (elapsed time, yaw).
 
-STRETCH = np.dtype(
+ARC_DTYPE = np.dtype(
     [
         # Set at its start
         ("t0", "f8"),
-        ("direction", "f8"),
+        ("direction", "f8"),  # of time: 1 or -1
         ("metres", "f8"),  # in the unit of length of a point
-        ("per_second", "f8"),
+        ("per_second", "f8"),  # a point's units of time in a second
         ("mu", "f8"),
         ("frame", "f8", 9),  # inertial to the reference axes, whose z is the first pole
         ("first_normal", "f8", 3),
@@ -70,7 +71,7 @@ STRETCH = np.dtype(
         ("third_tide", "f8"),  # the mean GM / d^3 of all that are bound
         ("figures", "f8", 2),  # 1 if the primary's, or the secondary's, figure has gravity
         ("spins_felt", "f8", 2),  # 1 if the steps must follow that spin
-        ("tidal", "i8"),
+        ("tidal", "i8"),  # whether a dissipative force acts, such as a tide or sunlight
         # Sampling
         ("stride", "i8"),  # steps between samples
         ("least_stride", "i8"),
@@ -92,7 +93,7 @@ STRETCH = np.dtype(
         ("mean_count", "i8"),
         ("mean_block", "i8"),  # quarter turns a row
         ("means", "f8", (MEAN_ROWS, MEAN_SIZE)),
-        # The rest
+        # The extremes and the yaw
         ("extreme_block", "i8"),  # samples a row
         ("extremes", "f8", (EXTREME_ROWS, 2, EXTREME_SIZE)),
         ("yaw_counts", "i8", YAW_LEVELS),
@@ -100,51 +101,58 @@ STRETCH = np.dtype(
     ]
 )
 
-Arc = Any  # an element of an array of STRETCH
+Arc = Any  # an element of an array of ARC_DTYPE
 
 
-def means(stretch: Arc) -> Floats:
-    """The whole rows, with rising times."""
-    rows = stretch["means"][: stretch["mean_count"] // stretch["mean_block"]]
-    return _rising(stretch, rows)
+def means(arc: Arc) -> Floats:
+    """Return the complete rows of the orbit's means, with rising times on the run's clock."""
+    return _rising(arc, arc["means"][: arc["mean_count"] // arc["mean_block"]])
 
 
-def extremes(stretch: Arc) -> Floats:
-    """By block, in the order in which the run met them: the least, then the greatest."""
-    count = -(-stretch["samples"] // stretch["extreme_block"])
-    return np.asarray(stretch["extremes"][:count])
+def extremes(arc: Arc) -> Floats:
+    """Return the least and the greatest values of each block of samples, in the run's order."""
+    count = -(-arc["samples"] // arc["extreme_block"])
+    return np.asarray(arc["extremes"][:count])
 
 
-def overall(blocks: Floats) -> tuple[Floats, Floats]:
-    return blocks[:, 0].min(axis=0), blocks[:, 1].max(axis=0)
+def overall(blocks: Floats) -> Floats:
+    """Return two rows: the least and the greatest values in all of these blocks of extremes."""
+    return np.array([blocks[:, 0].min(axis=0), blocks[:, 1].max(axis=0)])
 
 
-def yaw_history(stretch: Arc, level: int) -> Floats:
-    """Times and yaws, with rising times. Yaw is folded into the half turn about zero."""
-    count, ring = stretch["yaw_counts"][level], stretch["yaw"][level]
+def bounds(arc: Arc) -> Floats:
+    """Return two rows: the least and the greatest values in a whole arc."""
+    return overall(extremes(arc))
+
+
+def yaw_history(arc: Arc, level: int) -> Floats:
+    """Return rows of rising time (s) and yaw (rad), which is folded into -pi/2 to pi/2."""
+    count, ring = arc["yaw_counts"][level], arc["yaw"][level]
     oldest = count % YAW_ROWS if count > YAW_ROWS else 0
-    return _rising(stretch, np.concatenate([ring[oldest:count], ring[:oldest]]))
+    return _rising(arc, np.concatenate([ring[oldest:count], ring[:oldest]]))
 
 
-def _rising(stretch: Arc, rows: Floats) -> Floats:
+def _rising(arc: Arc, rows: Floats) -> Floats:
     timed = rows.copy()
-    timed[:, 0] = stretch["t0"] + stretch["direction"] * rows[:, 0]
-    return timed[:: int(stretch["direction"])]
+    timed[:, 0] = arc["t0"] + arc["direction"] * rows[:, 0]
+    return timed[:: int(arc["direction"])]
 
 
-def packed(stretch: Arc) -> dict[str, str]:
-    """Each field's bytes, exactly, as text. Its trailing zeros are left out."""
+def encode_arc(arc: Arc) -> dict[str, str]:
+    """Return each field's exact little-endian bytes in base 64, without its trailing zeros."""
     fields = {}
-    for name in STRETCH.names or ():
-        values = np.ravel(stretch[name])
+    for name in ARC_DTYPE.names or ():
+        values = np.ravel(arc[name])
         used = values[: len(values) - (values[::-1] != 0).argmax()] if values.any() else values[:0]
         fields[name] = base64.b64encode(used.astype(values.dtype.newbyteorder("<")).data).decode()
     return fields
 
 
 def unpacked(fields: dict[str, str]) -> Arc:
-    record = np.zeros(1, STRETCH)
-    for name in STRETCH.names or ():
-        values = np.frombuffer(base64.b64decode(fields[name]), STRETCH[name].base.newbyteorder("<"))
+    """Return the arc that `encode_arc` stored as these fields."""
+    record = np.zeros(1, ARC_DTYPE)
+    for name in ARC_DTYPE.names or ():
+        dtype = ARC_DTYPE[name].base.newbyteorder("<")
+        values = np.frombuffer(base64.b64decode(fields[name]), dtype)
         record[name].reshape(-1)[: len(values)] = values
     return record[0]

@@ -1,4 +1,4 @@
-"""The stretches of one run: begun, ended, stored and taken up again."""
+"""The arcs of one run: how they begin and end, and how they are stored and restored."""
 
 import math
 from collections.abc import Sequence
@@ -7,109 +7,114 @@ from typing import Any
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.monitor.arc import ELAPSED, STRETCH, Arc, packed, unpacked
+from f2bp.dynamics.pair.monitor.arc import ARC_DTYPE, ELAPSED, Arc, encode_arc, unpacked
 from f2bp.dynamics.pair.monitor.pole import Pair, precession_pole
 from f2bp.dynamics.pair.monitor.sampling import SAMPLE_ANGLE, sample_address, sample_points
 from f2bp.dynamics.system import Scale, State
 from f2bp.geometry.principal import synchronous_axes
 from f2bp.geometry.rotations import cross, orbit_frame, plane_frame, unit
 
-# A sample costs about as much as an LGVI step. So samples are spread out to this many evaluations,
-# up to an angle that still resolves the fastest motion; to the larger number only while they stay
-# close together for the orbit and the secondary.
-_EVALUATIONS_A_SAMPLE = 16, 64
-_WIDEST_ANGLE = 0.7
+# A sample costs about as much as an LGVI step. So samples are at least the first number of gravity
+# evaluations apart, and up to the second while they still resolve the orbit and the secondary.
+_EVALUATIONS_PER_SAMPLE = 16, 64
+_WIDEST_ANGLE = 0.7  # rad of the fastest motion between samples, which still resolves it
+_NEVER = 2**62  # steps
 
 
 class Monitor:
-    """The compiled loop samples into `current`. Until `begin`, it takes no samples."""
+    """The arcs of one run. The compiled loop samples into `current`, once `begin` is called."""
 
     def __init__(self, pair: Pair, scale: Scale, direction: float) -> None:
         self.pair, self._scale, self._direction = pair, scale, direction
-        self.current = np.zeros(1, STRETCH)
-        self.current["wait"] = 2**62
+        self.current = np.zeros(1, ARC_DTYPE)
+        self.current["wait"] = _NEVER
         self._ended: list[dict[str, str]] = []
 
     def begin(
         self,
         state: State,
         t: float,
-        spins_felt: Sequence[bool] = (True, True),
+        spins_resolved: Sequence[bool] = (True, True),
         new_axes: bool = False,
     ) -> None:
-        """End the current stretch, if there is one, and set up the next from this state."""
-        pair, s = self.pair, self.current[0]
+        """End the current arc, if there is one, and begin the next from this state at t (s).
+
+        `spins_resolved` tells for each body whether the samples must follow its spin.
+        `new_axes` tells that the secondary has just been reshaped.
+        """
+        pair, arc = self.pair, self.current[0]
         # These two stay as they were at the start of the run, unless the secondary is reshaped.
-        normal, axes = s["first_normal"].copy(), s["axes"].copy()
-        if not s["mu"]:
+        normal, axes = arc["first_normal"].copy(), arc["axes"].copy()
+        if not arc["mu"]:  # This is the first arc.
             normal, axes = _first_directions(pair, state)
-        elif new_axes:
-            axes = _first_directions(pair, state)[1]
-        if s["samples"] > 1:
-            if self._direction > 0 or self._ended:  # Only the latest libration is reported.
-                s["yaw"] = s["yaw_counts"] = 0
-            self._ended.append(packed(s))
-        if s["mu"]:
+        else:
+            if new_axes:
+                _, axes = _first_directions(pair, state)
+            if arc["samples"] > 1:
+                if self._direction > 0 or self._ended:  # Only the latest libration is reported.
+                    arc["yaw"] = arc["yaw_counts"] = 0
+                self._ended.append(encode_arc(arc))
             self.current.view(np.uint8)[:] = 0
-        s["t0"], s["direction"], s["mu"] = t, self._direction, pair.mu
-        s["metres"], s["per_second"] = self._scale.length, 1 / self._scale.time
-        s["first_normal"], s["axes"], s["figures"] = normal, axes, pair.figures
-        s["first_spin"], s["tidal"] = _direction(state.secondary_spin), pair.tidal
-        s["spins_felt"] = spins_felt
-        s["stride"] = s["least_stride"] = s["wait"] = s["mean_block"] = s["extreme_block"] = 1
-        s["third_motion"] = pair.light_motion
+        arc["t0"], arc["direction"] = t, self._direction
+        arc["metres"], arc["per_second"] = self._scale.length, 1 / self._scale.time
+        arc["mu"], arc["figures"], arc["tidal"] = pair.mu, pair.figures, pair.tidal
+        arc["first_normal"], arc["axes"] = normal, axes
+        if state.secondary_spin @ state.secondary_spin:
+            arc["first_spin"] = unit(state.secondary_spin)
+        arc["spins_felt"] = spins_resolved
+        for counter in ("stride", "least_stride", "wait", "mean_block", "extreme_block"):
+            arc[counter] = 1
+        arc["third_motion"] = pair.sun_motion
         if tides := pair.distant_tides():
-            s["third_tide"], s["third_motion"] = sum(tide[0] for tide in tides), tides[0][1]
-        s["frame"], s["pole_fixed"] = np.eye(3).ravel(), (0, 0, 1)
+            arc["third_tide"] = sum(tide.strength for tide in tides)
+            arc["third_motion"] = tides[0].mean_motion
+        arc["frame"], arc["pole_fixed"] = np.eye(3).ravel(), (0, 0, 1)
         if cross(state.position, state.velocity).any():
             with np.errstate(all="ignore"):
                 pole = precession_pole(pair, state)
             frame = plane_frame(pole.direction).T
-            s["frame"], s["pole_fixed"], s["pole_orbit"] = (
-                frame.ravel(),
-                frame @ pole.fixed,
-                pole.orbit,
-            )
-            s["pole_primary"], s["pole_secondary"] = np.array(pole.spins)[:, None] * pair.inertias
+            arc["frame"] = frame.ravel()
+            arc["pole_fixed"], arc["pole_orbit"] = frame @ pole.fixed, pole.orbit
+            arc["pole_primary"], arc["pole_secondary"] = pole.spins[:, None] * pair.inertias
 
-    def pace(self, step_angle: float, own_angle: float, evaluations: int) -> None:
-        """For steps of so many evaluations, and these angles: of the fastest motion, and of the
-        faster of the orbit and the secondary's spin.
+    def pace(self, step_angle: float, slow_angle: float, evaluations: int) -> None:
+        """Choose the number of steps between samples, for steps of so many gravity evaluations.
+
+        In one step, the fastest motion turns by `step_angle` (rad), and the faster of the orbit
+        and the secondary's spin by `slow_angle`.
         """
-        few, many = (math.ceil(count / evaluations) for count in _EVALUATIONS_A_SAMPLE)
-        cheap = max(few, min(many, SAMPLE_ANGLE / own_angle))
-        least = max(1, int(min(cheap, _WIDEST_ANGLE / step_angle)))
-        stride = max(least, int(min(SAMPLE_ANGLE / step_angle, 2**40)))
-        s = self.current[0]
-        s["least_stride"], s["stride"], s["wait"] = least, stride, stride
+        few, many = (math.ceil(count / evaluations) for count in _EVALUATIONS_PER_SAMPLE)
+        cheap = max(few, min(many, SAMPLE_ANGLE / slow_angle))
+        arc = self.current[0]
+        arc["least_stride"] = least = max(1, int(min(cheap, _WIDEST_ANGLE / step_angle)))
+        arc["stride"] = arc["wait"] = max(least, int(min(SAMPLE_ANGLE / step_angle, 2**40)))
 
     def sample(self, points: Floats) -> None:
+        """Add these points of the trajectory, in the loop's layout and units, to the arc."""
         sample_points(sample_address(), self.current, np.ascontiguousarray(points))
 
     def finish(self, point: Floats, t: float) -> None:
-        """Sample the stretch's last point, unless the loop has."""
-        s = self.current[0]
-        if s["mu"] and abs(t - s["t0"]) > s["held"][ELAPSED]:
+        """Sample the arc's last point, at t (s), unless the loop already has."""
+        arc = self.current[0]
+        if arc["mu"] and abs(t - arc["t0"]) > arc["held"][ELAPSED]:
             self.sample(point[None])
 
     def stretches(self) -> list[Arc]:
-        """The last one changes if the run goes on."""
+        """Return all arcs so far. The last one changes if the run goes on."""
         return [*map(unpacked, self._ended), self.current[0]]
 
     def snapshot(self) -> list[dict[str, str]]:
-        return [*self._ended, packed(self.current[0])]
+        """Return all arcs as text, for a checkpoint or monitor.json."""
+        return [*self._ended, encode_arc(self.current[0])]
 
     def restore(self, snapshot: Any) -> None:
+        """Continue from the arcs of a `snapshot`."""
         *self._ended, current = snapshot
         self.current[0] = unpacked(current)
 
 
-def _direction(vector: Floats) -> Floats:
-    return unit(vector) if vector @ vector else np.zeros(3)
-
-
 def _first_directions(pair: Pair, state: State) -> tuple[Floats, Floats]:
-    """The orbit normal; and the secondary's axes, by the ends that lie nearest alignment."""
+    """Return the inertial orbit normal, and the secondary's axes with the best aligned signs."""
     frame = orbit_frame(state.position, state.velocity)
     frame[np.isnan(frame)] = 0.0
     axes = synchronous_axes(pair.inertias[1])

@@ -51,31 +51,37 @@ _SPLINE = np.array(
 
 @inlined
 def follow_orbit(
-    s: Arc, elapsed: float, X: Vector, r: float, rate: float, frame: tuple[Vector, ...]
+    arc: Arc, elapsed: float, X: Vector, r: float, rate: float, directions: tuple[Vector, ...]
 ) -> None:
-    """`frame` holds the orbit normal, the eccentricity vector and the pole, in `s.frame`."""
-    normal, apse, pole = frame
+    """Add one sample to the orbit's means, `elapsed` seconds after the start of the arc.
+
+    X is the relative position (m), r its length and `rate` its angular rate (rad/s). `directions`
+    holds the orbit normal, the eccentricity vector and the pole. All are in `arc.frame`.
+    """
+    normal, apse, pole = directions
     x, y = _in_plane(normal, X)
-    longitude, gap = arctangent(y, x), elapsed - s.held[ELAPSED]
-    if s.samples:
-        longitude = s.held[TRUE_LONGITUDE] + _wrapped(longitude - s.held[TRUE_LONGITUDE])
-        turn = abs(longitude - s.held[TRUE_LONGITUDE])
-        s.widest_turn = max(s.widest_turn, turn, gap * min(rate, s.held_rate))
-        s.held[WEIGHT] += gap / 2
-        _add_held(s)
-        while _quarters(s, longitude) >= s.quarters + 1:
-            _end_quarter(s, _quarters(s, longitude), gap, rate)
+    longitude = arctangent(y, x)
+    gap = elapsed - arc.held[ELAPSED]
+    if arc.samples:
+        longitude = arc.held[TRUE_LONGITUDE] + _wrapped(longitude - arc.held[TRUE_LONGITUDE])
+        turn = abs(longitude - arc.held[TRUE_LONGITUDE])
+        arc.widest_turn = max(arc.widest_turn, turn, gap * min(rate, arc.held_rate))
+        arc.held[WEIGHT] += gap / 2
+        _add_held(arc)
+        while _quarters(arc, longitude) >= arc.quarters + 1:
+            _end_quarter(arc, _quarters(arc, longitude), gap, rate)
     else:
-        s.first_longitude = longitude
-    s.held[WEIGHT], s.held[ELAPSED], s.held[TRUE_LONGITUDE] = gap / 2, elapsed, longitude
-    s.held[RADIUS], s.held[E_SQUARED], s.held_rate = r, dot(apse, apse), rate
-    s.held[APSE_X], s.held[APSE_Y] = _in_plane(normal, apse)
-    s.held[TILT_X], s.held[TILT_Y] = _in_plane(pole, normal)
+        arc.first_longitude = longitude
+    arc.held[WEIGHT], arc.held[ELAPSED] = gap / 2, elapsed
+    arc.held[TRUE_LONGITUDE], arc.held_rate = longitude, rate
+    arc.held[RADIUS], arc.held[E_SQUARED] = r, dot(apse, apse)
+    arc.held[APSE_X], arc.held[APSE_Y] = _in_plane(normal, apse)
+    arc.held[TILT_X], arc.held[TILT_Y] = _in_plane(pole, normal)
 
 
 @inlined
 def _in_plane(normal: Vector, v: Vector) -> tuple[float, float]:
-    """Along x and y, once the smallest turn has taken z to the normal: the equinoctial axes."""
+    """Return v in the equinoctial axes: x and y after the least rotation of z to the normal."""
     along = (dot(normal, v) + v[2]) / (1 + normal[2] + 1e-300)
     return v[0] - normal[0] * along, v[1] - normal[1] * along
 
@@ -86,77 +92,87 @@ def _wrapped(angle: float) -> float:
 
 
 @inlined
-def _quarters(s: Arc, longitude: float) -> float:
-    return s.direction * (longitude - s.first_longitude) * (1 / QUARTER)
+def _quarters(arc: Arc, longitude: float) -> float:
+    return arc.direction * (longitude - arc.first_longitude) * (1 / QUARTER)
 
 
 @inlined
-def _add_held(s: Arc) -> None:
-    u = _quarters(s, s.held[TRUE_LONGITUDE]) - s.quarters
-    weight, moments = s.held[WEIGHT], s.moments[np.uint64(s.quarters) % _QUARTERS]
+def _add_held(arc: Arc) -> None:
+    """Add the previous sample to the sums of its quarter turn, times 1, u and u^2."""
+    u = _quarters(arc, arc.held[TRUE_LONGITUDE]) - arc.quarters
+    weight = arc.held[WEIGHT]
+    moments = arc.moments[np.uint64(arc.quarters) % _QUARTERS]
     for i in range(ORBIT_SIZE):
-        value = weight if i == WEIGHT else weight * s.held[i]
+        value = weight if i == WEIGHT else weight * arc.held[i]
         moments[0, i] += value
         moments[1, i] += value * u
         moments[2, i] += value * u * u
 
 
 @routine
-def _end_quarter(s: Arc, reached: float, gap: float, rate: float) -> None:
-    s.quarters += 1
-    if s.quarters < PASSAGES:  # Time as a cubic in the longitude, with its slope at both ends.
-        before = _quarters(s, s.held[TRUE_LONGITUDE])
-        u, turn = (s.quarters - before) / (reached - before), (reached - before) * QUARTER
-        bend = (1 - u) * (turn / s.held_rate - gap) + u * (gap - turn / rate)
-        s.passages[s.quarters] = s.held[ELAPSED] + u * gap + u * (1 - u) * bend
-    if s.quarters >= QUARTERS_AVERAGED:
-        _average(s)
-        _add_latest(s)
-    moments = s.moments[s.quarters % QUARTERS_AVERAGED]
+def _end_quarter(arc: Arc, reached: float, gap: float, rate: float) -> None:
+    arc.quarters += 1
+    if arc.quarters < PASSAGES:  # Time as a cubic in the longitude, with its slope index both ends.
+        before = _quarters(arc, arc.held[TRUE_LONGITUDE])
+        u = (arc.quarters - before) / (reached - before)
+        turn = (reached - before) * QUARTER
+        bend = (1 - u) * (turn / arc.held_rate - gap) + u * (gap - turn / rate)
+        arc.passages[arc.quarters] = arc.held[ELAPSED] + u * gap + u * (1 - u) * bend
+    if arc.quarters >= QUARTERS_AVERAGED:
+        _average(arc)
+        _add_latest(arc)
+    moments = arc.moments[arc.quarters % QUARTERS_AVERAGED]
     for i in range(ORBIT_SIZE):
         moments[0, i] = moments[1, i] = moments[2, i] = 0.0
 
 
 @inlined
-def _weighted(s: Arc, first: int) -> Vector:
-    """Three channels' sums under the spline. Side by side, they do not wait for each other."""
+def _weighted(arc: Arc, first: int) -> Vector:
+    """Return the sums of three quantities under the spline; three at once keep the CPU busy."""
     total = 0.0, 0.0, 0.0
     for quarter in range(QUARTERS_AVERAGED):
-        moments, c = s.moments[np.uint64(s.quarters + quarter) % _QUARTERS], _SPLINE[quarter]
-        own = add_scaled(scale(c[0], load(moments[0], first)), c[1], load(moments[1], first))
-        total = add(total, add_scaled(own, c[2], load(moments[2], first)))
+        moments = arc.moments[np.uint64(arc.quarters + quarter) % _QUARTERS]
+        c = _SPLINE[quarter]
+        term = add_scaled(scale(c[0], load(moments[0], first)), c[1], load(moments[1], first))
+        total = add(total, add_scaled(term, c[2], load(moments[2], first)))
     return total
 
 
 @inlined
-def _average(s: Arc) -> None:
-    sums = _weighted(s, 0) + _weighted(s, 3) + _weighted(s, 6)
-    share = 1 / sums[WEIGHT]
-    s.latest[MEAN_TIME], s.latest[LONGITUDE] = share * sums[ELAPSED], share * sums[TRUE_LONGITUDE]
-    s.latest[MEAN_RADIUS], s.latest[OSCULATING] = share * sums[RADIUS], share * sums[E_SQUARED]
-    apse = _turn_to(s, APSE, ECCENTRICITY, share * sums[APSE_X], share * sums[APSE_Y])
-    node = _turn_to(s, NODE, INCLINATION, -share * sums[TILT_Y], share * sums[TILT_X])
-    if s.mean_count:
-        s.apse_jump, s.node_jump = max(s.apse_jump, apse), max(s.node_jump, node)
+def _average(arc: Arc) -> None:
+    sums = _weighted(arc, WEIGHT) + _weighted(arc, RADIUS) + _weighted(arc, TILT_X)
+    inverse = 1 / sums[WEIGHT]
+    arc.latest[MEAN_TIME] = inverse * sums[ELAPSED]
+    arc.latest[LONGITUDE] = inverse * sums[TRUE_LONGITUDE]
+    arc.latest[MEAN_RADIUS] = inverse * sums[RADIUS]
+    arc.latest[OSCULATING] = inverse * sums[E_SQUARED]
+    apse = _turn_to(arc, APSE, ECCENTRICITY, inverse * sums[APSE_X], inverse * sums[APSE_Y])
+    node = _turn_to(arc, NODE, INCLINATION, -inverse * sums[TILT_Y], inverse * sums[TILT_X])
+    if arc.mean_count:
+        arc.apse_jump, arc.node_jump = max(arc.apse_jump, apse), max(arc.node_jump, node)
 
 
 @routine
-def _turn_to(s: Arc, angle: int, length: int, x: float, y: float) -> float:
-    jump = _wrapped(arctangent(y, x) - s.latest[angle])
-    s.latest[angle] += jump
-    s.latest[length] = math.sqrt(x * x + y * y)
+def _turn_to(arc: Arc, angle: int, length: int, x: float, y: float) -> float:
+    """Set the latest mean vector to (x, y), and return the change (rad) of its direction."""
+    jump = _wrapped(arctangent(y, x) - arc.latest[angle])
+    arc.latest[angle] += jump
+    arc.latest[length] = math.sqrt(x * x + y * y)
     return abs(jump)
 
 
 @inlined
-def _add_latest(s: Arc) -> None:
-    if s.mean_count == MEAN_ROWS * s.mean_block:
-        s.mean_block *= 2
-        for at in range(MEAN_ROWS):
+def _add_latest(arc: Arc) -> None:
+    if arc.mean_count == MEAN_ROWS * arc.mean_block:
+        arc.mean_block *= 2
+        for k in range(MEAN_ROWS // 2):
             for i in range(MEAN_SIZE):
-                kept = 2 * at < MEAN_ROWS
-                s.means[at, i] = (s.means[2 * at, i] + s.means[2 * at + 1, i]) / 2 if kept else 0
-    row, share = s.means[s.mean_count // s.mean_block], 1 / s.mean_block
+                arc.means[k, i] = (arc.means[2 * k, i] + arc.means[2 * k + 1, i]) / 2
+        for k in range(MEAN_ROWS // 2, MEAN_ROWS):
+            for i in range(MEAN_SIZE):
+                arc.means[k, i] = 0.0
+    row = arc.means[arc.mean_count // arc.mean_block]
+    weight = 1 / arc.mean_block
     for i in range(MEAN_SIZE):
-        row[i] += share * s.latest[i]
-    s.mean_count += 1
+        row[i] += weight * arc.latest[i]
+    arc.mean_count += 1
