@@ -1,1 +1,1 @@
-"""What a scenario may hold."""
+"""Scenarios: their schema, and how one becomes the bodies and the initial state of a run."""

@@ -1,4 +1,4 @@
-"""[ejecta]: a cone of particles from one point of a surface."""
+"""The [ejecta] table of a scenario: a cone of particles from one point of a surface."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -37,6 +37,8 @@ _Rising = AfterValidator(_rising)
 
 
 class EjectaTable(Table):
+    """The [ejecta] table. Speeds (m/s) and radii (m) are drawn from power laws."""
+
     count: Annotated[Whole, AfterValidator(positive)]
     seed: Annotated[Whole, AfterValidator(not_negative)] = 0
     t: Instant | None = None

@@ -9,9 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, PlainValidator, WrapValida
 
 from f2bp.dynamics.methods import METHODS
 from f2bp.limits import MAX_ORDER
-from f2bp.text.dates import is_date
 from f2bp.text.quantities import has_unit
-from f2bp.text.times import read_times
 from f2bp.text.values import (
     AnyCase,
     Format,
@@ -34,7 +32,7 @@ SMALLEST_TOLERANCE = 1e-17
 
 def _method(value: Any) -> Any:
     if not isinstance(value, str) or lowered(value) not in METHODS:
-        raise ValueError(f"{value!r} is no method; use one of {', '.join(METHODS)}")
+        raise ValueError(f"{value!r} is not a method; use one of {', '.join(METHODS)}")
     return lowered(value)
 
 
@@ -64,18 +62,15 @@ class Metres(float):
 
 
 def _marked(value: Any, as_length: Any) -> Any:
-    return (
-        Metres(as_length(value))
-        if has_unit(value) or isinstance(value, Metres)
-        else as_length(value)
-    )
+    length = as_length(value)
+    return Metres(length) if has_unit(value) or isinstance(value, Metres) else length
 
 
 Tolerance = Annotated[Positive, AfterValidator(_tolerance)]
 
 
 class Options(Table):
-    """What is left as None is chosen when the run starts."""
+    """The [integration] table, in SI. A value of None is chosen when the run starts."""
 
     method: Annotated[str, BeforeValidator(_method)] = "lgvi"
     h: Annotated[Time, AfterValidator(_step)] | None = None
@@ -101,7 +96,7 @@ class Options(Table):
         return self
 
     def stated(self) -> dict[str, Any]:
-        """The options that have a value, with the step as a size."""
+        """Return the options that have a value, with the step made positive."""
         values = {key: getattr(self, key) for key in Options.model_fields}
         values["h"] = self.h and abs(self.h)
         values["escape_distance"] = self.escape_distance and float(self.escape_distance)
@@ -109,20 +104,22 @@ class Options(Table):
 
 
 class OptionsFile(Options):
+    """The content of integration.toml: the options, and the number of its format."""
+
     format: Format
 
 
-def _is_one_date(times: str | Path) -> bool:
-    return is_date(times) and not Path(times).exists()
-
-
 def given_options(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The flags or keywords that have a value. `times` may be a file, or any array."""
+    """Return the flags or keywords that have a value. `times` may be a file, a date or an array."""
     given = {key: value for key, value in values.items() if value is not None}
-    if isinstance(times := given.get("times"), str | Path) and not _is_one_date(times):
-        given["times"] = read_times(Path(times))
-    elif times is not None:
-        if getattr(times, "dtype", None) is not None and times.dtype.kind == "M":
-            times = [str(each) for each in np.atleast_1d(np.asarray(times))]
-        given["times"] = np.atleast_1d(np.asarray(times, dtype=object)).tolist()
-    return given
+    times = given.get("times")
+    if times is None:
+        return given
+    from f2bp.text.dates import is_date
+    from f2bp.text.times import read_times
+
+    if isinstance(times, str | Path) and (not is_date(times) or Path(times).exists()):
+        return given | {"times": read_times(Path(times))}
+    if getattr(times, "dtype", None) is not None and times.dtype.kind == "M":  # datetime64
+        times = [str(date) for date in np.atleast_1d(np.asarray(times))]
+    return given | {"times": np.atleast_1d(np.asarray(times, dtype=object)).tolist()}

@@ -1,8 +1,9 @@
-"""prep: from a scenario to the five input files."""
+"""The preparation of a scenario: from its tables to the inputs of a run."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,14 +15,17 @@ from f2bp.errors import InputError
 from f2bp.geometry.body import Body
 from f2bp.geometry.orbits import elements_from_state
 from f2bp.geometry.roles import ROLES, Role
-from f2bp.scenario.assembly.attachments import attachments
-from f2bp.scenario.assembly.bodies import BodyBuilder, PreparedBody
-from f2bp.scenario.assembly.mass_scaling import Bodies, kepler_factor, total_mass, with_total_scaled
+from f2bp.notices import Notice
+from f2bp.scenario.assembly.bodies import Bodies, BodyBuilder, PreparedBody
+from f2bp.scenario.assembly.mass_scaling import scaled_to_period
 from f2bp.scenario.assembly.placement import initial_state, pole_note
 from f2bp.scenario.inputs import Inputs, dated
+from f2bp.scenario.physics import Attachments
 from f2bp.scenario.raw import RawScenario
-from f2bp.scenario.schema import SHAPE_KEYS, SYNCHRONOUS, Scenario
+from f2bp.scenario.schema import SHAPE_KEYS, SYNCHRONOUS, BodyTable, Scenario
 from f2bp.scenario.unchanged import same_body, same_relaxing
+from f2bp.text.fingerprint import record_file_read
+from f2bp.text.values import validate
 
 if TYPE_CHECKING:
     from f2bp.scenario.assembly.relaxed_state import Relaxed
@@ -32,147 +36,183 @@ DEFAULT_CLEARANCE = 3  # in sums of bounding radii
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
+    """The inputs of a run, with what was built on the way, which a changed scenario can reuse."""
+
     inputs: Inputs
-    bodies: dict[Role, PreparedBody]
-    notes: list[str]  # one line on each thing done or chosen
+    bodies: dict[Role, PreparedBody]  # before any scaling of their masses
+    notes: list[Notice]  # one for each thing that was done or chosen
     builders: Mapping[Role, BodyBuilder]  # with the files that they have read
     relaxed: "Relaxed | None" = None
 
 
 def prepare(
-    draft: RawScenario,
+    raw: RawScenario,
     builder: BodyBuilder | None = None,
     previous: Prepared | None = None,
     reread: Collection[Role] = (),
 ) -> Prepared:
-    """`previous` is of the same draft before a change. What that leaves alone is not done again,
-    and only the bodies in `reread` have their files read again.
-    """
-    scenario, source = draft.check(), draft.source
-    builders = (
-        dict(previous.builders) if previous else dict.fromkeys(ROLES, builder or BodyBuilder())
-    )
-    builders |= {role: BodyBuilder() for role in reread}
-    kept = {
-        role: previous.bodies[role]
-        for role in ROLES
-        if previous and role not in reread and same_body(previous.inputs.physics, scenario, role)
-    }
-    bodies = {
-        role: kept.get(role)
-        or builders[role].build(
-            getattr(scenario, role), draft.folder, f"{source}: {role}", scenario.G
-        )
-        for role in ROLES
-    }
-    notes = [*draft.notes, *bodies["primary"].notes, *bodies["secondary"].notes]
-    notes += [
-        f"impulses.{k}: {hit.remark}" for k, hit in enumerate(scenario.impulses) if hit.remark
-    ]
-    notes += ["[ejecta] counts only in `f2bp particles`"] * bool(scenario.ejecta)
-    notes += filter(
-        None, (pole_note(role, getattr(scenario, role), bodies[role]) for role in ROLES)
-    )
-    relaxed = None
-    if (
-        previous
-        and previous.relaxed
-        and len(kept) == 2
-        and same_relaxing(previous.inputs.physics, scenario)
-    ):
-        relaxed = previous.relaxed
-    elif scenario.orbit.relaxed:
-        from f2bp.scenario.assembly.relaxed_state import relax
+    """Validate a scenario, and build its bodies and its initial state.
 
-        relaxed = relax(scenario, bodies, source)
+    `previous` is the result for the same scenario before a change. What the change leaves alone is
+    not done again, and only the bodies in `reread` have their files read again.
+    """
+    scenario, source = raw.check(), raw.source
+    builders = previous.builders if previous else dict.fromkeys(ROLES, builder or BodyBuilder())
+    builders = {**builders, **{role: BodyBuilder() for role in reread}}
+    bodies = {}
+    relaxed = previous and previous.relaxed
+    for role in ROLES:
+        if previous and role not in reread and same_body(previous.inputs.physics, scenario, role):
+            bodies[role] = previous.bodies[role]
+        else:
+            table = getattr(scenario, role)
+            bodies[role] = builders[role].build(table, raw.folder, f"{source}: {role}", scenario.G)
+            relaxed = None
+    if not (previous and relaxed and same_relaxing(previous.inputs.physics, scenario)):
+        relaxed = None
+        if scenario.orbit.relaxed:
+            from f2bp.scenario.assembly.relaxed_state import relax
+
+            relaxed = relax(scenario, bodies, source)
+    notes = [*raw.notes, *_notes_on_tables(scenario, bodies)]
     if relaxed:
-        scaled, state, notes = relaxed.bodies, relaxed.state, notes + relaxed.notes
+        scaled, state = relaxed.bodies, relaxed.state
+        notes.append(relaxed.note)
     else:
-        scaled = _scaled_to_period(scenario, bodies, source, notes)
-        state = initial_state(
-            scenario, scaled["primary"], scaled["secondary"], source, draft.folder
-        )
+        scaled = scaled_to_period(scenario, bodies, source, notes)
+        state = initial_state(scenario, scaled, source, raw.folder)
     primary, secondary = scaled["primary"].body, scaled["secondary"].body
-    attached = attachments(scenario, draft, bodies, builders, notes)
+    attached = Attachments(
+        _kernel_paths(scenario, raw.folder), _new_shapes(scenario, raw, bodies, builders, notes)
+    )
     inputs = Inputs(
         scenario, primary, secondary, dated(state, scenario), scenario.integration, attached
     )
-    system = inputs.system
-    for number, hit in enumerate(system.impulses):
-        if hit.figure:
-            notes.append(
-                f"impulses.{number}: the {hit.body} then has an equivalent radius of "
-                f"{hit.figure.equivalent_radius:.6g} m, and a density of "
-                f"{hit.figure.mass / hit.figure.volume:.6g} kg/m^3"
-            )
-        if scenario.orbit.kernel and 0 <= hit.t < 1:
-            notes.append(f"impulses.{number}: the kernels' state is taken to be from before it")
+    notes += _notes_on_impulses(scenario, inputs.system)
     if inputs.ephemeris and attached.kernels:  # Refuse now a body that the kernels lack.
         inputs.ephemeris.pair(np.zeros(1))
         inputs.ephemeris.check_has_observer()
-    check_apart(system, state.position, state.relative_attitude, f"{source}: orbit")
-    options = scenario.integration
-    a = 0.0 if options.tf else elements_from_state(system.mu, state.position, state.velocity).a
-    if options.tf is None and 0 < a < 1e30:
-        duration = float(f"{DEFAULT_ORBITS * math.tau * math.sqrt(a**3 / system.mu):.3g}")
-        options = options.model_copy(update={"tf": options.t0 + duration})
-        notes.append(f"chose tf = {options.tf:g} s, about {DEFAULT_ORBITS} orbits")
-        inputs = replace(inputs, options=options)
+    check_apart(inputs.system, state.position, state.relative_attitude, f"{source}: orbit")
+    if inputs.options.tf is None:
+        inputs = _with_default_end(inputs, notes)
     return Prepared(inputs, bodies, notes, builders, relaxed)
 
 
-def _scaled_to_period(scenario: Scenario, bodies: Bodies, source: str, notes: list[str]) -> Bodies:
-    roles = scenario.orbit.scaled_bodies
-    if not roles:
-        return bodies
-    scaled = with_total_scaled(kepler_factor(scenario, bodies), bodies, scenario, source)
-    factor = scaled[roles[0]].body.mass / bodies[roles[0]].body.mass
-    if factor != 1:
-        which = "both masses" if len(roles) == 2 else f"the {roles[0]}'s mass"
-        notes.append(
-            f"scaled {which} by {factor:.7g}, to {total_mass(scaled):.7g} kg in all, for that "
-            "period by Kepler's law"
-        )
-    return scaled
+def _notes_on_tables(scenario: Scenario, bodies: Bodies) -> Iterator[Notice]:
+    for role in ROLES:
+        yield from bodies[role].notes
+    for number, impulse in enumerate(scenario.impulses):
+        if impulse.remark:
+            yield Notice("impact-model", f"impulses.{number}: {impulse.remark}")
+    if scenario.ejecta:
+        yield Notice("ejecta-unused", "[ejecta] is used only by `f2bp particles`")
+    for role in ROLES:
+        if note := pole_note(getattr(scenario, role), bodies[role]):
+            yield note.at(role)
 
 
-def prepare_default_orbit(draft: RawScenario) -> Prepared:
-    """For a draft with two bodies and nothing else."""
+def _notes_on_impulses(scenario: Scenario, system: System) -> Iterator[Notice]:
+    for number, impulse in enumerate(system.impulses):
+        if figure := impulse.figure:
+            yield Notice(
+                "new-figure",
+                f"impulses.{number}: the {impulse.body} then has an equivalent radius of "
+                f"{figure.equivalent_radius:.6g} m, and a density of "
+                f"{figure.mass / figure.volume:.6g} kg/m^3",
+            )
+        if scenario.orbit.kernel and 0 <= impulse.t < 1:
+            text = f"impulses.{number}: the kernels' state is taken to be from before it"
+            yield Notice("kernel-state-before-impulse", text)
+
+
+def _kernel_paths(scenario: Scenario, folder: Path) -> tuple[Path, ...]:
+    """Return the heliocentric SPICE kernels, whose content is recorded as an input."""
+    paths = []
+    for name in (scenario.heliocentric and scenario.heliocentric.kernel) or ():
+        from f2bp.io.spice.spk import content_digest
+
+        paths.append((folder / Path(name).expanduser()).absolute())
+        record_file_read(content_digest(paths[-1]).encode())
+    return tuple(paths)
+
+
+def _new_shapes(
+    scenario: Scenario,
+    raw: RawScenario,
+    bodies: Bodies,
+    builders: Mapping[Role, BodyBuilder],
+    notes: list[Notice],
+) -> dict[int, Body]:
+    """Build the mesh that each numbered impulse names, in the old body's principal axes."""
+    meshes = {}
+    for number, impulse in enumerate(scenario.impulses):
+        old = bodies[impulse.body]
+        if impulse.reshapes and getattr(scenario, impulse.body).parts:
+            text = f"impulses.{number}: the new figure has none of the old one's parts"
+            notes.append(Notice("parts-dropped", text))
+        if impulse.shape:
+            place = f"{raw.source}: impulses.{number}"
+            keys = {key: getattr(impulse, key) for key in impulse.given("shape", "faces", "units")}
+            table = validate(BodyTable, keys | {"mass": old.body.mass}, place)
+            new = builders[impulse.body].build(table, raw.folder, place, scenario.G)
+            notes += new.notes
+            # The two files' axes coincide, and so do the two centres of mass.
+            meshes[number] = new.body.moved(np.zeros(3), new.axes.T @ old.axes)
+    return meshes
+
+
+def _with_default_end(inputs: Inputs, notes: list[Notice]) -> Inputs:
+    mu, state = inputs.system.mu, inputs.state
+    a = elements_from_state(mu, state.position, state.velocity).a
+    if not 0 < a < 1e30:  # An unbound orbit has no period.
+        return inputs
+    tf = inputs.options.t0 + float(f"{DEFAULT_ORBITS * math.tau * math.sqrt(a**3 / mu):.3g}")
+    notes.append(Notice("default-end", f"chose tf = {tf:g} s, about {DEFAULT_ORBITS} orbits"))
+    return replace(inputs, options=inputs.options.model_copy(update={"tf": tf}))
+
+
+def prepare_default_orbit(raw: RawScenario) -> Prepared:
+    """Prepare a scenario that has only two bodies, on a circular orbit with synchronous spins."""
     builder = BodyBuilder()
-    draft = draft.changed({f"{role}.spin": SYNCHRONOUS for role in ROLES} | {"orbit.a": 1.0})
-    scenario = draft.check()
-    reach = sum(
-        builder.build(getattr(scenario, role), draft.folder, role, scenario.G).body.bounding_radius
+    raw = raw.changed({f"{role}.spin": SYNCHRONOUS for role in ROLES} | {"orbit.a": 1.0})
+    scenario = raw.check()
+    radii = sum(
+        builder.build(getattr(scenario, role), raw.folder, role, scenario.G).body.bounding_radius
         for role in ROLES
     )
-    a = float(f"{DEFAULT_CLEARANCE * reach:.3g}")
-    prepared = prepare(draft.changed({"orbit.a": a}), builder)
+    a = float(f"{DEFAULT_CLEARANCE * radii:.3g}")
+    prepared = prepare(raw.changed({"orbit.a": a}), builder)
     rate = np.linalg.norm(prepared.inputs.state.secondary_spin)
-    prepared.notes.append(
+    text = (
         f"chose a circular orbit with a = {a:g} m (period {math.tau / rate:.6g} s), and "
         f"synchronous spins of {rate:.4g} rad/s with the long axes in line"
     )
+    prepared.notes.append(Notice("default-orbit", text))
     return prepared
 
 
 def body_properties(body: Body) -> dict[str, float]:
-    found = {key: getattr(body, key) for key in ("area", "volume", "equivalent_radius", "mass")}
-    moments = zip(vector("inertia"), body.inertia.tolist(), strict=True)
-    found |= {"density": body.mass / body.volume} | dict(moments)
-    point = dict.fromkeys(found, 0.0) | {"mass": body.mass, "density": math.nan}
-    return point if body.point_mass else found
+    """Return a body's area, volume, equivalent radius, mass, density and moments, in SI."""
+    values = {key: getattr(body, key) for key in ("area", "volume", "equivalent_radius", "mass")}
+    values["density"] = body.mass / body.volume
+    values |= zip(vector("inertia"), body.inertia.tolist(), strict=True)
+    if body.point_mass:
+        return dict.fromkeys(values, 0.0) | {"mass": body.mass, "density": math.nan}
+    return values
 
 
 def masses_and_densities(inputs: Inputs) -> dict[str, float]:
-    """Of both bodies as they are simulated, in SI. A point mass or a bare field has no density."""
-    found = {f"{role}_mass": getattr(inputs, role).mass for role in ROLES}
+    """Return the simulated masses (kg) and densities (kg/m^3); without a shape, that is NaN."""
+    values = {f"{role}_mass": getattr(inputs, role).mass for role in ROLES}
     for role in ROLES:
-        body, has_shape = getattr(inputs, role), getattr(inputs.physics, role).given(*SHAPE_KEYS)
-        found[f"{role}_density"] = body.mass / body.volume if has_shape else math.nan
-    return found
+        body = getattr(inputs, role)
+        has_shape = getattr(inputs.physics, role).given(*SHAPE_KEYS)
+        values[f"{role}_density"] = body.mass / body.volume if has_shape else math.nan
+    return values
 
 
 def check_apart(system: System, X: Floats, R: Floats, place: str) -> None:
+    """Refuse bodies that overlap. X (m) and R are the secondary's pose in the primary's axes."""
     distance = np.linalg.norm(X)
     if distance > system.bounding_distance:
         return

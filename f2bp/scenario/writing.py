@@ -14,26 +14,21 @@ from f2bp.text.csv_files import atomic_write
 _FILE_KEYS = ("shape", "faces", "harmonics", "kernel")
 
 
-def write_scenario(path: Path, draft: RawScenario, remark: str) -> None:
-    """Its paths are changed to start from there."""
+def write_scenario(path: Path, scenario: RawScenario, comment: str) -> None:
+    """Write a scenario as TOML under one line of comment, with its paths relative to `path`."""
 
-    def moved(value: Any, key: str = "") -> Any:
+    def relocated(value: Any, key: str = "") -> Any:
         if isinstance(value, dict):
-            return {name: moved(item, name) for name, item in value.items() if item is not None}
+            return {name: relocated(item, name) for name, item in value.items() if item is not None}
         if isinstance(value, MeshArray | np.ndarray | np.generic):
             value = np.asarray(getattr(value, "values", value)).tolist()
         if isinstance(value, list | tuple):
-            return [moved(item, key) for item in value]
-        if (
-            key in _FILE_KEYS
-            and isinstance(value, str)
-            and not Path(value).expanduser().is_absolute()
-        ):
-            file = draft.folder / value  # If it is not there, it is a bundled one.
-            return (
-                os.path.relpath(file.resolve(), path.parent.resolve()) if file.is_file() else value
-            )
+            return [relocated(item, key) for item in value]
+        if key in _FILE_KEYS and isinstance(value, str):
+            file = scenario.folder / value  # If it is not there, it is a bundled one.
+            if not Path(value).expanduser().is_absolute() and file.is_file():
+                return os.path.relpath(file.resolve(), path.parent.resolve())
         return value
 
     with atomic_write(path) as file:
-        file.write(f"# {remark}\n{tomli_w.dumps(moved(draft.data))}".encode())
+        file.write(f"# {comment}\n{tomli_w.dumps(relocated(scenario.data))}".encode())

@@ -1,6 +1,8 @@
-"""A scenario's body table becomes a body in its principal axes about its centre of mass."""
+"""Building a body from its table, in its principal axes about its centre of mass."""
 
 import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,12 +11,14 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.errors import InputError
-from f2bp.forces.tables import LIGHT_KEYS
 from f2bp.geometry.body import Body, Ellipsoid
 from f2bp.geometry.mesh.parts import check_inside
 from f2bp.geometry.nested_parts import with_nested_parts
 from f2bp.geometry.principal import principal_axes
+from f2bp.geometry.roles import Role
 from f2bp.io.shapes import LENGTH_UNITS, Shape, read_shape, shape_from_arrays
+from f2bp.notices import Notice
+from f2bp.scenario.physics import LIGHT_KEYS
 from f2bp.scenario.raw import locate
 from f2bp.scenario.schema import ATTITUDE_KEYS, MERIDIAN_KEYS, SHAPE_KEYS, BodyTable, PartTable
 
@@ -23,15 +27,20 @@ if TYPE_CHECKING:  # Fields load the compiler, which a plain `prep` does without
 
 # The keys that place a body in the system, rather than make it what it is.
 PLACING_KEYS = ("axes", *ATTITUDE_KEYS, *MERIDIAN_KEYS, "spin", "spin_period", *LIGHT_KEYS)
-_KEPT_BODIES = 4
+_CACHED_BODIES = 4
 
 
 @dataclass(frozen=True, eq=False)
 class PreparedBody:
+    """A body in its principal axes about its centre of mass, and how it lay in its file's frame."""
+
     body: Body
     shift: Floats  # the centre of mass in the file's frame, in metres
     axes: Floats  # columns: the principal axes in the file's frame
-    notes: tuple[str, ...]
+    notes: tuple[Notice, ...]
+
+
+Bodies = Mapping[Role, PreparedBody]
 
 
 class BodyBuilder:
@@ -44,17 +53,16 @@ class BodyBuilder:
         self._bodies: dict[str, PreparedBody] = {}
 
     def build(self, table: BodyTable, folder: Path, place: str, G: float) -> PreparedBody:
-        """`folder` is where the table's paths start, and `place` names it in messages."""
-        key = repr(
-            (folder, G, table.steady, [item for item in table if item[0] not in PLACING_KEYS])
-        )
+        """Build the body of a table whose paths start at `folder`. Messages call it `place`."""
+        values = [(name, value) for name, value in table if name not in PLACING_KEYS]
+        key = repr((folder, G, table.steady, values))
         prepared = self._bodies.pop(key, None) or self._build(table, folder, place, G)
         self._bodies[key] = prepared
-        if len(self._bodies) > _KEPT_BODIES:
+        if len(self._bodies) > _CACHED_BODIES:
             del self._bodies[next(iter(self._bodies))]
         return prepared
 
-    def _read(self, table: BodyTable | PartTable, folder: Path, notes: list[str]) -> Shape:
+    def _read(self, table: BodyTable | PartTable, folder: Path, notes: list[Notice]) -> Shape:
         assert table.shape is not None
         inner_shells = table.inner_shells if isinstance(table, BodyTable) else "refuse"
         # The key needs no disk, as a worker on another machine may not see the file.
@@ -72,16 +80,16 @@ class BodyBuilder:
                 ),
             )
         name, shape = self._shapes[key]
-        notes += [f"{name}: {note}" for note in shape.notes]
+        notes += [note.at(name) for note in shape.notes]
         return shape
 
-    def _from_arrays(self, table: BodyTable, place: str, notes: list[str]) -> Shape:
+    def _from_arrays(self, table: BodyTable, place: str, notes: list[Notice]) -> Shape:
         key = repr(table.vertices), repr(table.faces), table.inner_shells
         if key not in self._shapes:
             arrays = table.vertices.values, table.faces.values
             self._shapes[key] = place, shape_from_arrays(*arrays, place, table.inner_shells)
         _, shape = self._shapes[key]
-        notes += [f"{place}: {note}" for note in shape.notes]
+        notes += [note.at(place) for note in shape.notes]
         return shape
 
     def _field(self, table: BodyTable, folder: Path, place: str, G: float) -> "Field":
@@ -90,7 +98,7 @@ class BodyBuilder:
 
         if not isinstance(table.harmonics, str):
             return typed_field(table.harmonics, f"{place}.harmonics")
-        # The mass settles a doubtful header by its size alone, so a sweep need not read it again.
+        # A rough mass resolves an ambiguous header, so a sweep need not read the file again.
         mass = table.stated_mass(G)
         hints = Hints(table.reference_radius, mass and float(f"{G * mass:.1e}"))
         key = folder / Path(table.harmonics).expanduser(), hints
@@ -103,41 +111,44 @@ class BodyBuilder:
         if table.point_mass:
             assert mass
             return PreparedBody(Body.point(mass), np.zeros(3), np.eye(3), ())
-        notes: list[str] = []
+        notes: list[Notice] = []
         field = None if table.harmonics is None else self._field(table, folder, place, G)
         if field and field.coefficients.gm and not table.density:
             mass = mass or field.coefficients.gm / G
         table = table if mass == table.mass else table.model_copy(update={"mass": mass})
-        shape = self._shaped(table, folder, place, notes) if table.given(*SHAPE_KEYS) else None
+        shape, centre = None, np.zeros(3)
+        if table.given(*SHAPE_KEYS):
+            shape, centre = self._shaped(table, folder, place, notes)
         if field:
             from f2bp.scenario.assembly.field_body import field_body
 
+            field_notes = list(field.notes)
+            with _located(place):
+                body, centre, axes = field_body(
+                    table, field.coefficients, shape, centre, G, field_notes
+                )
             name = Path(table.harmonics).name if isinstance(table.harmonics, str) else place
-            remarks = list(field.notes)
-            try:
-                body, centre, axes = field_body(table, field.coefficients, shape, G, remarks)
-            except InputError as error:
-                raise InputError(f"{place}: {error}") from None
-            notes += [f"{name}: {remark}" for remark in remarks]
-        elif shape and not len(shape[0].corners):  # A bare ellipsoid is in its principal axes.
-            body, centre, axes = shape[0], shape[1], np.eye(3)
+            notes += [note.at(name) for note in field_notes]
+        elif shape and not len(shape.corners):  # A bare ellipsoid is in its principal axes.
+            body, axes = shape, np.eye(3)
         elif shape and table.steady:
-            from f2bp.scenario.assembly.steady_body import steady_body
+            from f2bp.scenario.assembly.field_body import steady_body
 
-            centre, (body, axes) = shape[1], steady_body(shape[0])
+            body, axes = steady_body(shape)
             if body.field:
-                notes.append(f"{place}: dropped the products of inertia about the file's z axis")
+                text = "dropped the products of inertia about the file's z axis"
+                notes.append(Notice("products-of-inertia-dropped", text).at(place))
         else:
             assert shape is not None
-            centre, axes = shape[1], principal_axes(shape[0].inertia_tensor)
-            body = shape[0].moved(np.zeros(3), axes)
+            axes = principal_axes(shape.inertia_tensor)
+            body = shape.moved(np.zeros(3), axes)
         body = replace(body, max_degree=table.max_degree, spin_averaged=table.spin_averaged)
         return PreparedBody(body, centre, axes, tuple(notes))
 
     def _shaped(
-        self, table: BodyTable, folder: Path, place: str, notes: list[str]
+        self, table: BodyTable, folder: Path, place: str, notes: list[Notice]
     ) -> tuple[Body, Floats]:
-        """The body about its centre of mass, in the file's axes; and that point."""
+        """Return the body about its centre of mass in the file's axes, and that centre (m)."""
         shape = None if table.shape is None else self._read(table, folder, notes)
         if table.vertices is not None:
             shape = self._from_arrays(table, place, notes)
@@ -148,33 +159,42 @@ class BodyBuilder:
                 f"{place}: its radius is {host.bounding_radius * metres:.3g} m; check its units"
             )
         host, origin = host.rescaled(metres, 1), origin * metres
+        host_units = (shape.units if shape else None) or table.units
         parts = []
         for index, part in enumerate(table.parts):
             inner = self._read(part, folder, notes)
-            unit = _part_unit(inner, shape.units if shape else None, table.units, metres)
+            unit = metres  # A part is in its host's unit unless it states one, and is resized too.
+            if inner.units:
+                resizing = metres / LENGTH_UNITS[host_units] if host_units else 1
+                unit = LENGTH_UNITS[inner.units] * resizing
             corners = (inner.vertices * unit - origin)[inner.faces]
             if inner.density is not None or not np.isnan(inner.face_densities).all():
-                notes.append(f"{part.shape}: a part takes added_density, not its file's densities")
+                text = "a part takes added_density, and the densities in its file are ignored"
+                notes.append(Notice("part-densities-ignored", text).at(part.shape))
             parts.append(corners)
             check_inside(corners, host, f"{place}.parts.{index}")
-        try:
-            body, centre = with_nested_parts(
-                host, parts, [part.added_density for part in table.parts], table.mass
-            )
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
+        added_densities = [part.added_density for part in table.parts]
+        with _located(place):
+            body, centre = with_nested_parts(host, parts, added_densities, table.mass)
         return body, origin + centre
 
 
+@contextmanager
+def _located(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
 def _host(table: BodyTable, shape: Shape | None, place: str) -> tuple[Body, Floats]:
-    """The body without its parts, in the file's unit, and its origin in the file's frame."""
+    """Return the body without its parts, in the file's unit, and its origin in the file's frame."""
     density = table.density or (shape and shape.density)
-    unset = shape is None or np.isnan(shape.face_densities).any()
-    if density is None and unset:
+    lacks_densities = shape is None or np.isnan(shape.face_densities).any()
+    if density is None and lacks_densities:
         if table.mass is None:
-            raise InputError(
-                f"{place}: no density; give density (kg/m^3) or mass, or use --density"
-            )
+            remedy = "give density (kg/m^3) or mass, or use --density"
+            raise InputError(f"{place}: it has no density; {remedy}")
         if shape and not np.isnan(shape.face_densities).all():
             raise InputError(f"{table.shape}: only some faces have a density; add a density line")
         density = 1.0
@@ -183,7 +203,7 @@ def _host(table: BodyTable, shape: Shape | None, place: str) -> tuple[Body, Floa
         long, short = table.axis_ratios or (1, 1)
         semi_axes = np.array(table.ellipsoid or (long, 1, 1 / short), dtype=float)
         return Body(ellipsoid=Ellipsoid(semi_axes, density)), np.zeros(3)
-    if table.density and not unset:
+    if table.density and not lacks_densities:
         raise InputError(
             f"{place}.density: every face of {table.shape} has its own; remove it, or give mass"
         )
@@ -212,13 +232,3 @@ def _metres_per_unit(table: BodyTable, shape: Shape | None, host: Body, place: s
         'km or m? Say so with --units or units = "km", or size it with --radius or --volume '
         "(equivalent_radius or volume in a scenario)"
     )
-
-
-def _part_unit(
-    part: Shape, file_units: str | None, table_units: str | None, metres: float
-) -> float:
-    """A part is in its host's unit unless it states its own, and is resized along with it."""
-    if part.units is None:
-        return metres
-    host_units = file_units or table_units
-    return LENGTH_UNITS[part.units] * (metres / LENGTH_UNITS[host_units] if host_units else 1)

@@ -1,4 +1,4 @@
-"""The first state, from SPICE kernels at the epoch."""
+"""The initial state, read from SPICE kernels at the epoch."""
 
 import math
 from pathlib import Path
@@ -17,8 +17,11 @@ _SAME_AXES = 1 + 2 * math.cos(1e-6)  # the trace of a turn that makes no differe
 
 
 class KernelState:
+    """The state in the kernels. `orbit` is the relative position and velocity, inertial and SI."""
+
     def __init__(self, scenario: Scenario, folder: Path, source: str) -> None:
-        self._scenario, self._source, names = scenario, source, scenario.spice
+        self._scenario, self._source = scenario, source
+        names = scenario.spice
         assert scenario.orbit.kernel and scenario.epoch_instant is not None
         self._roles = [role for role in ROLES if getattr(scenario, role).spin == KERNEL]
         paths = [(folder / Path(name).expanduser()).absolute() for name in scenario.orbit.kernel]
@@ -32,7 +35,7 @@ class KernelState:
         self.orbit = 1e3 * state.reshape(2, 3) @ self._to_inertial.T
 
     def rotation(self, role: Role, prepared: PreparedBody) -> tuple[Floats, Floats]:
-        """The attitude and the spin, in principal axes."""
+        """Return a body's attitude (principal axes to inertial), and its spin (rad/s) in those."""
         table = getattr(self._scenario, role)
         if prepared.axes.trace() < _SAME_AXES and not table.given("axes"):
             raise InputError(
@@ -41,6 +44,7 @@ class KernelState:
                 "one from `post --spice`"
             )
         transform = self._transforms[self._roles.index(role)]
-        attitude, turning = transform[:3, :3], transform[:3, :3].T @ transform[3:, :3]
+        attitude = transform[:3, :3]
+        skew = attitude.T @ transform[3:, :3]  # R^T dR/dt, the cross-product matrix of the spin
         axes = prepared.axes if table.in_file_axes else np.eye(3)
-        return self._to_inertial @ attitude @ axes, turning[[2, 0, 1], [1, 2, 0]] @ axes
+        return self._to_inertial @ attitude @ axes, skew[[2, 0, 1], [1, 2, 0]] @ axes
