@@ -9,8 +9,10 @@ import numpy as np
 
 from f2bp.errors import InputError
 from f2bp.geometry.roles import ROLES, Role
+from f2bp.jobs.settings import with_flags
+from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.mesh_arrays import MeshArray
-from f2bp.scenario.options import given_options
+from f2bp.scenario.options import Options, given_options
 from f2bp.scenario.raw import RawScenario
 from f2bp.text.toml import fold_key, fold_keys
 from f2bp.text.values import Table, unknown_key
@@ -18,17 +20,17 @@ from f2bp.text.values import Table, unknown_key
 _FILE_KEYS = ("shape", "vertices", "faces", "harmonics", "parts")
 
 
-def owned(value: Any, unwrap: bool = False) -> Any:
-    """A deep copy in a scenario's own types, which the caller's later edits cannot reach.
+def plain_copy(value: Any, unwrap: bool = False) -> Any:
+    """Return a deep copy in a scenario's own types, which the caller's later edits cannot reach.
 
-    `unwrap` gives a mesh's arrays back as numpy's.
+    With `unwrap`, a mesh's vertices and faces become NumPy arrays again.
     """
     if isinstance(value, Table):
         value = {key: getattr(value, key) for key in value.given(*type(value).model_fields)}
     if isinstance(value, Mapping):
-        return {key: owned(item, unwrap) for key, item in value.items()}
+        return {key: plain_copy(item, unwrap) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [owned(item, unwrap) for item in value]
+        return [plain_copy(item, unwrap) for item in value]
     if unwrap and isinstance(value, MeshArray):
         return value.values.copy()
     if isinstance(value, np.ndarray):
@@ -36,13 +38,20 @@ def owned(value: Any, unwrap: bool = False) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def options_with(inputs: Inputs, keywords: Mapping[str, Any]) -> Options:
+    """Return the scenario's integration options, overridden by the keywords of a call."""
+    return with_flags(inputs.options, given_options(keywords), inputs.epoch)
+
+
 def key_parts(key: str) -> list[str]:
+    """Split a dotted key, and give each part its standard spelling."""
     if not isinstance(key, str):
         raise InputError(f'{key!r}: expected a dotted key, such as "orbit.e"')
     return [fold_key(part) for part in key.split(".")]
 
 
 def value_at(scenario: Table, key: str, source: str) -> Any:
+    """Return a copy of the value at a dotted key. Messages call the scenario `source`."""
     value: Any = scenario
     for part in key_parts(key):
         if isinstance(value, Table):
@@ -55,43 +64,40 @@ def value_at(scenario: Table, key: str, source: str) -> Any:
             value = folded[part]
         else:
             raise InputError(f"{source}: {key}: there is no entry {part!r}; lists count from 0")
-    return owned(value, unwrap=True)
+    return plain_copy(value, unwrap=True)
 
 
-def with_changes(draft: RawScenario, changes: Mapping[str, Any]) -> RawScenario:
-    """A copy, in which None has removed its key or its list's entry."""
+def with_changes(raw: RawScenario, changes: Mapping[str, Any]) -> RawScenario:
+    """Return a copy with new values at dotted keys, in which None removes a key or an entry."""
     values = {
-        ".".join(key_parts(key)): fold_keys(owned(value), key) for key, value in changes.items()
+        ".".join(key_parts(key)): fold_keys(plain_copy(value), key)
+        for key, value in changes.items()
     }
-    changed = draft.changed(values)
+    changed = raw.changed(values)
     removed = [key.split(".") for key, value in values.items() if value is None]
     # From the back, so that each number means the entry that it did before.
-    for *path, last in sorted(
-        removed, key=lambda parts: [(len(p), p) for p in parts], reverse=True
-    ):
-        holder: Any = changed.data
+    removed.sort(key=lambda parts: [(len(part), part) for part in parts], reverse=True)
+    for *path, last in removed:
+        container: Any = changed.data
         for part in path:
-            holder = holder[int(part) if isinstance(holder, list) else part]
-        del holder[int(last) if isinstance(holder, list) else last]
+            container = container[int(part) if isinstance(container, list) else part]
+        del container[int(last) if isinstance(container, list) else last]
     options = changed.data.get("integration")
     if isinstance(options, dict) and isinstance(options.get("times"), str):
-        options |= given_options({"times": draft.folder / options["times"]})
+        options |= given_options({"times": raw.folder / options["times"]})
     return changed
 
 
-def names_files_anew(changes: Mapping[str, Any]) -> list[Role]:
-    """The bodies whose files are named by the changes, and so may differ from those once read."""
-    keys = [key_parts(key) for key in changes]
-    return [
-        role
-        for role in ROLES
-        if any(
-            parts[0] == role and (parts[-1] in (role, *_FILE_KEYS) or parts[1:-1] == ["parts"])
-            for parts in keys
-        )
-    ]
+def bodies_to_reread(changes: Mapping[str, Any]) -> list[Role]:
+    """Return the bodies whose files the changes name, since those may have been rewritten."""
+    roles = {
+        parts[0]
+        for parts in map(key_parts, changes)
+        if len(parts) == 1 or parts[-1] in _FILE_KEYS or parts[1:-1] == ["parts"]
+    }
+    return [role for role in ROLES if role in roles]
 
 
-def anchored(draft: RawScenario) -> RawScenario:
-    """A draft that no later change of the working folder or of the caller's arrays alters."""
-    return replace(draft, data=owned(draft.data), folder=draft.folder.absolute())
+def detached(raw: RawScenario) -> RawScenario:
+    """Return a copy that is safe from changes of the working folder and of the caller's arrays."""
+    return replace(raw, data=plain_copy(raw.data), folder=raw.folder.absolute())

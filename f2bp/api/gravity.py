@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from f2bp.api.changes import options_with
 from f2bp.api.warning import warn
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair import columns
@@ -15,34 +16,37 @@ from f2bp.dynamics.pair.pose_arrays import evaluate_poses, orthonormalise_attitu
 from f2bp.errors import InputError
 from f2bp.gravity.model import ATTITUDE, POTENTIAL, Gravity
 from f2bp.gravity.registry import make_gravity
-from f2bp.jobs.settings import gravity_options, with_flags
+from f2bp.jobs.settings import gravity_options
+from f2bp.notices import Notice
 from f2bp.scenario.inputs import Inputs
-from f2bp.scenario.options import given_options
 from f2bp.scenario.prepare import check_apart
 from f2bp.text.values import LARGEST
 
-_BLOCK = 2**14  # poses; Ctrl-C is heard between blocks
+_BLOCK = 2**14  # poses; Ctrl-C takes effect between blocks
 
 
 def chosen_gravity(
     inputs: Inputs, given: Mapping[str, Any], X: Floats, R: Floats, place: str
 ) -> Gravity:
-    """The model that `given` makes of the options, once these poses are known to suit it."""
-    options = with_flags(inputs.options, given_options(given), inputs.epoch)
+    """Return the gravity model for these keywords, after checking that the poses X, R suit it."""
+    options = options_with(inputs, given)
     system, chosen = inputs.system, gravity_options(options)
     if chosen["order"] == "auto":
         raise InputError(f"{place}: order auto needs a trajectory; give a number")
     distances = np.sqrt(np.einsum("ij,ij->i", X, X))
     for row in np.flatnonzero(distances <= system.bounding_distance):
-        check_apart(system, X[row], R[row], f"{place}: position" + f" {row}" * (len(X) > 1))
+        name = f"position {row}" if len(X) > 1 else "position"
+        check_apart(system, X[row], R[row], f"{place}: {name}")
     if options.gravity != "exact" and (distances < system.bounding_distance).any():
-        warn('the bounding spheres overlap, so the series may diverge; use gravity="exact"')
+        text = 'the bounding spheres overlap, so the series may diverge; use gravity="exact"'
+        warn(Notice("bounding-spheres-overlap", text))
     return make_gravity(options.gravity, system.G, system.primary, system.secondary, **chosen)
 
 
 def gravity_at(
     inputs: Inputs, positions: ArrayLike, attitudes: ArrayLike, given: Mapping[str, Any]
 ) -> pd.DataFrame:
+    """Return U, dU/dX and M in SI and in the primary's axes, with one row for each pose."""
     poses = _poses(positions, attitudes)
     X, R = poses[:, :ATTITUDE], poses[:, ATTITUDE:].reshape(-1, 3, 3)
     results = np.empty((len(poses), len(columns.POTENTIAL)))
@@ -59,12 +63,12 @@ def _poses(positions: ArrayLike, attitudes: ArrayLike) -> Floats:
     if len(X) != len(R) and 1 not in (len(X), len(R)):
         raise InputError(
             f"gravity: there are {len(X)} positions and {len(R)} attitudes; "
-            "give as many of each, or just one of either"
+            "give equally many, or just one of either"
         )
     if not np.abs(X).max(initial=0) <= LARGEST:
         row = int((np.abs(X) <= LARGEST).all(axis=1).argmin())
         raise InputError(
-            f"gravity: position {row}: expected finite, sane numbers, not {X[row].tolist()}"
+            f"gravity: position {row}: expected finite, plausible numbers, not {X[row].tolist()}"
         )
     poses = np.empty((len(R) if len(X) == 1 else len(X), POTENTIAL))
     poses[:, :ATTITUDE], poses[:, ATTITUDE:] = X, R.reshape(-1, 9)
@@ -77,6 +81,7 @@ def _poses(positions: ArrayLike, attitudes: ArrayLike) -> Floats:
 
 
 def stacked(values: ArrayLike, shape: tuple[int, ...], name: str) -> Floats:
+    """Return one array of this shape, or several, as floats with a leading axis."""
     many = ", ".join(map(str, ("n", *shape)))
     expected = f"gravity: {name}: expected real numbers of shape {shape} or ({many})"
     try:

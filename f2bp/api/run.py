@@ -2,7 +2,6 @@
 
 import math
 import os
-import time
 from collections.abc import Callable
 from functools import cached_property, partial
 from pathlib import Path
@@ -19,7 +18,6 @@ from f2bp.api.continuing import mark_impulses
 from f2bp.api.warning import tell_time, warn
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair import columns
-from f2bp.dynamics.pair.integration import Integration
 from f2bp.dynamics.pair.log import PairLog
 from f2bp.dynamics.pair.step_size import expected_evaluations
 from f2bp.dynamics.pair.summary import Summary
@@ -28,10 +26,12 @@ from f2bp.errors import InputError, RunError
 from f2bp.geometry.roles import ROLES
 from f2bp.jobs.control_run import control_run
 from f2bp.jobs.folder import results
-from f2bp.jobs.folder.monitor_record import OLD_TIDES, began_under_old_tides, read_monitor_record
+from f2bp.jobs.format1 import with_old_tides_warning
+from f2bp.jobs.in_memory import run_in_memory
 from f2bp.jobs.reporting import RunReporter
 from f2bp.jobs.settings import resolve_settings
-from f2bp.jobs.summary import outcome, with_inputs, with_warning
+from f2bp.jobs.summary import with_inputs
+from f2bp.notices import Notice
 from f2bp.observations.registry import table_kinds
 from f2bp.plots import PLOT_KINDS
 from f2bp.scenario.inputs import Inputs, read_inputs
@@ -49,19 +49,30 @@ _UNFORCED = len(columns.COLUMNS) - len(columns.FORCING)
 
 
 class Run:
-    """One integration, from `Binary.simulate` or `read_run`. Each part is made when first used."""
+    """The results of one integration. Each of them is computed when it is first used.
+
+    A run comes from `Binary.simulate` or `read_run`, and is not constructed directly.
+
+    Examples
+    --------
+    >>> f2bp.Binary("kw4").simulate(tf="1h", dt_out=600)
+    <Run of kw4: complete, 7 rows from t = 0 to 3600 s>
+    """
 
     def __init__(
         self,
         rows: Floats,
         summary: Summary,
-        gather: Callable[[], MonitorRecord],
+        record: MonitorRecord | Callable[[], MonitorRecord],
         name: str,
-        inputs: Callable[[], Inputs],
+        inputs: Inputs | Callable[[], Inputs],
     ) -> None:
-        """Internal. The summary need not state its inputs yet."""
-        self._rows, self._summary, self._gather = rows, summary, gather
-        self._name, self._inputs = name, inputs
+        """Hold a run. Its record and its inputs may be functions, to call when they are needed."""
+        self._rows, self._summary, self._name = rows, summary, name
+        self._record, self._given_inputs = record, inputs
+
+    def _inputs(self) -> Inputs:
+        return self._given_inputs() if callable(self._given_inputs) else self._given_inputs
 
     def __repr__(self) -> str:
         summary = self._summary
@@ -72,46 +83,157 @@ class Run:
 
     @cached_property
     def states(self) -> pd.DataFrame:
-        """The columns of state.csv and potential.csv, and of forcing.csv if outside forces act."""
-        kept = slice(None if self._summary.forced else _UNFORCED)
-        frame = pd.DataFrame(self._rows[:, kept], columns=_COLUMNS[kept], copy=True)
+        """A DataFrame of the logged states, in SI units, with one row for each time `t`.
+
+        The secondary's relative position X and velocity V, and the gravity U, dUdX and M, are in
+        the primary's principal axes. The spins Omega2 (primary) and Omega1 (secondary) are in each
+        body's own. R turns the secondary's axes into the primary's, and R2 the primary's into the
+        inertial ones. If outside forces act, `work` and the inertial `angular_impulse` follow.
+
+        Examples
+        --------
+        >>> run = f2bp.Binary("kw4").simulate(tf="1h")
+        >>> list(run.states.columns[:4])
+        ['t', 'X_x', 'X_y', 'X_z']
+        """
+        logged = slice(None if self._summary.forced else _UNFORCED)
+        frame = pd.DataFrame(self._rows[:, logged], columns=_COLUMNS[logged], copy=True)
         mark_impulses(frame, self._summary)
         return frame
 
     @cached_property
     def derived(self) -> pd.DataFrame:
-        """The columns of derived.csv, row for row with `states`."""
-        path = PairLog(self._rows, self._summary.masses)
+        """A DataFrame with the columns of derived.csv, row for row with `states`.
+
+        It has each body's inertial motion about the barycentre, the osculating elements, the
+        attitude and libration angles, and the energies, momenta and their errors. Columns are in
+        SI units, or in degrees where their names say so. 2 is the primary, and 1 the secondary.
+
+        Examples
+        --------
+        >>> run = f2bp.Binary("kw4").simulate(tf="1h")
+        >>> print(round(run.derived["e"][0], 3))
+        0.01
+        """
+        log = PairLog(self._rows, self._summary.masses)
         with np.errstate(all="ignore"):
-            return pd.DataFrame(derived_columns(path, path))
+            return pd.DataFrame(derived_columns(log, log))
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """As in summary.json."""
-        whole = (
-            self._summary if self._summary.inputs else with_inputs(self._summary, self._inputs())
-        )
-        return whole.model_dump()
+        """A dictionary of the run's settings, outcome and warnings, in SI, as in summary.json.
+
+        Examples
+        --------
+        >>> run = f2bp.Binary("kw4").simulate(tf="1h")
+        >>> run.summary["status"], run.summary["t_end"]
+        ('complete', 3600.0)
+        """
+        summary = self._summary
+        return (summary if summary.inputs else with_inputs(summary, self._inputs())).model_dump()
 
     @cached_property
     def metrics(self) -> dict[str, Any]:
-        """As in a row of metrics.csv."""
+        """A dictionary of the run's errors and observables, as in a row of metrics.csv.
+
+        Values are in SI units, unless a name states another. An observable that the run cannot
+        give is NaN or None, and "notes" has the reason.
+
+        Examples
+        --------
+        >>> run = f2bp.Binary("didymos").simulate(tf="5d")
+        >>> round(run.metrics["period"] / 3600, 2)
+        11.92
+        """
         return self._measured()[2]
 
     def events(self) -> pd.DataFrame:
-        """The columns of events.csv: eclipses and occultations, as the observer has them."""
+        """Find the mutual eclipses and occultations that the observer sees.
+
+        The scenario needs an `epoch` and a [heliocentric] table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each event, with the columns of events.csv. Dates are at the observer.
+
+        Examples
+        --------
+        >>> run = f2bp.Binary("dart_sky").simulate(tf="1d")
+        >>> run.events().empty
+        False
+        """
         return self._simulated("events")
 
     def lightcurve(self, observed: Any = None) -> pd.DataFrame:
-        """The columns of lightcurve.csv: at each row, or at the dates of a list or a file."""
+        """Compute the pair's brightness, with its shadows, as the observer sees it.
+
+        The scenario needs an `epoch` and a [heliocentric] table.
+
+        Parameters
+        ----------
+        observed : str, path or list, optional
+            Dates at the observer, or a file of observations. The default is each logged row.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of lightcurve.csv: dates, fluxes, magnitudes and the viewing geometry.
+
+        Examples
+        --------
+        >>> run = f2bp.Binary("dart_sky").simulate(tf="1h")
+        >>> len(run.lightcurve()) == len(run.states)
+        True
+        """
         return self._simulated("lightcurve", observed)
 
     def astrometry(self, observed: Any = None) -> pd.DataFrame:
-        """The columns of astrometry.csv: at each row, or at the dates of a list or a file."""
+        """Compute the secondary's offset from the primary on the observer's sky.
+
+        The scenario needs an `epoch` and a [heliocentric] table.
+
+        Parameters
+        ----------
+        observed : str, path or list, optional
+            Dates at the observer, or a file of observations. The default is each logged row.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of astrometry.csv. Offsets are towards the east and the north of the ICRF,
+            and each column's name gives its unit.
+
+        Examples
+        --------
+        >>> run = f2bp.Binary("dart_sky").simulate(tf="1h")
+        >>> len(run.astrometry()) == len(run.states)
+        True
+        """
         return self._simulated("astrometry", observed)
 
     def surface(self, body: Literal["primary", "secondary"], t: Any = None) -> pd.DataFrame:
-        """The columns of surface_*.csv: gravity and slope at a time, or over the run."""
+        """Compute the effective gravity and the slope on each face of one body.
+
+        Parameters
+        ----------
+        body : {"primary", "secondary"}
+            The body to map.
+        t : float or str, optional
+            The time (s), or text with a unit or a date. By default, the map covers the whole run.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each face, with the columns of surface_*.csv. They are in the body's
+            principal axes, and in SI units or degrees.
+
+        Examples
+        --------
+        >>> run = f2bp.Binary("kw4").simulate(tf="1h")
+        >>> "slope_deg" in run.surface("secondary", t=0)
+        True
+        """
         from f2bp.surfaces.maps import checked_moment, surface_table
 
         if body not in ROLES:
@@ -165,7 +287,24 @@ class Run:
             "surface_secondary",
         ] = "trajectory",
     ) -> "Figure":
-        """One of the plots of `f2bp post --plots`."""
+        """Draw one of the plots of `f2bp post --plots`.
+
+        Parameters
+        ----------
+        kind : str, optional
+            "trajectory", "elements", "spins", "deviations", "observables", "events", "lightcurve",
+            "astrometry", "surface_primary" or "surface_secondary".
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A figure that is made without pyplot. Use its `savefig` to write a file.
+
+        Examples
+        --------
+        >>> run = f2bp.Binary("kw4").simulate(tf="1h")
+        >>> run.plot("elements").savefig("elements.png")
+        """
         from f2bp.plots.figure import drawn
         from f2bp.plots.run_plots import plot_kind
 
@@ -173,70 +312,52 @@ class Run:
             from f2bp.surfaces.plots import plot_surface
 
             role = _SURFACES[kind]
-            return drawn(
-                partial(
-                    plot_surface,
-                    self.surface(role),
-                    f"{self._name}: the {role}'s surface over the run",
-                )
-            )
+            title = f"{self._name}: the {role}'s surface over the run"
+            return drawn(partial(plot_surface, self.surface(role), title))
         if kind in results.SKY_TABLES:
             table = self._view.simulate(kind).columns
             return drawn(partial(table_kinds()[kind].load().table_plot(table, {}), self._name))
         if kind not in PLOT_KINDS:
             kinds = ", ".join((*PLOT_KINDS, *results.SKY_TABLES, *_SURFACES))
             raise InputError(f"plot: there is no plot {kind!r}; choose one of {kinds}")
-        survey, seen, metrics = self._measured()
-        partial_note = "" if self._summary.finished else f" (partial: {self._summary.status})"
+        statistics, observables, metrics = self._measured()
+        title = self._name
+        if not self._summary.finished:
+            title += f" (partial: {self._summary.status})"
         with np.errstate(all="ignore"):
-            return drawn(
-                partial(plot_kind, kind, survey.path(), metrics, seen, self._name + partial_note)
-            )
+            return drawn(partial(plot_kind, kind, statistics.path(), metrics, observables, title))
 
     @cached_property
     def _control(self) -> Control:
         return control_run(self._inputs, self._summary)
 
     def _measured(self) -> tuple[LogStatistics, Observables, dict[str, Any]]:
-        survey = LogStatistics(self._summary.masses)
+        statistics = LogStatistics(self._summary.masses)
         with np.errstate(all="ignore"):
-            survey.add(self._rows)
-            seen = Observables(self._gather(), self._summary, survey.end, lambda: self._control)
-            return survey, seen, survey.metrics(self._summary, seen)
+            statistics.add(self._rows)
+            record = self._record() if callable(self._record) else self._record
+            observables = Observables(record, self._summary, statistics.end, lambda: self._control)
+            return statistics, observables, statistics.metrics(self._summary, observables)
 
 
 def integrate(inputs: Inputs, options: Options, source: str, lazy: bool = False) -> Run:
-    """Setting the monitor up is half the cost of a brief run. If `lazy`, such a run goes without,
+    """Integrate in memory, or raise RunError. Messages call the scenario `source`.
+
+    Setting the monitor up is half the cost of a brief run. If `lazy`, such a run goes without it,
     and is repeated with it if its observables are asked for.
     """
-    commentary = RunReporter(inputs, warn, tell_time)
+    reporter = RunReporter(inputs, warn, tell_time)
     settings = resolve_settings(inputs.system, inputs.state, options, source, tell_time)
     deferred = lazy and _is_brief(inputs, settings)
-    with Integration(inputs.system, inputs.state, settings, monitored=not deferred) as integration:
-        integration.start()
-        integration.load_kernels()
-        commentary.begin(integration)
-        began, blocks = time.perf_counter(), []
-        for chunk in integration.chunks(snapshots=False):
-            blocks.append(chunk.rows)
-            commentary.update()
-        rows = np.concatenate(blocks)
-        summary = outcome(integration, commentary.warnings, time.perf_counter() - began)
-    if summary.status == "failed":
-        raise RunError(summary.message)
-    if deferred:
-        gather = partial(_gather_again, inputs, settings)
-    else:
-        gather = partial(MonitorRecord, integration.monitor.stretches())
-    return Run(rows, summary, gather, Path(source).name, partial(_itself, inputs))
-
-
-def _itself(inputs: Inputs) -> Inputs:
-    return inputs
+    result = run_in_memory(inputs, settings, reporter, monitored=not deferred)
+    if result.summary.status == "failed":
+        raise RunError(result.summary.message)
+    record = partial(_monitor_again, inputs, settings) if deferred else result.monitor_record()
+    return Run(result.rows, result.summary, record, Path(source).name, inputs)
 
 
 def _is_brief(inputs: Inputs, settings: Settings) -> bool:
-    """Whether the run is cheap to repeat, and too short for a warning on its precession.
+    """Tell whether a run is cheap to repeat, and too short for a warning on its precession.
 
     That takes five orbits, and the quickest orbit through a point is 2.8 times the circular one.
     """
@@ -249,42 +370,54 @@ def _is_brief(inputs: Inputs, settings: Settings) -> bool:
     )
 
 
-def _gather_again(inputs: Inputs, settings: Settings) -> MonitorRecord:
-    with Integration(inputs.system, inputs.state, settings) as integration:
-        integration.run()
-    return MonitorRecord(integration.monitor.stretches())
+def _monitor_again(inputs: Inputs, settings: Settings) -> MonitorRecord:
+    return run_in_memory(inputs, settings).monitor_record()
 
 
 def read_run(folder: str | os.PathLike[str]) -> dict[str, Run]:
-    """The integrations in a run folder, by name. It writes nothing, and needs no `post`."""
+    """Read the integrations in a run folder of any release, whether or not `post` has run.
+
+    Nothing is written. A partial integration gives a RuntimeWarning.
+
+    Parameters
+    ----------
+    folder : str or path
+        The folder that `f2bp prep` made, or that of one integration in it.
+
+    Returns
+    -------
+    dict of str to Run
+        Each integration under the name of its folder.
+
+    Examples
+    --------
+    >>> import subprocess
+    >>> command = "f2bp run kw4 --tf 1h --h 100".split()
+    >>> finished = subprocess.run(command, check=True, capture_output=True)
+    >>> f2bp.read_run("run")["lgvi6_h100"].summary["status"]
+    'complete'
+    """
     run = Path(folder).expanduser()
     if not run.is_dir():
         raise InputError(f"{run}: no such folder; give the one that `f2bp prep` made")
-    found = [run.resolve()] if results.is_integration(run) else results.integration_folders(run)
-    if not found:
+    folders = [run.resolve()] if results.is_integration(run) else results.integration_folders(run)
+    if not folders:
         raise InputError(
             f"{run}: it holds no integration; run `f2bp integrate`, or for a sweep use read_sweep"
         )
-    return {each.name: stored for each in found if (stored := _read_integration(each))}
+    return {path.name: stored for path in folders if (stored := _read_integration(path))}
 
 
 def _read_integration(folder: Path) -> Run | None:
     summary = results.read_summary(folder)
     if not summary.rows:
-        warn(f"{folder} is left out: it is {summary.status}, and has no rows")
+        warn(Notice("no-rows", f"{folder} is left out: it is {summary.status}, and has no rows"))
         return None
     if not summary.finished:
-        warn(f"{folder} is partial: {summary.status} at t = {summary.t_end:g} of {summary.tf:g} s")
-    if began_under_old_tides(folder, summary):
-        warn(f"{folder}: {OLD_TIDES}")
-        summary = with_warning(summary, OLD_TIDES)
+        progress = f"{summary.status} at t = {summary.t_end:g} of {summary.tf:g} s"
+        warn(Notice("partial-run", f"{folder} is partial: {progress}"))
+    summary = with_old_tides_warning(folder, summary, warn)
     rows = np.concatenate(list(results.read_rows(folder, summary)))
     with np.errstate(all="ignore"):
-        gathered = read_monitor_record(folder, summary, PairLog(rows, summary.masses))
-    return Run(
-        rows,
-        summary,
-        partial(MonitorRecord, *gathered),
-        folder.name,
-        partial(read_inputs, folder.parent),
-    )
+        record = results.read_monitor_record(folder, summary, PairLog(rows, summary.masses))
+    return Run(rows, summary, record, folder.name, partial(read_inputs, folder.parent))

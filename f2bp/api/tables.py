@@ -14,7 +14,7 @@ from f2bp.errors import InputError
 
 @contextmanager
 def temporary_folder() -> Iterator[Path]:
-    """A refusal names its files without it."""
+    """Provide a temporary folder, and keep its path out of the messages about its files."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         try:
             yield Path(folder)
@@ -23,14 +23,14 @@ def temporary_folder() -> Iterator[Path]:
 
 
 def as_files(given: Any, kind: str, folder: Path) -> list[Path]:
-    """A DataFrame is read as its CSV file would be."""
+    """Return the paths of files, after writing each DataFrame among them to `folder` as CSV."""
     files = []
     listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    for number, each in enumerate(listed, start=1):
-        if isinstance(each, pd.DataFrame):
-            each.to_csv(file := folder / f"{kind} table {number}", index=False)
-        elif isinstance(each, str | os.PathLike):
-            file = Path(each).expanduser()
+    for number, item in enumerate(listed, start=1):
+        if isinstance(item, pd.DataFrame):
+            item.to_csv(file := folder / f"{kind} table {number}", index=False)
+        elif isinstance(item, str | os.PathLike):
+            file = Path(item).expanduser()
         else:
             raise InputError(f"{kind}: expected a file or a DataFrame, or a list of those")
         files.append(file)

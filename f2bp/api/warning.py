@@ -10,7 +10,7 @@ _VERY_LONG = 60.0
 
 
 def warn(message: str) -> None:
-    """At the caller's own line, however deep in the package it arises."""
+    """Issue a RuntimeWarning at the caller's own line, however deep in the package it arises."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(("f2bp.", "functools")):
         frame, level = frame.f_back, level + 1
@@ -18,6 +18,7 @@ def warn(message: str) -> None:
 
 
 def tell_time(message: str, seconds: float) -> None:
+    """Log an estimate of the time that a job will take, and warn if that is very long."""
     log_estimate(message, seconds)
     if seconds > _VERY_LONG:
         warn(message)

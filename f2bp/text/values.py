@@ -116,8 +116,8 @@ def _shown(value: Any) -> str:
 class _Number:
     """The annotation of a number: its dimension, if it may have a unit, and a further check.
 
-    Every command builds the schema of each field as it starts. One ready-made schema is
-    quicker to build than several layers of pydantic's validators.
+    Every command builds the schema of each field as it starts. One ready-made schema takes a
+    fraction of the time of pydantic's own layers of validators.
     """
 
     def __init__(self, dimension: Dimension | None, check: Callable[[float], float] = float):

@@ -396,7 +396,7 @@ def test_the_gubas_pair():
 
 def read_xyz(file):
     """The reader of a made-up format, in which a line holds the nine coordinates of a face."""
-    corners = file.rows[1:].columns(0, 9).reshape(-1, 3)
+    corners = np.loadtxt(file.text.splitlines()[1:]).reshape(-1, 3)
     faces = np.arange(len(corners))
     return raw_mesh.RawMesh.of_triangles(file.path, corners, faces, base=0, repeats_vertices=True)
 

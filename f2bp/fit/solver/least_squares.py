@@ -12,7 +12,7 @@ from f2bp.geometry.rotations import wrapped
 TINY = 1e-300  # is added to a length that may be zero, before dividing by it
 _STEP_EFFECT = 0.3  # A finite difference should change the weighted residuals by about this length.
 _FIRST_STEP, _LONGEST_STEP = 1e-7, 0.01  # of a parameter's size
-_STEP_ADAPTATIONS = 5  # Each may change a step a thousandfold.
+_STEP_ADAPTATIONS = 5  # Each may change a step a thousandfold, which covers any double.
 _CONVERGED_STEP = 0.01  # sigma; the search ends when its next step would be shorter
 _STALLED_STEP = 0.05  # sigma; it also ends when only steps this short are left to try
 
@@ -118,11 +118,12 @@ class _Stalled(Exception):
 def solve(objective: Objective, start: Floats, most_steps: int = 100) -> Solution | None:
     """Find the minimum nearest to the values `start`. Return None if the model fails there."""
     solution = _descend(objective, start, most_steps)
-    if solution is None:
-        return None
     # An orbit may have become nearly circular on the way, or have stopped being so.
-    final = Coordinates(objective.parameters, solution.values)
-    if final.nonsingular != solution.coordinates.nonsingular:
+    if (
+        solution
+        and Coordinates(objective.parameters, solution.values).nonsingular
+        != solution.coordinates.nonsingular
+    ):
         return _descend(objective, solution.values, most_steps) or solution
     return solution
 
@@ -171,9 +172,18 @@ def _descend(objective: Objective, start: Floats, most_steps: int) -> Solution |
         return objective.weighted_jacobian(latest) * units
 
     bounds = [(limit - first) / units + origin for limit in (coordinates.low, coordinates.high)]
-    limits = {"ftol": 1e-9, "xtol": 1e-9, "gtol": None, "max_nfev": most_steps}
     try:
-        stalled = least_squares(residuals, origin, jacobian, bounds, **limits).status > 0
+        result = least_squares(
+            residuals,
+            origin,
+            jacobian,
+            bounds,
+            ftol=1e-9,
+            xtol=1e-9,
+            gtol=None,
+            max_nfev=most_steps,
+        )
+        stalled = result.status > 0
     except _Stalled:
         stalled = True
     except (_Converged, ValueError, np.linalg.LinAlgError):
@@ -195,12 +205,15 @@ def _reduced_chi2(objective: Objective, solution: Solution) -> float:
 
 def _gauss_newton_change(objective: Objective, solution: Solution) -> Floats:
     """Return what a Gauss-Newton step within the bounds would take from the weighted residuals."""
-    residuals = objective.residuals(solution.outputs)
-    jacobian = objective.weighted_jacobian(solution)
+    residuals, jacobian = (
+        objective.residuals(solution.outputs),
+        objective.weighted_jacobian(solution),
+    )
     lengths = np.linalg.norm(jacobian, axis=0) + TINY
     downhill = -jacobian.T @ residuals
-    u, coordinates = solution.u, solution.coordinates
-    to_bound = np.where(downhill > 0, coordinates.high - u, u - coordinates.low)
+    to_bound = np.where(
+        downhill > 0, solution.coordinates.high - solution.u, solution.u - solution.coordinates.low
+    )
     movable = to_bound * lengths > _CONVERGED_STEP / 10
     free = jacobian[:, movable] / lengths[movable]
     return free @ np.linalg.lstsq(free, residuals, rcond=1e-6)[0] if free.size else np.zeros(1)

@@ -92,8 +92,9 @@ class Sampler:
 
     def _place_walkers(self, random: np.random.Generator) -> None:
         ridge, best = self._ridge, self._solution.u
-        count = _RIDGE_TRIALS if ridge.exists else 4 * self._walkers
-        candidates = self._draw_near_best(count, 1.0, random)
+        candidates = self._draw_near_best(
+            _RIDGE_TRIALS if ridge.exists else 4 * self._walkers, 1.0, random
+        )
         if ridge.exists:
             candidates = self._find_ridge(candidates, random)
             candidates += ridge.scatter(len(candidates), random)
@@ -110,8 +111,11 @@ class Sampler:
         order = np.argsort(-(scores / 3 + random.gumbel(size=len(scores))))
         chosen = order[: self._walkers]
         self.history = candidates[order[: 2 * self._walkers]]
-        self.u = candidates[chosen]
-        self.log_probability, self.extras = scores[chosen], extras[chosen]
+        self.u, self.log_probability, self.extras = (
+            candidates[chosen],
+            scores[chosen],
+            extras[chosen],
+        )
 
     def _draw_near_best(self, count: int, width: float, random: np.random.Generator) -> Floats:
         """Draw from the linearised posterior, scaled by `width` and reflected at the bounds."""
@@ -154,12 +158,17 @@ class Sampler:
         new_knots = []
         positions = self.u - ridge.shift(self.u)
         # emcee's chain holds only the positions, so their coordinates and extras are looked up.
-        evaluated = _by_position(positions, self.u, self.extras)
+        evaluated = {
+            position.tobytes(): np.append(u, extras)
+            for position, u, extras in zip(positions, self.u, self.extras, strict=True)
+        }
 
         def log_probability(trials: Floats) -> Floats:
             u = trials + ridge.shift(trials)
             scores, extras, outputs = self._evaluate(u)
-            evaluated.update(_by_position(trials, u, extras))
+            evaluated.update(
+                zip(map(np.ndarray.tobytes, trials), np.hstack([u, extras]), strict=True)
+            )
             if in_burn_in and ridge.exists:
                 new_knots.append(self._as_knots(*ridge.project(u, outputs)))
             return scores
@@ -171,15 +180,15 @@ class Sampler:
         state.random_state = np.random.RandomState(random.integers(2**32)).get_state()
         with np.errstate(invalid="ignore"):
             last = sampler.run_mcmc(state, BLOCK_STEPS, skip_initial_state_check=True)
-        chain = sampler.get_chain()
-        steps = np.array([[evaluated[position.tobytes()] for position in step] for step in chain])
+        steps = np.array(
+            [[evaluated[position.tobytes()] for position in step] for step in sampler.get_chain()]
+        )
         count = len(self._solution.u)
         self.log_probability = last.log_prob
         self.u, self.extras = steps[-1, :, :count].copy(), steps[-1, :, count:].copy()
         if not in_burn_in:
             self.chain = np.concatenate([self.chain, steps])
             return
-        # Forget the oldest eighth of the history, and add every fifth step of this block.
         recent = np.vstack([self.history[len(self.history) // 8 :], *steps[4::5, :, :count]])
         self.history = recent[-_HISTORY_LENGTH:]
         self._moves = []
@@ -205,9 +214,11 @@ class Sampler:
 
         self._ridge.fit(self.knots)
         self._moves = [(moves.DEMove(), 0.15), (moves.DEMove(gamma0=_SHORT_MOVE), 0.05)]
-        u = np.unique(self.history, axis=0)
+        positions = np.unique(self.history, axis=0)
         with suppress(np.linalg.LinAlgError, ValueError), np.errstate(all="ignore"):
-            proposal = IndependenceProposal(u - self._ridge.shift(u), self._ridge.tight)
+            proposal = IndependenceProposal(
+                positions - self._ridge.shift(positions), self._ridge.tight
+            )
             self._moves.append((moves.MHMove(proposal), 0.8))
 
     def values(self) -> Floats:
@@ -221,10 +232,6 @@ class Sampler:
         best = np.concatenate([solution.values, solution.outputs[residual_count:], [0]])
         chain[..., angles] = wrapped(chain[..., angles], best[angles])
         return chain
-
-
-def _by_position(positions: Floats, u: Floats, extras: Floats) -> dict[bytes, Floats]:
-    return dict(zip(map(np.ndarray.tobytes, positions), np.hstack([u, extras]), strict=True))
 
 
 def autocorrelation_times(chain: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from f2bp.errors import InputError
 from f2bp.io.shapes.formats import ShapeFile
 from f2bp.io.shapes.raw_mesh import RawMesh
-from f2bp.io.shapes.rows import Rows, after_count
+from f2bp.io.shapes.rows import Rows, check_length, count_at
 from f2bp.io.shapes.tables import vertex_table
 from f2bp.io.shapes.units import at_most_one, read_settings
 
@@ -73,5 +73,9 @@ def _section(rows: Rows, keyword: str) -> Rows:
         raise InputError(f"{rows.path}: has no `{keyword}` line; add it, with the {keyword} below")
     rows = rows[rows.lines >= heading.lines[0]]
     rows = rows[: 1 + int(np.append(rows.keyed("")[1:], False).argmin())]
-    heading.require(heading.widths <= 1, f"only a count may follow `{keyword}`; remove the rest")
-    return after_count(rows) if heading.widths[0] else rows[1:]
+    if heading.widths[0]:
+        heading.require(
+            heading.widths == 1, f"only a count may follow `{keyword}`; remove the rest"
+        )
+        check_length(rows, count_at(rows, 0))
+    return rows[1:]

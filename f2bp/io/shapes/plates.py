@@ -16,7 +16,7 @@ from f2bp.io.shapes import spherical, unsupported
 from f2bp.io.shapes.columns import stated_columns
 from f2bp.io.shapes.formats import FORMATS, ShapeFile
 from f2bp.io.shapes.raw_mesh import RawMesh
-from f2bp.io.shapes.rows import Rows, after_count, check_length, count_at, is_numbered, split_rows
+from f2bp.io.shapes.rows import Rows, check_length, count_at, is_numbered, split_rows
 from f2bp.io.shapes.tables import face_table, first_number, has_flags, numeric_rows, vertex_table
 from f2bp.io.shapes.units import detached_label, read_settings
 from f2bp.limits import MAX_SHAPE_BYTES
@@ -84,8 +84,9 @@ def _mesh_from_blocks(points: Rows, faces: Rows) -> RawMesh:
     mesh = RawMesh(faces.path, vertices, corners.numbers(), corners.widths, corners.lines)
     mesh.default_base = first_number(points)
     if has_flags(points):
-        note = "took the fourth number of each vertex for a flag, and ignored it"
-        mesh.note("vertex-flags", note)
+        mesh.note(
+            "vertex-flags", "took the fourth number of each vertex for a flag, and ignored it"
+        )
     if (corners.widths > 3).any():
         mesh.open_hint = (
             "rows of more than three numbers were read as polygons, so remove any other columns; "
@@ -125,7 +126,11 @@ def _separately_counted_blocks(rows: Rows, count: int) -> tuple[Rows, Rows]:
     counts = np.flatnonzero(rows.widths == 1)
     end = int(counts[1]) if len(counts) > 1 else min(1 + count, len(rows))
     check_length(rows[:end], count)
-    return rows[1:end], after_count(rows[end:]) if len(counts) > 1 else rows[end:]
+    faces = rows[end:]
+    if len(counts) > 1:
+        check_length(faces, count_at(faces, 0))
+        faces = faces[1:]
+    return rows[1:end], faces
 
 
 def _uncounted_blocks(rows: Rows) -> tuple[Rows, Rows]:
@@ -135,8 +140,7 @@ def _uncounted_blocks(rows: Rows) -> tuple[Rows, Rows]:
         breaks = np.flatnonzero((np.diff(rows.first_values()) != 1) | (rows.widths[1:] != 4))
         if len(breaks):
             return rows[: breaks[0] + 1], rows[breaks[0] + 1 :]
-    values = rows.numbers()
-    starts = np.cumsum(rows.widths) - rows.widths
+    values, starts = rows.numbers(), np.cumsum(rows.widths) - rows.widths
     values[(values < 0) | (values % 1 != 0)] = np.inf
     highest = np.maximum.accumulate(np.maximum.reduceat(values, starts)[::-1])[::-1]
     lowest = np.minimum.accumulate(np.minimum.reduceat(values, starts)[::-1])[::-1]
@@ -157,7 +161,9 @@ def _find_companion(path: Path) -> Path | None:
     except OSError:
         return None
     # A gzipped copy beside the plain file is the same file.
-    matches = [one for one in matches if one.suffix != ".gz" or one.with_suffix("") not in matches]
+    matches = [
+        other for other in matches if other.suffix != ".gz" or other.with_suffix("") not in matches
+    ]
     if len(matches) > 1:
         names = " or ".join(sorted(other.name for other in matches))
         raise InputError(f"{path}: its other half may be {names}; {_NAME_BOTH}")
@@ -209,21 +215,26 @@ def _join_halves(first: Rows, second: Rows) -> RawMesh:
     swap = _is_node_file(second) or _holds_only_faces(first) or (by_name and _all_indices(first))
     points, faces = (second, first) if swap else (first, second)
     if _is_node_file(points):
-        points = after_count(points)
-        points.common_width()
+        check_length(points, count_at(points, 0))
+        points[1:].common_width()
         # Attributes and boundary markers follow the coordinates.
-        points = points.trimmed(0, 4)
+        points = points[1:].trimmed(0, 4)
     else:
         points = _without_count(points)
-    if not _is_face_file(faces):
-        return _mesh_from_blocks(points, _without_count(faces))
-    listed = after_count(faces)
-    has_markers = faces.row(0)[1] == 1
-    surface = _boundary(listed) if has_markers else listed
-    mesh = _mesh_from_blocks(points, surface.trimmed(1, 3))
-    mesh.base = first_number(points)
-    if dropped := len(listed) - len(surface):
-        mesh.note("interior-faces", f"dropped {dropped:,} interior faces, marked 0")
+    notes = []
+    if _is_face_file(faces):
+        check_length(faces, count_at(faces, 0))
+        marked = faces.row(0)[1] == 1
+        faces = faces[1:]
+        if marked and len(surface := _boundary(faces)) < len(faces):
+            note = f"dropped {len(faces) - len(surface):,} interior faces, marked 0"
+            notes.append(Notice("interior-faces", note))
+            faces = surface
+        mesh = _mesh_from_blocks(points, faces.trimmed(1, 3))
+        mesh.base = first_number(points)
+    else:
+        mesh = _mesh_from_blocks(points, _without_count(faces))
+    mesh.notes += notes
     return mesh
 
 
@@ -259,7 +270,10 @@ def _is_face_file(rows: Rows) -> bool:
 
 
 def _without_count(rows: Rows) -> Rows:
-    return rows if rows.widths[0] > 2 or rows.row(0)[0] < _FEWEST else after_count(rows)
+    if rows.widths[0] > 2 or rows.row(0)[0] < 4:
+        return rows
+    check_length(rows, count_at(rows, 0))
+    return rows[1:]
 
 
 def _boundary(faces: Rows) -> Rows:

@@ -125,7 +125,9 @@ def _detect_base(mesh: RawMesh) -> int:
             "from 1; remove the unused vertices at the end of the list, or remove those at its "
             "start and renumber"
         )
-    mesh.note("index-base", f"its faces could count from 0 or 1; counted from {base}, {reason}")
+    mesh.note(
+        "index-base-assumed", f"its faces could count from 0 or 1; counted from {base}, {reason}"
+    )
     return base
 
 
@@ -177,7 +179,9 @@ def repaired(raw: RawMesh, drop_hidden: bool) -> tuple[Repaired, Ints]:
     except MeshError as error:
         raise raw.error(error.faces, str(error)) from None
     if polygons := np.count_nonzero(raw.sizes > 3):
-        raw.note("polygons", f"split {polygons:,} faces of four or more corners into triangles")
+        raw.note(
+            "split-polygons", f"split {polygons:,} faces of four or more corners into triangles"
+        )
     listed_faces = np.repeat(np.arange(len(raw.sizes)), raw.sizes - 2)
     try:
         mesh = repair(

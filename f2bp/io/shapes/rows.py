@@ -298,12 +298,6 @@ def check_length(rows: Rows, count: int) -> None:
         )
 
 
-def after_count(rows: Rows) -> Rows:
-    """Return the rows after the first, which must start with their count."""
-    check_length(rows, count_at(rows, 0))
-    return rows[1:]
-
-
 def is_numbered(rows: Rows) -> bool:
     """Tell whether each row starts with its own number, before at least three more values."""
     if len(rows) < 2 or rows.widths.min() < 4:

@@ -94,10 +94,14 @@ def _evident_order(raw: RawMesh) -> tuple[int, ...] | None:
             latitudes, longitudes = first * unit - shift, second * unit
             if not _in_range(latitudes, longitudes):
                 continue
-            signs = _evidence(raw, cartesian(latitudes, longitudes, radii), longitudes)
-            if all(signs) and name == "degrees":
+            surrounds_origin, like_globe = _evidence(
+                raw, cartesian(latitudes, longitudes, radii), longitudes
+            )
+            if surrounds_origin and like_globe and name == "degrees":
                 certain.append(order)
-            elif all(signs) or (any(signs) and name == "degrees"):
+            elif (surrounds_origin and like_globe) or (
+                name == "degrees" and (surrounds_origin or like_globe)
+            ):
                 possible.append(name)
         # A body that lies to one side of the equator still shows the seam of its longitudes.
         if np.abs(first).max() <= 90 and _goes_around(second):
@@ -127,8 +131,9 @@ def _evidence(raw: RawMesh, points: Floats, longitudes: Floats) -> tuple[bool, b
     triangles = mesh.vertices[mesh.faces]
     surrounds_origin = winding_number(triangles, np.zeros(3))[0] > 0.5
     star_shaped = bool((np.linalg.det(triangles) > 0).all())
-    has_seam = _has_seam(longitudes[faces].ravel(), np.full(len(faces), 3))
-    return surrounds_origin, star_shaped or has_seam
+    return surrounds_origin, star_shaped or _has_seam(
+        longitudes[faces].ravel(), np.full(len(faces), 3)
+    )
 
 
 def _goes_around(longitudes: Floats) -> bool:
@@ -216,8 +221,9 @@ def _grid_mesh(
         np.append(np.tile(meridians, len(rings)), [0, 0]),
         means,
     )
-    south, north = np.full(width, count), np.full(width, count + 1)
-    nodes = np.vstack([south, np.arange(count).reshape(-1, width), north])
+    nodes = np.vstack(
+        [np.full(width, count), np.arange(count).reshape(-1, width), np.full(width, count + 1)]
+    )
     east = np.roll(nodes, -1, axis=1)
     lower = np.stack([nodes[1:-1], east[1:-1], east[2:]], axis=-1)
     upper = np.stack([nodes[:-2], east[1:-1], nodes[1:-1]], axis=-1)
