@@ -7,7 +7,13 @@ from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from f2bp.analysis.observables.drift import Control, Drift, allowing_for_cycles, measure_drift
+from f2bp.analysis.observables.drift import (
+    Control,
+    Drift,
+    allowing_for_cycles,
+    exchange_range,
+    measure_drift,
+)
 from f2bp.analysis.observables.estimate import Estimate, Notes
 from f2bp.analysis.observables.libration_modes import Libration, measure_libration
 from f2bp.analysis.observables.method_error import Stepping
@@ -85,10 +91,6 @@ class Observables:
         if self.orbits:
             arc, self.orbit = self.orbits[max(self.orbits)]
             masses = masses_during(arc, masses)
-            if self.drift:
-                control = cache(control)
-                self.drift = measure_drift(arc, self.orbit, _secular_error(summary), control)
-                self.orbit = allowing_for_cycles(self.orbit, stepping, control)
         if masses.secondary_is_point:
             self.spin = SpinState(None, Notice("point-mass", "the secondary is a point mass"))
             self.libration = Libration.unknown(self.spin.remark)
@@ -98,6 +100,11 @@ class Observables:
             self.libration = measure_libration(
                 arc, masses, self.orbit, self.spin, summary.order, too_sparse
             )
+        if self.orbits and self.drift:
+            control = cache(control)
+            exchange = exchange_range(arc, self.orbit.period.value, self.spin, end)
+            self.drift = measure_drift(arc, self.orbit, _secular_error(summary), exchange, control)
+            self.orbit = allowing_for_cycles(self.orbit, stepping, control)
 
     def estimates(self) -> dict[str, Estimate]:
         """Return the periods and rates by the names of their columns, in those columns' units."""

@@ -29,6 +29,7 @@ class SpinState(NamedTuple):
     remark: Notice | None = None  # why it has no name, or what it was before
     start: float = math.nan
     end: float = math.nan
+    overall_name: str | None = None  # of the state over the whole arc
 
 
 def masses_during(arc: Arc, masses: Masses) -> Masses:
@@ -55,7 +56,7 @@ def spin_state(arc: Arc, masses: Masses, period: Estimate) -> SpinState:
     if name and overall_name and name != overall_name:
         text = f"in the first half of the run the secondary was {overall_name.replace('_', ' ')}"
         remark = Notice("spin-state-changed", text)
-    return SpinState(name, remark, least[record.WHEN], greatest[record.WHEN])
+    return SpinState(name, remark, least[record.WHEN], greatest[record.WHEN], overall_name)
 
 
 def _classify(
