@@ -29,7 +29,7 @@ from f2bp.api.warning import warn
 from f2bp.dynamics.pair import variations
 from f2bp.errors import InputError
 from f2bp.geometry.roles import Role
-from f2bp.jobs.settings import resolve_settings, why_unused
+from f2bp.jobs.settings import resolve_settings, why_unused, with_quickest_method
 from f2bp.notices import Notice
 from f2bp.observations.registry import KINDS
 from f2bp.scenario.options import given_options
@@ -119,7 +119,9 @@ class Binary:
                 value_at(self._prepared.inputs.physics, key, raw.source)
             elif table == "integration" and name:
                 options = prepared.inputs.options
-                if reason := why_unused(options, name[0]):
+                # Without a stated method, a fit or particles choose one that suits h or tol.
+                reason = why_unused(options, name[0])
+                if reason and why_unused(with_quickest_method(options, {}), name[0]):
                     raise InputError(f"{key} has no effect: {reason}")
         self._raw, self._prepared = raw, prepared
 

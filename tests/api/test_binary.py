@@ -135,6 +135,17 @@ def test_a_refused_change_changes_nothing(forced, changes, words):
     assert forced.simulate().states.equals(before)
 
 
+def test_a_tolerance_may_be_set_while_the_method_is_open():
+    """As in a file, it makes a fit or particles take the adaptive method."""
+    pair = f2bp.Binary("kw4")
+    pair.update({"integration.method": None, "ejecta": {"count": 1, "site": [0, 1, 0], "speed": 1}})
+    pair["integration.tol"] = 1e-10
+    summary = pair.particles(tf=60, jobs=1).summary
+    assert (summary["method"], summary["tol"]) == ("rkf78", 1e-10)
+    with pytest.raises(f2bp.InputError, match="no effect"):
+        pair.update({"integration.h": 100, "integration.tol": 1e-9})
+
+
 def test_none_removes_and_values_are_copies(forced):
     forced["impulses"].clear()
     forced.update({"impulses.0": None, "impulses.1": None})
