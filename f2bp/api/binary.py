@@ -366,6 +366,7 @@ class Binary:
         states: Any = None,
         *,
         jobs: int | None = None,
+        executor: Executor | None = None,
         output: str | os.PathLike[str] | None = None,
         **options: Any,
     ) -> Particles:
@@ -400,7 +401,7 @@ class Binary:
         """
         if jobs is not None:
             whole_number(jobs, "particles: jobs", 1)
-        return run_particles(self._raw, states, jobs, output, options)
+        return run_particles(self._raw, states, jobs, output, options, executor)
 
     def fit(
         self,

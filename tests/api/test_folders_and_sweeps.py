@@ -14,7 +14,7 @@ import pytest
 
 import f2bp
 from f2bp.jobs.post.job import Post
-from f2bp.parallel.workers import in_processes
+from f2bp.parallel.workers import Workers
 from f2bp.plots import PLOT_KINDS
 
 FORMAT1 = Path(__file__).parents[1] / "data" / "format1"
@@ -112,7 +112,7 @@ def test_bad_sweeps(cases, options, words):
 
 def test_an_interrupt_ends_the_workers():
     others = set(multiprocessing.active_children())
-    finishing = in_processes(time.sleep, [0, 60, 60], 2)
+    finishing = Workers(2).as_completed(time.sleep, [0, 60, 60])
     next(finishing)
     workers = set(multiprocessing.active_children()) - others
     with pytest.raises(KeyboardInterrupt):
