@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from f2bp.analysis.observables.columns import reasons
 from f2bp.arrays import Floats
 from f2bp.dynamics.settings import Settings
 from f2bp.errors import InputError
@@ -233,7 +232,7 @@ def derived_values(inputs: Inputs) -> list[float]:
 
 def why_unmeasured(metrics: Mapping[str, Any], column: str) -> str:
     """The reason that a row of metrics gives for having no value in this column, or ""."""
-    return next((why for names, why in reasons(metrics.get("notes", "")) if column in names), "")
+    return metrics["notes"].by_column.get(column, "") if "notes" in metrics else ""
 
 
 def check_start(trial: Trial, model: Model) -> None:

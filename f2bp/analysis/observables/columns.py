@@ -159,7 +159,7 @@ class Observables:
 
 def reasons(notes: Notes) -> Iterator[tuple[list[str], str]]:
     """Yield the names of the columns that share each notice, and that notice."""
-    for reason, names in notes.by_reason.items() if notes else ():
+    for reason, names in notes.by_reason.items():
         yield names, reason
 
 
