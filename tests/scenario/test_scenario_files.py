@@ -85,7 +85,7 @@ def test_durations():
         ({"orbits": {}}, "orbits: .*did you mean orbit"),
         ({"impulses": [{"t": 1, "deltav": [0, 0, 1]}]}, "impulses.0.deltav: .*delta_v"),
         ({"secondary": {"spin": None}}, "secondary.spin: this is missing"),
-        ({"primary": {"density": None}}, "primary: no density"),
+        ({"primary": {"density": None}}, "primary: it has no density"),
         ({"primary": {"mass": 5}}, "primary: density and mass exclude"),
         ({"primary": {"density": -1}}, "primary.density: .*above zero"),
         ({"primary": {"density": True}}, "primary.density: .*number"),
