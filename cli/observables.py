@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from f2bp.analysis.observables.columns import UNCERTAINTY, reasons
+from f2bp.analysis.observables.columns import UNCERTAINTY
 from f2bp.analysis.observables.estimate import with_uncertainty
 from f2bp.constants import DAY, HOUR, MINUTE, YEAR
 
@@ -70,7 +70,7 @@ def describe(row: Mapping[str, Any]) -> Iterator[str]:
         yield "the run is exactly planar: without a small tilt, it cannot show tumbling"
     if row["unbound"]:
         yield "the pair ends unbound"
-    for names, reason in reasons(row["notes"]):
+    for reason, names in row["notes"].by_reason.items():
         absent = [name for name in names if not isinstance(row[name], str)]
         if "libration_period" in absent and "forced_libration_deg" in absent:
             absent = [name for name in absent if not name.startswith(("free", "forced", "mean"))]

@@ -45,10 +45,7 @@ def run_warnings(integration: Integration, inputs: Inputs) -> dict[str, Notice]:
 
     A warning keeps its key while its figures change, so that it can be shown only once.
     """
-    warnings = {
-        key: Notice(getattr(text, "code", "outside-hill-sphere" if "Hill" in key else key), text)
-        for key, text in input_warnings(inputs).items()
-    }
+    warnings = input_warnings(inputs)
     outside_hill = any(warning.code == "outside-hill-sphere" for warning in warnings.values())
     for figure in integration.figures:
         warnings |= _by_code(_series_warning(integration, figure))

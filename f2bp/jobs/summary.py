@@ -32,12 +32,6 @@ def with_inputs(summary: Summary, inputs: Inputs) -> Summary:
     return summary.model_copy(update=identity)
 
 
-def with_warning(summary: Summary, warning: str) -> Summary:
-    return summary.model_copy(
-        update={"warnings": tuple(dict.fromkeys((*summary.warnings, warning)))}
-    )
-
-
 def outcome(integration: Integration, warnings: tuple[Notice, ...], t_wall: float) -> Summary:
     """Return an integration's summary, without saying which inputs it is of."""
     system, settings, progress = integration.system, integration.settings, integration.progress

@@ -86,7 +86,3 @@ def _executor_size(executor: Any) -> int:
     else:
         size = getattr(executor, "_max_workers", None)
     return size if isinstance(size, int) and size > 0 else _ASSUMED_EXECUTOR_SIZE
-
-
-def in_processes(job: Function, batches: Sequence[Any], workers: int) -> Any:
-    return Workers(workers).as_completed(job, batches)

@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -155,12 +155,6 @@ class Observables:
             if value is None or math.isnan(value):
                 reasons[name] = self.spin.remark
         return row | {"notes": Notes(reasons | {"spin_state": self.spin.remark})}
-
-
-def reasons(notes: Notes) -> Iterator[tuple[list[str], str]]:
-    """Yield the names of the columns that share each notice, and that notice."""
-    for reason, names in notes.by_reason.items():
-        yield names, reason
 
 
 def _secular_error(summary: Summary) -> float:

@@ -12,6 +12,7 @@ from f2bp.geometry.rotations import about_axis
 from f2bp.io.gubas.config import CONIC, GubasConfig, checked_rotation
 from f2bp.io.gubas.names import Naming
 from f2bp.limits import MAX_ORDER
+from f2bp.notices import Notice
 from f2bp.text.decoding import read_text, without_comment
 from f2bp.text.times import read_times
 from f2bp.text.values import not_negative, positive, real
@@ -43,7 +44,7 @@ class GubasCase(NamedTuple):
     """A GUBAS case in f2bp's terms."""
 
     data: dict[str, Any]  # a scenario's tables, with paths that start from the case's folder
-    notes: list[str]  # on each setting that is treated otherwise than in GUBAS
+    notes: list[Notice]  # on each setting that is treated otherwise than in GUBAS
     naming: Naming
 
 

@@ -48,7 +48,7 @@ class GubasConfig:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.notes: list[str] = []
+        self.notes: list[Notice] = []
         parser = configparser.ConfigParser(interpolation=None, inline_comment_prefixes=("#",))
         # configparser would take an indented line as more of the value above it.
         lines = [line.strip() for line in read_text(path).split("\n")]
