@@ -204,3 +204,24 @@ def test_a_slower_ranks_results_are_posted_too():
     wait = "[ $PMI_RANK = 0 ] || until [ -e run/metrics.csv ]; do sleep 0.1; done"
     script_on_two_ranks(f"{wait}; f2bp integrate --tf 900 --h 5$PMI_RANK; f2bp post")
     assert list(table("run/metrics.csv").name) == ["lgvi_h50", "lgvi_h51"]
+
+
+ROUNDS = """
+from mpi4py import MPI
+from f2bp.parallel.mpi import pool, ranks
+ranks._world = world = MPI.COMM_WORLD
+if world.rank:
+    ranks.serve()
+else:
+    with pool.rank_pool(abs, world) as shared:
+        for count in (5, 1, 0, 4):
+            tasks = range(0, -count, -1)
+            assert shared.map(tasks) == list(range(count))
+            assert sorted(shared.as_completed(tasks)) == list(enumerate(range(count)))
+    ranks.leave(0)
+"""
+
+
+def test_ranks_stay_for_many_rounds_of_either_kind():
+    done = on_two_ranks("-c", ROUNDS, program=[sys.executable])
+    assert done.returncode == 0, done.stderr
