@@ -34,7 +34,8 @@ from f2bp.jobs.summary import with_inputs
 from f2bp.notices import Notice
 from f2bp.observations.registry import table_kinds
 from f2bp.plots import PLOT_KINDS
-from f2bp.scenario.inputs import Inputs, read_inputs
+from f2bp.scenario.input_files import read_inputs
+from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.options import Options
 
 if TYPE_CHECKING:
