@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.fit.model import ANOMALY_KEYS, PERIAPSIS_KEY, Model, Stepping
+from f2bp.constants import DAY
+from f2bp.fit.model import ANOMALY_KEYS, INCLINATION_KEY, NODE_KEY, PERIAPSIS_KEY, Model, Stepping
 from f2bp.fit.solver import search
 from f2bp.fit.solver.least_squares import Objective, Solution
 from f2bp.geometry.roles import ROLES
@@ -20,6 +21,9 @@ from f2bp.trajectory.interface import Trajectory
 
 PERIOD_ALIAS = "period alias"
 _FURTHEST = 20  # times a key's size; an alias that is further away is of no physical interest
+_FASTEST = 3.0  # times the first solution's rate; the mass would be wrong by its square
+# In rad/s. Dates at the same hour of each night cannot tell these changes of a rate.
+_NIGHTLY = tuple(math.tau / DAY * turns for turns in (-2, -1, 1, 2))
 _PROBE = 1e-8  # of a key's size; it must move a phase by far less than a radian
 _LEAST_POWER = 0.05  # A key that enters the period with a lower power does not set it.
 _PERIOD_KEYS = (
@@ -51,9 +55,23 @@ def period_power(model: Model, solution: Solution) -> tuple[int, float] | None:
 
 
 def starts(
-    model: Model, objective: Objective, best: Solution, stepping: Stepping
+    model: Model, objective: Objective, best: Solution, stepping: Stepping, tried: list[Floats]
 ) -> Iterator[Floats]:
-    """Starts for least squares, at which the orbit or a spin has made another number of turns."""
+    """Starts for least squares, at which the orbit or a spin has made another number of turns.
+
+    `tried` begins with the first solution's values. A start with the same turns as any in it is
+    left out, and each new one is added to it.
+    """
+    for values, index, one_turn in _candidates(model, objective, best, stepping, tried[0]):
+        if all(abs(values[index] - other[index]) > one_turn / 3 for other in tried):
+            tried.append(values)
+            yield values
+
+
+def _candidates(
+    model: Model, objective: Objective, best: Solution, stepping: Stepping, first: Floats
+) -> Iterator[tuple[Floats, int, float]]:
+    """Yield each start, the index of its key, and the change of that key that adds one turn."""
     if not model.observations:
         return
     times = np.concatenate([file.points.instants - file.epoch for file in model.observations])
@@ -68,13 +86,19 @@ def starts(
     for index, power, period, phase, repeats in cycles:
         rate = repeats * math.tau / period
         weights = (jacobian[index] * best.u[index] / power / (1 + rate * np.abs(times))) ** 2
-        for change, shift in search.rival_rates(times, weights, phase is not None):
-            if abs(change) < rate / 2:
-                values = best.values
-                values[index] *= (1 + change / rate) ** (-1 / power)
-                if phase is not None:
-                    values[phase] += math.degrees(shift) / repeats
-                yield values
+        for change, shift in search.rival_rates(times, weights, phase is not None, _NIGHTLY):
+            ratio, values = 1 + change / rate, best.values
+            values[index] *= max(abs(ratio), 1e-9) ** (-1 / power)
+            if not 1 / _FASTEST < (values[index] / first[index]) ** power < _FASTEST:
+                continue
+            if phase is not None:
+                values[phase] += math.degrees(shift) / repeats
+            if ratio > 0 or (repeats == 1 and _reverse_orbit(model, values)):
+                # The window knows nothing of the light time, which matters for so large a change.
+                if phase is not None and abs(change) > 1 / DAY:
+                    values = next(search.best_phase(objective, values, phase), values)
+                turns = abs(ratio) * rate * np.ptp(np.append(times, 0.0)) / math.tau
+                yield values, index, abs(values[index] / power) / turns
 
     # An impulse, a tide or a torque changes the number of turns too, but not evenly in time.
     done = {cycle.key_index for cycle in cycles}
@@ -96,7 +120,24 @@ def starts(
             values[index] += change
             in_bounds = parameter.low <= values[index] <= parameter.high
             if in_bounds and abs(change) < _FURTHEST * parameter.size:
-                yield values
+                yield values, index, math.tau / repeats / largest
+
+
+def _reverse_orbit(model: Model, values: Floats) -> bool:
+    """Make the orbit run backwards along the same ellipse, if the free keys allow that."""
+    node, inclination, periapsis = map(model.index_of, (NODE_KEY, INCLINATION_KEY, PERIAPSIS_KEY))
+    anomaly = model.index_of(*ANOMALY_KEYS)
+    if node is None or inclination is None or anomaly is None:
+        return False
+    values[node] += 180
+    values[inclination] = 180 - values[inclination]
+    values[anomaly] *= -1
+    if periapsis is None:
+        physics: Any = model.previous.inputs.physics
+        values[anomaly] += 180 - 2 * physics.orbit.argp_deg
+    else:
+        values[periapsis] = 180 - values[periapsis]
+    return True
 
 
 def differ_by_turns(model: Model, first: Solution, second: Solution) -> bool:

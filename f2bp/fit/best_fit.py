@@ -3,8 +3,11 @@
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +15,16 @@ from f2bp.arrays import Floats
 from f2bp.errors import InputError
 from f2bp.fit import aliases, symmetries
 from f2bp.fit.accuracy import Accuracy
-from f2bp.fit.model import ANOMALY_KEYS, INCLINATION_KEY, NODE_KEY, PERIAPSIS_KEY, Model
+from f2bp.fit.model import (
+    ANOMALY_KEYS,
+    DERIVED,
+    INCLINATION_KEY,
+    NODE_KEY,
+    PERIAPSIS_KEY,
+    Model,
+    Stepping,
+    derived_values,
+)
 from f2bp.fit.solver import search
 from f2bp.fit.solver.covariance import Errors
 from f2bp.fit.solver.least_squares import Objective, Solution, expected_minimum, solve
@@ -23,9 +35,10 @@ _POOR = 3.0  # chi-squared a degree of freedom, beyond which other starts are tr
 _RULED_OUT = 9.0  # in chi-squared above the best solution's: three sigma
 _WORTH_LISTING = 100.0  # likewise; a minimum beyond ten sigma is of no interest
 # In chi-squared. The integration's own error can make this much difference, and evenly spaced
-# dates have many aliases that are this close. Of such solutions, the first one found stays best.
+# dates have many aliases that are this close. Of such solutions, the one from the start stays best.
 _TIE = 0.1
-_MOST_ROUNDS = 6  # of looking for alternatives, each from a better solution than the last
+_MOST_STARTS = 40  # for other solutions; evenly spaced dates have no end of aliases
+_START, _SEARCH = "start", "search"  # the origins of minima that are neither aliases nor images
 _TRIAL_STEPS = 15  # of least squares, after which a start that is still hopeless is given up
 _SEARCH_STEPS = 25  # of least squares, from each start that may replace a poor minimum
 _RUNAWAY = 3.0  # of a parameter's size; one that has moved further is tried at its start again
@@ -33,11 +46,15 @@ _RUNAWAY = 3.0  # of a parameter's size; one that has moved further is tried at 
 log = logging.getLogger(__name__)
 
 
-class Minimum(NamedTuple):
-    """A local minimum of chi-squared, and the kind of start from which it was found."""
+@dataclass(eq=False)
+class Minimum:
+    """A local minimum of chi-squared, the kind of start that led to it, and those yet to try."""
 
     solution: Solution
     origin: str
+    unexplored: list[str] = field(
+        default_factory=lambda: [symmetries.MIRROR_IMAGE, aliases.PERIOD_ALIAS]
+    )
 
 
 class BestFit:
@@ -53,6 +70,8 @@ class BestFit:
         nuisance_count = sum(file.nuisance_count for file in model.observations)
         self.dof = len(model.observed) - len(model.parameters) - nuisance_count
         self.alternatives: list[Solution] = []  # to the best solution, by rising chi-squared
+        self.is_complete = True  # False if the limit on starts left some of them untried
+        self._period = math.nan  # of the orbit for which the step was chosen
         self._steps: dict[bool, Floats] = {}
 
     @property
@@ -66,30 +85,47 @@ class BestFit:
         """The factors that turn the model's residuals into sigmas."""
         return 1 / self.error_scales
 
-    def _evaluate(self, trials: Floats) -> Floats:
+    def _evaluate(self, trials: Floats, stepping: Stepping | None = None) -> Floats:
         self._tick()
-        return self.accuracy.evaluate(trials, self.accuracy.chosen)
+        return self.accuracy.evaluate(trials, stepping or self.accuracy.chosen)
+
+    def stepping_for(self, values: Floats) -> Stepping:
+        """The fit's own stepping; but an alias with a much shorter period gets a shorter step."""
+        chosen = self.accuracy.chosen
+        with suppress(ValueError, ArithmeticError):  # Values that give no run need no step.
+            ratio = self._period_at(values) / self._period
+            if "h" in chosen and ratio < 0.8:
+                return chosen | {"h": float(f"{chosen['h'] * ratio:.2g}")}
+        return chosen
+
+    def _period_at(self, values: Floats) -> float:
+        inputs = self.model.inputs(values, self.accuracy.chosen)
+        return derived_values(inputs)[DERIVED.index("period")]
+
+    def _objective_at(self, values: Floats) -> Objective:
+        evaluate = partial(self._evaluate, stepping=self.stepping_for(values))
+        return self.objective._replace(evaluate=evaluate)
 
     def find(self) -> Solution:
         """Return the best solution, and set `alternatives` and `integration_error`."""
         start = self.model.start
         self._estimate_error_scales(self._evaluate(start[None])[0])
         self.accuracy.refine(start, self.weights)
-        minima = [Minimum(self._polished(start), "start")]
+        minima = [Minimum(self._polished(start), _START)]
         if self._is_poor(first := minima[0].solution):
             log.info("The nearest minimum may be a poor one, so other starts are tried")
             for values in self._other_starts(start, first):
                 if solution := solve(self.objective, values, _SEARCH_STEPS):
-                    minima = self._with(minima, Minimum(solution, "search"))
+                    minima = self._with(minima, Minimum(solution, _SEARCH))
                     if not self._is_poor(minima[0].solution):
                         break
             minima = self._repolished(minima)
         minima = self._with_alternatives(minima)
         best = self._normalised(self._without_runaways(start, minima[0].solution))
         self.alternatives = [
-            self._normalised(solution)
-            for solution, _ in minima[1:]
-            if self._is_worth_listing(solution.chi2, best)
+            self._normalised(minimum.solution)
+            for minimum in minima[1:]
+            if self._is_worth_listing(minimum.solution.chi2, best)
         ]
         self.integration_error = self.accuracy.error(best.values[None], self.weights)
         return best
@@ -139,6 +175,7 @@ class BestFit:
                 self.error_scales = before
                 break
         assert solution
+        self._period = self._period_at(solution.values)
         return solution._replace(
             chi2=float(np.sum(self.objective.residuals(solution.outputs) ** 2))
         )
@@ -178,24 +215,46 @@ class BestFit:
             yield values
 
     def _with_alternatives(self, minima: list[Minimum]) -> list[Minimum]:
-        """Add the best solution's aliases and images, and start again from any that is better."""
-        for _ in range(_MOST_ROUNDS):
-            best = minima[0].solution
-            minima = self._with_all(minima, self._aliases_of(best), best)
-            # The image of an alias may be better than either the alias or the image.
-            for solution, origin in list(minima):
-                allowed = not self.is_ruled_out(solution, minima[0].solution)
-                if solution is best or (allowed and origin == aliases.PERIOD_ALIAS):
-                    minima = self._with_all(minima, self._images_of(solution), best)
-            if minima[0].solution is best:
+        """Try the images and the aliases of each solution that the data allow, the best first."""
+        tried = [minima[0].solution.values]
+        starts_left = _MOST_STARTS
+        while step := self._next_exploration(minima):
+            if starts_left <= 0:
+                self.is_complete = False
                 break
+            minimum, kind = step
+            minimum.unexplored.remove(kind)
+            best, solution = minima[0].solution, minimum.solution
+            if kind == aliases.PERIOD_ALIAS:
+                stepping = self.stepping_for(solution.values)
+                rows = aliases.starts(self.model, self.objective, solution, stepping, tried)
+                starts = [(kind, values) for values in rows]
+            else:
+                starts = list(self._images_of(solution))
+            starts_left -= len(starts)
+            minima = self._with_all(minima, starts, best)
+            if minima[0].solution is not best:
+                minima = self._repolished(minima)
+        if minima[0].origin not in (_START, _SEARCH):
             log.info("A better solution was found (%s), and is kept", minima[0].origin)
-            minima = self._repolished(minima)
         return minima
 
-    def _aliases_of(self, best: Solution) -> Iterator[tuple[str, Floats]]:
-        for values in aliases.starts(self.model, self.objective, best, self.accuracy.chosen):
-            yield aliases.PERIOD_ALIAS, values
+    def _next_exploration(self, minima: list[Minimum]) -> tuple[Minimum, str] | None:
+        """The best solution's images and aliases; then the others' aliases; then their images."""
+        leader = minima[0]
+        if leader.unexplored:
+            return leader, leader.unexplored[0]
+        if self._is_poor(leader.solution):  # It would rule nothing out.
+            return None
+        for kind in (aliases.PERIOD_ALIAS, symmetries.MIRROR_IMAGE):
+            for minimum in minima:
+                # The images of an image are known already, since the symmetries form a group.
+                is_image = minimum.origin not in (aliases.PERIOD_ALIAS, _START, _SEARCH)
+                is_allowed = not self.is_ruled_out(minimum.solution, leader.solution)
+                is_wanted = not is_image or kind == aliases.PERIOD_ALIAS
+                if kind in minimum.unexplored and is_allowed and is_wanted:
+                    return minimum, kind
+        return None
 
     def _images_of(self, solution: Solution) -> Iterator[tuple[str, Floats]]:
         objective = self.objective
@@ -211,48 +270,51 @@ class BestFit:
         self, minima: list[Minimum], starts: Iterable[tuple[str, Floats]], best: Solution
     ) -> list[Minimum]:
         for origin, values in starts:
-            solution = solve(self.objective, values, _TRIAL_STEPS)
-            if solution and not solution.converged:
-                if not self._is_worth_listing(expected_minimum(self.objective, solution), best):
-                    continue
-                solution = solve(self.objective, solution.values)
-            if solution:
+            if solution := self._solved(values, best):
                 minima = self._with(minima, Minimum(solution, origin))
         return minima
+
+    def _solved(self, start: Floats, best: Solution) -> Solution | None:
+        """The minimum nearest to this start, unless it is soon seen to be far above the best."""
+        objective = self._objective_at(start)
+        solution = solve(objective, start, _TRIAL_STEPS)
+        if not solution or solution.converged:
+            return solution
+        if self._is_worth_listing(expected_minimum(objective, solution), best):
+            return solve(objective, solution.values)
+        return None
 
     def _with(self, minima: list[Minimum], new: Minimum) -> list[Minimum]:
         """The list with one more minimum, unless it holds that one already. The best is first."""
         duplicate = next(
-            (minimum for minimum in minima if self._are_same(minimum.solution, new.solution)), None
+            (old for old in minima if self._are_same(old.solution, new.solution)), None
         )
-        if duplicate and new.solution.chi2 > duplicate.solution.chi2 - 1:
-            return minima
-        if duplicate:
-            return self._sorted([new if minimum is duplicate else minimum for minimum in minima])
-        return self._sorted([*minima, new])
-
-    def _sorted(self, minima: list[Minimum]) -> list[Minimum]:
-        leader, lowest = minima[0], min(minima, key=lambda minimum: minimum.solution.chi2)
-        if lowest.solution.chi2 < leader.solution.chi2 - _TIE:
-            leader = lowest
+        if not duplicate:
+            minima = [*minima, new]
+        elif new.solution.chi2 < duplicate.solution.chi2 - 1:
+            duplicate.solution = new.solution
+        lowest = min(minimum.solution.chi2 for minimum in minima)
+        tied = [minimum for minimum in minima if minimum.solution.chi2 <= lowest + _TIE]
+        leader = next((minimum for minimum in tied if minimum.origin == _START), tied[0])
         others = [minimum for minimum in minima if minimum is not leader]
         return [leader, *sorted(others, key=lambda minimum: minimum.solution.chi2)]
 
     def _repolished(self, minima: list[Minimum]) -> list[Minimum]:
         """Find the step and the errors that suit the best solution, and update the others."""
         step, scales = self.accuracy.chosen, self.error_scales.copy()
-        (best, origin), *others = minima
+        leader, *others = minima
         others = [
-            minimum for minimum in others if self._is_worth_listing(minimum.solution.chi2, best)
+            old for old in others if self._is_worth_listing(old.solution.chi2, leader.solution)
         ]
-        minima = [Minimum(self._polished(best.values), origin)]
+        leader.solution = self._polished(leader.solution.values)
         unchanged = step == self.accuracy.chosen and np.array_equal(scales, self.error_scales)
+        minima = [leader]
         for other in others:
-            if unchanged and other.solution.converged:
-                minima = self._with(minima, other)
-            else:
-                starts = [(other.origin, other.solution.values)]
-                minima = self._with_all(minima, starts, minima[0].solution)
+            solution: Solution | None = other.solution
+            if not (unchanged and other.solution.converged):
+                solution = self._solved(other.solution.values, leader.solution)
+            if solution:
+                minima = self._with(minima, replace(other, solution=solution))
         return minima
 
     def _is_worth_listing(self, chi2: float, best: Solution) -> bool:
@@ -309,7 +371,7 @@ class BestFit:
         values = np.array(list(map(in_range, parameters, values)))
         if np.allclose(values, solution.values, rtol=0, atol=1e-9):
             return solution
-        normalised = solve(self.objective, values, 1) or solution
+        normalised = solve(self._objective_at(values), values, 1) or solution
         return normalised._replace(converged=solution.converged)
 
 

@@ -56,12 +56,17 @@ def derived_quantities(
     moved = _moved_by_free_keys(model, solution, stepping)
     inputs = model.inputs(solution.values, stepping)
     undefined = _undefined_angles(dict(zip(DERIVED, values, strict=True)))
+    physics: Any = inputs.physics
+    if physics.orbit.relaxed:
+        undefined |= {"argp_deg", "periapsis_longitude_deg"}
     rows = []
     for key, value, sigma, is_moved in zip(DERIVED, values, sigmas, moved, strict=True):
         if key in undefined or not math.isfinite(value):
             continue
         if not is_moved:
             rows.append(Derived(key, value, math.nan, FIXED))
+        elif key == "e" and physics.orbit.relaxed:
+            rows.append(Derived(key, value, math.nan, "a relaxed orbit is assumed to be circular"))
         elif key.startswith(ROLES):
             rows.append(_of_one_body(Derived(key, value, sigma), model, inputs))
         else:
@@ -111,7 +116,9 @@ def _of_one_body(row: Derived, model: Model, inputs: Inputs) -> Derived:
     sizes = tuple(f"{role}.{key}" for key in _SIZE_KEYS)
     if quantity == "density" and not any(key.startswith(sizes) for key in keys):
         assumed.append(f"the {role}'s volume")
-    return row._replace(note=f"its error takes {' and '.join(assumed)} as exact" if assumed else "")
+    if assumed and math.isfinite(row.sigma):
+        return row._replace(note=f"its error takes {' and '.join(assumed)} as exact")
+    return row
 
 
 class SiderealPeriod:
@@ -130,6 +137,8 @@ class SiderealPeriod:
         )
         has_field = system.primary.field or system.secondary.field
         self.is_keplerian = is_round and not has_field and not system.forced
+        # Whether a free key can set it in another way than through the orbit of the epoch
+        self._is_measured = any("_deg" not in p.key for p in model.parameters)
         self._osculating = solution.outputs[model.period_index]
         self._stepping = dict(stepping)
         if model.observations and not model.targets:
@@ -179,6 +188,9 @@ class SiderealPeriod:
         changes = np.where(
             np.isnan(above), -below, np.where(np.isnan(below), above, (above - below) / 2)
         )
+        # A free angle may still move it a little, which tells nothing of its error.
+        if osculating.note == FIXED and not self._is_measured:
+            return Derived(SIDEREAL, best, math.nan, "the osculating period is only assumed")
         known, unknown = np.split(changes, [errors.sigma_axes.shape[1]])
         sigma = math.hypot(*known / _SIGMA_STEP, trial.metrics["period" + UNCERTAINTY])
         if not (np.abs(unknown / _NULL_STEP) <= sigma).all() or math.isnan(sigma):

@@ -98,6 +98,12 @@ def _about_agreement(fit: BestFit, solution: Solution, errors: Errors) -> Iterat
             "samples and predictions are of this solution alone; to have those of another, give "
             "a key bounds around it",
         )
+    if not fit.is_complete:
+        yield Notice(
+            "incomplete-solutions",
+            "these dates allow so many aliases that the search was stopped, and solutions.csv is "
+            "not complete; give the period bounds, or add observations at other times",
+        )
     if len(fit.model.observed) < len(fit.model.parameters):
         text = "there are fewer measurements than free keys, so no value is fixed; free fewer"
         yield Notice("too-few-measurements", text)

@@ -216,7 +216,7 @@ class Result:
 
     def scenario(self, solution: Solution) -> RawScenario:
         """A solution's scenario, with the step that was chosen and the observations' span."""
-        model, stepping = self.fit.model, dict(self.fit.accuracy.chosen)
+        model, stepping = self.fit.model, dict(self.fit.stepping_for(solution.values))
         if not model.targets:
             times = model.times(model.inputs(solution.values, stepping))
             stepping |= {"t0": min(times.min() - 1, 0.0), "tf": max(times.max() + 1, 0.0)}

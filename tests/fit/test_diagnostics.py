@@ -57,7 +57,7 @@ def test_two_masses_that_only_count_together_get_no_errors_but_their_sum_does():
     assert 0 < fit.derived.sigma["mass"] < 0.01 * fit.derived.value["mass"]
 
 
-@pytest.mark.filterwarnings("ignore:.*states no errors")
+@pytest.mark.filterwarnings("ignore:.*states no errors", "ignore:.*period alias")
 def test_data_without_errors_take_their_scatter():
     data = kepler_astrometry(ORBIT, DAYS, 0.002, 1)
     stated, _ = fitted(ORBIT_KEYS, data)
@@ -140,7 +140,7 @@ def test_a_folder_of_other_inputs_is_kept(files):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*period alias")
+@pytest.mark.filterwarnings("ignore:.*period alias", "ignore:.*so many aliases")
 def test_other_counts_of_orbits_across_a_gap_are_named_or_taken():
     nights = np.array([0, 3, 6.5, 9])
     gap = kepler_astrometry(ORBIT, np.append(nights, nights + 1230), 0.005, 1)

@@ -8,13 +8,13 @@ from running import changed, succeed, table
 from support import DATA
 
 import f2bp
-from benchmarks.synthetic import ORBIT, ORBIT_KEYS, kepler_astrometry, point_masses
+from benchmarks.synthetic import NEARBY, ORBIT, ORBIT_KEYS, kepler_astrometry, point_masses
 
 FITS = DATA / "fits"
 G = 6.6743e-11
 SIZE_AND_PHASE = ["orbit.period", "orbit.a", "orbit.mean_anomaly_deg"]
 ORCUS_VOLUME = 4 / 3 * np.pi * 458.5e3**3
-DAYS = np.linspace(-20, 31, 12)
+DAYS = np.sort(np.random.default_rng(0).uniform(-20, 31, 12))  # Even dates would have aliases.
 pytestmark = pytest.mark.filterwarnings("ignore:chi-squared is .* too good")
 
 
@@ -155,3 +155,20 @@ def test_a_nearly_circular_orbit_gets_no_warning_about_its_periapsis():
     assert "argp_deg" not in " ".join(
         each for each in fit.summary["warnings"] if "allow" not in each
     )
+
+
+@pytest.mark.filterwarnings("ignore:gravity to order")
+def test_a_relaxed_orbits_eccentricity_and_a_fixed_period_get_no_errors():
+    secondary = {"spin": None, "ellipsoid": [130, 120, 110]}
+    orbit = {"relaxed": True, "e": None, "i_deg": None, "mean_anomaly_deg": None}
+    pair = f2bp.Binary(changed(NEARBY, secondary=secondary, orbit=orbit))
+    sky = pair.simulate(tf="2d", dt_out="5h").astrometry()
+    data = sky[["utc", "dRA", "dDEC"]].assign(sigma=2e-5)
+    derived = pair.fit("orbit.a", astrometry=data, jobs=1).derived
+    assert np.isnan(derived.sigma["e"]) and "argp_deg" not in derived.index
+    assert derived.sigma["sidereal_period"] > 0
+    derived = (
+        f2bp.Binary(NEARBY).fit("orbit.i_deg", astrometry=data.assign(sigma=1), jobs=1).derived
+    )
+    assert np.isnan(derived.sigma["sidereal_period"])
+    assert "assumed" in derived.note["sidereal_period"]

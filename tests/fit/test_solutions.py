@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from running import changed, succeed, summary, table
+from scipy.optimize import least_squares
 from support import DATA, SHARED
 
 import f2bp
@@ -10,7 +11,7 @@ from benchmarks.synthetic import ORBIT, ORBIT_KEYS, kepler_astrometry, point_mas
 
 FITS = DATA / "fits"
 CIRCLE_KEYS = [key for key in ORBIT_KEYS if key not in ("orbit.e", "orbit.argp_deg")]
-DAYS = np.linspace(-20, 31, 12)
+DAYS = np.sort(np.random.default_rng(0).uniform(-20, 31, 12))  # Even dates would have aliases.
 pytestmark = pytest.mark.filterwarnings("ignore:the data allow other solutions")
 
 
@@ -93,3 +94,42 @@ def test_a_bad_fit_keeps_the_better_of_its_mirror_orbits():
     data = SHARED / "sky" / "astrometry" / "2002_XH91.csv"
     fit = f2bp.Binary(FITS / "xh91.toml").fit(ORBIT_KEYS, astrometry=data, jobs=1)
     assert fit.summary["chi2"] == fit.solutions.chi2.min() < 7885
+
+
+def test_the_reversed_alias_of_dates_at_one_hour_of_the_night_is_found():
+    truth = ORBIT | {"period": 1.822 * 86400, "e": 0.0}
+    nights = np.array([0, 1, 2, 3, 5, 6, 8, 9, 12, 13]) + np.linspace(-0.02, 0.02, 10) ** 2 * 50
+    data = kepler_astrometry(truth, nights, 0.001, 1)
+    # The same ellipse backwards, at one turn a day less the true rate
+    lag = 360 * 40 * 499.005 / 86400  # of a turn a day, in the light's time from 40 au
+    alias = {
+        "period": 86400 / (1 - 1 / 1.822),
+        "i_deg": 180 - truth["i_deg"],
+        "raan_deg": truth["raan_deg"] + 180,
+        "argp_deg": 180 - truth["argp_deg"],
+        "mean_anomaly_deg": lag - truth["mean_anomaly_deg"],
+    }
+    fit = f2bp.Binary(point_masses(truth | alias)).fit(CIRCLE_KEYS, astrometry=data, jobs=1)
+    value, sigma = fit.parameters.loc["orbit.period"]
+    assert abs(value - truth["period"]) < 3 * sigma
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*so many aliases")
+def test_every_alias_that_a_gap_allows_is_listed():
+    days = np.array([-4.1, -2.3, 0.2, 1.9, 4.4, 2190.3, 2192.6])
+    data = kepler_astrometry(ORBIT, days, 0.008, 1)
+    free = ["orbit.period", "orbit.mean_anomaly_deg"]
+    fit = f2bp.Binary(point_masses(ORBIT)).fit(free, astrometry=data, jobs=1)
+
+    def residuals(values):
+        orbit = ORBIT | {"period": values[0], "mean_anomaly_deg": values[1]}
+        model = kepler_astrometry(orbit, days, 1, None)
+        return np.ravel((data - model)[["dRA", "dDEC"]]) / 0.008
+
+    periods = 1 / (1 / ORBIT["period"] + np.arange(-25, 26) / (2191.4 * 86400))
+    minima = [least_squares(residuals, [period, 70], x_scale=[30, 1]) for period in periods]
+    limit = 2 * min(each.cost for each in minima) + 9 * max(fit.summary["chi2"] / 12, 1)
+    allowed = sorted(each.x[0] for each in minima if 2 * each.cost < limit)
+    assert 8 < len(allowed) < 40
+    np.testing.assert_allclose(sorted(fit.solutions.query("not ruled_out").period), allowed, 1e-5)

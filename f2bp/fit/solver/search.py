@@ -1,7 +1,7 @@
 """Other starting values for a fit whose nearest minimum is poor, as at a period alias."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -73,28 +73,35 @@ def aliases(objective: Objective, start: Floats, cycles: Mapping[int, float]) ->
         yield from trials[minima[np.argsort(chi2[minima])][:_ALIASES]]
 
 
-def rival_rates(times: Floats, weights: Floats, phase_is_free: bool) -> list[tuple[float, float]]:
+def rival_rates(
+    times: Floats, weights: Floats, phase_is_free: bool, suspects: Sequence[float] = ()
+) -> list[tuple[float, float]]:
     """Return the aliases of a rate, from the peaks of the spectral window of `times` (s).
 
     Each is a change of the rate (rad/s) and of the phase at t = 0 (rad) that nearly preserves the
     phases of the data. `weights` are the squared derivatives of the residuals with respect to the
-    phase.
+    phase. The nearest peaks are returned, and the highest one near each change in `suspects`.
     """
     if not (span := np.ptp(times) if phase_is_free else np.abs(times).max()):
         return []
     count = 2 * _WINDOW_CYCLES * _WINDOW_TRIALS_PER_CYCLE + 1
-    changes = math.tau / span * np.linspace(-_WINDOW_CYCLES, _WINDOW_CYCLES, count)
-    sums = np.array([weights @ np.exp(1j * change * times) for change in changes])
-    # Chi-squared would rise by about this much, were nothing else to change.
-    rises = 2 * (weights.sum() - (np.abs(sums) if phase_is_free else sums.real))
-    minima = _local_minima(rises)
-    minima = minima[
-        (minima != len(changes) // 2) & (rises[minima] < max(100, 0.05 * weights.sum()))
-    ]
-    # Prefer the aliases that are nearest in frequency, and that raise chi-squared least.
-    ranks = np.abs(changes[minima]) * span + 100 * rises[minima] / weights.sum()
-    best = minima[np.argsort(ranks)][:_WINDOW_ALIASES]
-    return [(changes[k], -float(np.angle(sums[k])) if phase_is_free else 0.0) for k in best]
+    offsets = math.tau / span * np.linspace(-_WINDOW_CYCLES, _WINDOW_CYCLES, count)
+    rivals = []
+    for centre in (0.0, *suspects):
+        changes = centre + offsets[abs(offsets) < abs(centre) / 8] if centre else offsets
+        sums = np.array([weights @ np.exp(1j * change * times) for change in changes])
+        # Chi-squared would rise by about this much, were nothing else to change.
+        rises = 2 * (weights.sum() - (np.abs(sums) if phase_is_free else sums.real))
+        peaks = _local_minima(rises)
+        is_other = np.abs(changes[peaks]) * span > 1
+        peaks = peaks[is_other & (rises[peaks] < max(100, 0.05 * weights.sum()))]
+        if centre:
+            best = peaks[np.argsort(rises[peaks])][:1]
+        else:  # Prefer the aliases that are nearest in frequency, and that raise chi-squared least.
+            ranks = np.abs(changes[peaks]) * span + 100 * rises[peaks] / weights.sum()
+            best = peaks[np.argsort(ranks)][:_WINDOW_ALIASES]
+        rivals += [(changes[k], -float(np.angle(sums[k])) if phase_is_free else 0.0) for k in best]
+    return rivals
 
 
 def _local_minima(values: Floats) -> Ints:
