@@ -6,7 +6,7 @@ import numpy as np
 
 from f2bp.gravity.exact.surface_integral import DEFAULT_ACCURACY
 from f2bp.gravity.registry import make_gravity
-from f2bp.scenario.inputs import read_inputs
+from f2bp.scenario.input_files import read_inputs
 
 from .cases import KW4_MESHES, bumpy_mesh
 from .harness import F2BP, Bench, integrate, last_summary, prep, timed

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import f2bp
-from f2bp.geometry.surface_points import face_centroids
+from f2bp.geometry.surface import face_centroids
 
 from .cases import DART_MESHES, with_dart_meshes
 from .harness import F2BP, Bench, timed

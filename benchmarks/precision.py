@@ -10,8 +10,8 @@ import f2bp
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair.columns import STATE
 from f2bp.plots.comparison_plots import METHOD_STYLES
-from f2bp.plots.figure import GREY, panels
-from f2bp.scenario.inputs import read_inputs
+from f2bp.plots.figure import GREY, panel_grid
+from f2bp.scenario.input_files import read_inputs
 
 from .cases import KW4_MESHES, didymos4
 from .gubas import RK78, RUST_PORT_FACTOR, run_gubas
@@ -91,7 +91,7 @@ def _gubas_curve(binary: Path, truth: Floats) -> list[tuple[float, float]]:
 
 
 def _plot(curves: Curves, file: Path) -> None:
-    with panels(file, "Work and precision: one day of didymos4, order 4", 1, 1) as (axes,):
+    with panel_grid(file, "Work and precision: one day of didymos4, order 4", 1) as (axes,):
         axes.figure.set_size_inches(8.5, 5.2)
         axes.set_position((0.11, 0.11, 0.86, 0.8))
         for name, points in curves.items():

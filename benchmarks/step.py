@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from f2bp.scenario.inputs import read_inputs
+from f2bp.scenario.input_files import read_inputs
 
 from .cases import bumpy_mesh, didymos4
 from .gubas import LGVI, RUST_PORT_FACTOR, run_gubas

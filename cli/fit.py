@@ -76,7 +76,7 @@ def fit(scenario: str, against: Path | None, output: Path, force: bool, **choice
     from f2bp.fit.derived import SIDEREAL
     from f2bp.fit.job import FitJob
     from f2bp.fit.model import DERIVED
-    from f2bp.jobs.published import beside_published
+    from f2bp.jobs.published import compare_with_published
     from f2bp.scenario.options import Options, given_options
     from f2bp.scenario.raw import RawScenario
 
@@ -89,7 +89,7 @@ def fit(scenario: str, against: Path | None, output: Path, force: bool, **choice
         names = [text.partition("=")[0].strip() for text in choices["free"]]
         columns = ["value", "sigma", *(("median", "low", "high") if choices["samples"] else ())]
         keys = [*names, *DERIVED, SIDEREAL]
-        beside_published(against, dict.fromkeys(keys, dict.fromkeys(columns)))
+        compare_with_published(against, dict.fromkeys(keys, dict.fromkeys(columns)))
     signals.on_interrupt_say("Run the same command, without --force, to go on.")
     files = {kind.name: choices.pop(kind.name) for kind in KINDS}
     with progress_bar() as show:
@@ -108,7 +108,7 @@ def _records(table: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _report(result: "Result") -> None:
-    from f2bp.analysis.observables.estimate import with_uncertainty
+    from f2bp.analysis.observables.estimate import format_with_uncertainty
     from f2bp.fit.derived import FIXED
 
     rows = []
@@ -121,12 +121,14 @@ def _report(result: "Result") -> None:
         value, sigma = float(row["value"]), float(row["sigma"])
         shown = {
             "": labels[row["key"]],
-            "best fit": with_uncertainty(value, sigma) if math.isfinite(sigma) else f"{value:.8g}",
+            "best fit": format_with_uncertainty(value, sigma)
+            if math.isfinite(sigma)
+            else f"{value:.8g}",
         }
         if "median" in row:
             middle, half = row["median"], (row["high"] - row["low"]) / 2
             ends = f"-{middle - row['low']:.2g} +{row['high'] - middle:.2g}"
-            shown["posterior (68%)"] = f"{with_uncertainty(middle, half).split()[0]} {ends}"
+            shown["posterior (68%)"] = f"{format_with_uncertainty(middle, half).split()[0]} {ends}"
         rows.append(shown)
     print_table(rows, list(rows[0]))
     for row in derived:
@@ -164,11 +166,11 @@ def _report(result: "Result") -> None:
 
 
 def _compare(result: "Result", published: Path, output: Path) -> None:
-    from f2bp.jobs.published import beside_published
+    from f2bp.jobs.published import compare_with_published
     from f2bp.text.csv_files import write_records
 
     records = _records(result.parameters()) + _records(result.derived())
-    rows = beside_published(published, {row["key"]: row for row in records})
+    rows = compare_with_published(published, {row["key"]: row for row in records})
     for row in rows:
         if "_deg" in row["name"] and row["quantity"] != "sigma" and row["published"]:
             row["computed"] -= 360 * round((row["computed"] - row["published"]) / 360)

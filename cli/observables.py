@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from f2bp.analysis.observables.columns import UNCERTAINTY
-from f2bp.analysis.observables.estimate import with_uncertainty
+from f2bp.analysis.observables.estimate import format_with_uncertainty
 from f2bp.constants import DAY, HOUR, MINUTE, YEAR
 
 _LONG_PERIOD = 4e5  # s; a longer one, of more than about 100 hours, is given in days
@@ -25,7 +25,8 @@ def describe(row: Mapping[str, Any]) -> Iterator[str]:
         return math.isfinite(row.get(column, math.nan))
 
     def measured(column: str, unit: str, size: float = 1.0) -> str:
-        return f"{with_uncertainty(row[column] / size, row[column + UNCERTAINTY] / size)} {unit}"
+        value, uncertainty = row[column] / size, row[column + UNCERTAINTY] / size
+        return f"{format_with_uncertainty(value, uncertainty)} {unit}"
 
     def duration(column: str) -> str:
         return (

@@ -11,7 +11,7 @@ from f2bp.dynamics.methods import METHODS
 from f2bp.observations.registry import table_kinds
 
 if TYPE_CHECKING:
-    from f2bp.jobs.post.sky import Sky
+    from f2bp.jobs.post.sky import SkyOutputs
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)
@@ -92,15 +92,15 @@ post_options = _combined(
 )
 
 
-def take_sky(choices: dict[str, Any]) -> "Sky":
+def take_sky(choices: dict[str, Any]) -> "SkyOutputs":
     """Remove the options about the sky from a command's `choices`, and return them."""
-    from f2bp.jobs.post.sky import Sky
+    from f2bp.jobs.post.sky import SkyOutputs
 
     view = choices.pop("view")
     if view and not choices["animate"]:
         raise click.UsageError("--view has no effect without --animate")
     tables = tuple(name for name in table_kinds() if choices.pop(name))
-    return Sky(tables, choices.pop("spice"), choices.pop("observed"), view == "observer")
+    return SkyOutputs(tables, choices.pop("spice"), choices.pop("observed"), view == "observer")
 
 
 jobs_option = click.option(

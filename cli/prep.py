@@ -117,10 +117,10 @@ def prep(
         click.echo(f"Warning: {warning}", err=True)
     if plot:
         from f2bp.plots.body_plot import plot_body
-        from f2bp.plots.figure import BODIES
+        from f2bp.plots.figure import BODY_COLOURS
 
         (output / "plots").mkdir(exist_ok=True)
-        for role, colour in BODIES:
+        for role, colour in BODY_COLOURS:
             if not (body := getattr(prepared.inputs, role)).point_mass:
                 plot_body(body, role, output / "plots" / f"{role}.png", colour)
         click.echo(f"Drew the bodies in {output / 'plots'}")

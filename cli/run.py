@@ -36,9 +36,9 @@ def run(scenario: str, output: Path, check: bool, force: bool, **options: Any) -
     if sky.is_wanted:
         sky.check(prepared.inputs)
     if pictures["surface"] or pictures["surface_at"] is not None:
-        from f2bp.surfaces.maps import checked_moment
+        from f2bp.surfaces.maps import checked_map_time
 
-        checked_moment(prepared.inputs, pictures["surface_at"])
+        checked_map_time(prepared.inputs, pictures["surface_at"])
     preparation.save(output, force)
     report_prepared(prepared, output)
     folder = integrate_and_report(output, flags, force=force)

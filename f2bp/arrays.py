@@ -11,6 +11,6 @@ Bools = NDArray[np.bool_]
 Record = Any  # an element of a structured array, or a tuple of arrays for compiled code
 
 
-def joined(blocks: list[Floats]) -> Floats:
+def join_rows(blocks: list[Floats]) -> Floats:
     """Return the rows of all blocks in one array. A single block is not copied."""
     return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)

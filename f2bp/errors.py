@@ -22,7 +22,7 @@ class RunError(RuntimeError):
     A transition matrix does not exist if the run ends early.
 
     >>> try:
-    ...     f2bp.Binary("scenario3").transition_matrix(method="lgvi4", escape_distance=10)
+    ...     f2bp.Binary("scenario3").transition_matrix(method="lgvi4", escape_distance=9)
     ... except f2bp.RunError as error:
     ...     print("escape" in str(error))
     True

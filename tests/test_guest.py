@@ -61,7 +61,7 @@ def state():
 
 before = state()
 import f2bp
-from f2bp.plots.figure import some_panels
+from f2bp.plots.figure import panel_grid
 from f2bp.jobs.sweep.cases import random_cases
 from f2bp.scenario.raw import RawScenario
 from f2bp.jobs.sweep.member import Members
@@ -73,7 +73,7 @@ def use(index):
     f2bp.mutual_gravity("scenario1", [9, 1, 0], np.eye(3), gravity="pairs")
     f2bp.simulate("scenario1", tf=5, derived=True)
     assert members([index])[0]["status"] == "complete"
-    with some_panels(Path(os.devnull), "title", 1):
+    with panel_grid(Path(os.devnull), "title", 1):
         pass
 with ThreadPoolExecutor(2) as pool:
     list(pool.map(use, range(2)))

@@ -27,29 +27,21 @@ def imported_layers(path):
                 yield layer, name
 
 
-def upward_imports():
+def test_no_import_points_up():
+    upward = []
     for path in sorted((ROOT / "f2bp").rglob("*.py")):
         own = path.relative_to(ROOT / "f2bp").parts[0].removesuffix(".py")
-        for layer, name in imported_layers(path) if own != "__init__" else ():
-            if LAYERS.index(layer) > LAYERS.index(own):
-                yield own, layer, f"{path.relative_to(ROOT)} imports {name}"
+        if own != "__init__":
+            upward += [
+                f"{path.relative_to(ROOT)} imports {name}"
+                for layer, name in imported_layers(path)
+                if LAYERS.index(layer) > LAYERS.index(own)
+            ]
+    assert upward == []
 
 
-def test_no_import_points_up():
-    assert [text for *layers, text in upward_imports() if tuple(layers) not in NOT_YET] == []
-
-
-NOT_YET = {
-    ("forces", "dynamics"),
-    ("forces", "sky"),
-    ("geometry", "dynamics"),
-    ("gravity", "dynamics"),
-    ("io", "jobs"),
-    ("io", "scenario"),
-    ("io", "sky"),
-    ("observations", "fit"),
-    ("plots", "jobs"),
-    ("plots", "observations"),
-    ("trajectory", "jobs"),
-    ("trajectory", "scenario"),
-}
+def test_the_sky_and_the_fits_do_not_know_which_engine_they_have():
+    for folder in ("sky", "fit"):
+        for path in (ROOT / "f2bp" / folder).rglob("*.py"):
+            names = [name for _, name in imported_layers(path)]
+            assert not any(name.startswith("f2bp.dynamics.pair") for name in names), path

@@ -38,7 +38,7 @@ def plane_distance(log: PairLog) -> Floats:
     return log.position @ unit(np.cross(log.position[0], log.velocity[0]))
 
 
-def orbit_sizes(log: PairLog) -> tuple[float, float]:
+def orbit_scales(log: PairLog) -> tuple[float, float]:
     """Return scales of the orbit's energy (J) and angular momentum (kg m^2/s) that never vanish.
 
     The first is the largest kinetic energy plus |U|, as in summary.json. The second is the largest
@@ -51,9 +51,9 @@ def orbit_sizes(log: PairLog) -> tuple[float, float]:
     return float(energy), float(log.reduced_mass * momentum)
 
 
-def total_sizes(log: PairLog) -> tuple[float, float]:
+def total_scales(log: PairLog) -> tuple[float, float]:
     """Return scales of the energy and angular momentum with the spins, which set the round-off."""
-    energy, momentum = orbit_sizes(log)
+    energy, momentum = orbit_scales(log)
     for inertia, spin in zip(log.inertias, log.spins, strict=True):
         momentum += np.linalg.norm(inertia * spin, axis=1).max()
     return energy + float(np.max(sum(log.spin_energies))), momentum

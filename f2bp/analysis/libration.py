@@ -4,7 +4,7 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair.log import PairLog
-from f2bp.geometry.principal import synchronous_axes
+from f2bp.geometry.principal_axes import synchronous_axes
 from f2bp.geometry.rotations import cross, dot, unit
 
 Pose = tuple[Floats, Floats, Floats]  # X, V and R in the primary's axes, row by row

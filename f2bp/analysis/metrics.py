@@ -11,7 +11,7 @@ from f2bp.dynamics.pair.log import PairLog
 from f2bp.dynamics.pair.summary import Masses, Summary
 from f2bp.geometry.orbits import semi_major_axis_and_eccentricity
 
-MOST_ROWS_KEPT = 400_000
+MAX_PLOTTED_ROWS = 400_000
 _BLOCK_ROWS = 2000  # few enough to stay in the processor's cache
 
 
@@ -42,7 +42,7 @@ class LogStatistics:
             self._thinned.append(rows[-self._count % self._stride :: self._stride].copy())
         self._count += len(rows)
         self._last_row = rows[-1:]
-        while self._plotted and self._count > MOST_ROWS_KEPT * self._stride:
+        while self._plotted and self._count > MAX_PLOTTED_ROWS * self._stride:
             self._thinned = [np.concatenate(self._thinned)[::2].copy()]
             self._stride *= 2
 

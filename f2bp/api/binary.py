@@ -24,12 +24,12 @@ from f2bp.api.fit import Fit, run_fit
 from f2bp.api.gravity import gravity_at
 from f2bp.api.particles import Particles, run_particles
 from f2bp.api.run import Run, integrate
-from f2bp.api.sweeps import chosen_cases, run_sweep, whole_number
+from f2bp.api.sweeps import cases_from_arguments, run_sweep, whole_number
 from f2bp.api.warning import warn
 from f2bp.dynamics.pair import variations
 from f2bp.errors import InputError
 from f2bp.geometry.roles import Role
-from f2bp.jobs.settings import resolve_settings, why_unused, with_quickest_method
+from f2bp.jobs.settings import resolve_settings, why_unused, with_default_method
 from f2bp.notices import Notice
 from f2bp.observations.registry import KINDS
 from f2bp.scenario.options import given_options
@@ -121,7 +121,7 @@ class Binary:
                 options = prepared.inputs.options
                 # Without a stated method, a fit or particles choose one that suits h or tol.
                 reason = why_unused(options, name[0])
-                if reason and why_unused(with_quickest_method(options, {}), name[0]):
+                if reason and why_unused(with_default_method(options, {}), name[0]):
                     raise InputError(f"{key} has no effect: {reason}")
         self._raw, self._prepared = raw, prepared
 
@@ -346,7 +346,7 @@ class Binary:
         >>> table["status"].tolist()
         ['complete', 'complete']
         """
-        chosen = chosen_cases(cases, samples, seed, self._raw)
+        chosen = cases_from_arguments(cases, samples, seed, self._raw)
         table = run_sweep(
             self._raw,
             self._prepared,

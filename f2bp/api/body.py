@@ -14,13 +14,13 @@ from f2bp.arrays import Floats
 from f2bp.constants import SI_G
 from f2bp.errors import InputError
 from f2bp.geometry import body as geometry
-from f2bp.gravity.series.coefficients import body_coefficients
+from f2bp.gravity.series.moments import body_coefficients
 from f2bp.limits import MAX_FIELD_DEGREE
 from f2bp.notices import Notice
 from f2bp.scenario.assembly.bodies import PLACING_KEYS, BodyBuilder, PreparedBody
+from f2bp.scenario.physics import FORCE_KEYS
 from f2bp.scenario.prepare import body_properties
 from f2bp.scenario.schema import BodyTable
-from f2bp.scenario.unchanged import FORCE_KEYS
 from f2bp.text.toml import fold_keys
 from f2bp.text.values import Length, Table, Whole, validate
 
@@ -214,7 +214,7 @@ class Body:
         if self._body.point_mass:
             raise InputError("plot: a point mass has no shape to draw")
         from f2bp.plots.body_plot import plot_body
-        from f2bp.plots.figure import BLUE, BODIES, drawn
+        from f2bp.plots.figure import BLUE, BODY_COLOURS, as_figure
 
-        colour = dict(BODIES).get(self._name, BLUE)
-        return drawn(partial(plot_body, self._body, self._name, colour=colour))
+        colour = dict(BODY_COLOURS).get(self._name, BLUE)
+        return as_figure(partial(plot_body, self._body, self._name, colour=colour))

@@ -17,7 +17,7 @@ from f2bp.geometry.rotations import orthogonality_error
 from f2bp.jobs.settings import with_flags
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.options import OUTPUT_KEYS, Options
-from f2bp.scenario.prepare import check_apart
+from f2bp.scenario.prepare import check_no_overlap
 from f2bp.text.values import LARGEST
 
 _NEEDED_COLUMNS = ("t", *columns.STATE)
@@ -47,7 +47,7 @@ def continued_from(
     for name, R in (("R", state.relative_attitude), ("R2", state.primary_attitude)):
         if orthogonality_error(R) > _ROTATION_TOLERANCE or np.linalg.det(R) < 0:
             raise InputError(f"start: {name} is no rotation matrix; give the row's full digits")
-    check_apart(inputs.system.at(t), state.position, state.relative_attitude, "start")
+    check_no_overlap(inputs.system.at(t), state.position, state.relative_attitude, "start")
     if t in getattr(row, "attrs", {}).get(_MET_BACKWARDS, ()):
         raise InputError(
             f"start: a backward run logged this row as it met the impulse at t = {t:g} s, which "

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from f2bp.api.tables import as_files, temporary_folder
-from f2bp.api.warning import tell_time, warn
+from f2bp.api.warning import report_time_estimate, warn
 from f2bp.errors import InputError
 from f2bp.scenario.raw import RawScenario
 
@@ -156,14 +156,14 @@ class Fit:
         >>> figure = fit.plot("orbit")
         """
         from f2bp.fit.plots import fit_plots
-        from f2bp.plots.figure import drawn
+        from f2bp.plots.figure import as_figure
 
         plots = fit_plots(self._result)
         if kind not in plots:
             raise InputError(
                 f"plot: this fit has no plot {kind!r}; choose one of {', '.join(plots)}"
             )
-        return drawn(plots[kind])
+        return as_figure(plots[kind])
 
 
 def run_fit(
@@ -181,7 +181,7 @@ def run_fit(
     with temporary_folder() as folder:
         files = {kind: as_files(given, kind, folder) for kind, given in data.items()}
         request = scenario, _texts(free, ":"), files, _texts(targets, "+-")
-        job = FitJob(*request, executor=executor, on_estimate=tell_time, **choices)
+        job = FitJob(*request, executor=executor, on_estimate=report_time_estimate, **choices)
         result = job.run(None if output is None else Path(output).expanduser(), temporary=folder)
     for warning in result.warnings:
         warn(warning)

@@ -19,7 +19,7 @@ from f2bp.gravity.registry import make_gravity
 from f2bp.jobs.settings import gravity_options
 from f2bp.notices import Notice
 from f2bp.scenario.inputs import Inputs
-from f2bp.scenario.prepare import check_apart
+from f2bp.scenario.prepare import check_no_overlap
 from f2bp.text.values import LARGEST
 
 _BLOCK = 2**14  # poses; Ctrl-C takes effect between blocks
@@ -36,7 +36,7 @@ def chosen_gravity(
     distances = np.sqrt(np.einsum("ij,ij->i", X, X))
     for row in np.flatnonzero(distances <= system.bounding_distance):
         name = f"position {row}" if len(X) > 1 else "position"
-        check_apart(system, X[row], R[row], f"{place}: {name}")
+        check_no_overlap(system, X[row], R[row], f"{place}: {name}")
     if options.gravity != "exact" and (distances < system.bounding_distance).any():
         text = 'the bounding spheres overlap, so the series may diverge; use gravity="exact"'
         warn(Notice("bounding-spheres-overlap", text))

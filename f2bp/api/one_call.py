@@ -18,8 +18,7 @@ from f2bp.errors import InputError
 from f2bp.geometry.roles import ROLES
 from f2bp.scenario.prepare import body_properties, prepare
 from f2bp.scenario.raw import RawScenario, ScenarioSource
-from f2bp.text.keys import check_units_suit
-from f2bp.text.values import Position, Rotation, Table, validate
+from f2bp.text.values import Position, Rotation, Table, check_units_allowed, validate
 
 
 def simulate(scenario: ScenarioSource, *, derived: bool = False, **options: Any) -> pd.DataFrame:
@@ -143,7 +142,7 @@ def mutual_gravity(
     X, R = np.array(pose.position), np.array(pose.attitude)
     inputs = prepare(RawScenario.load(scenario)).inputs
     try:
-        check_units_suit(inputs.physics.G, _Pose, stated)
+        check_units_allowed(inputs.physics.G, _Pose, stated)
     except ValueError as error:
         raise InputError(f"mutual_gravity: {error}") from None
     given = {"gravity": gravity, "order": order, "accuracy": accuracy}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from f2bp.api.tables import as_files, temporary_folder
-from f2bp.api.warning import tell_time, warn
+from f2bp.api.warning import report_time_estimate, warn
 from f2bp.errors import InputError
 from f2bp.particles.layout import COLUMNS, SAMPLE_COLUMNS
 from f2bp.scenario.raw import RawScenario
@@ -82,11 +82,13 @@ class Particles:
         """
         from f2bp.particles.plots import plot_particles
         from f2bp.particles.results import PLOT_KINDS
-        from f2bp.plots.figure import drawn
+        from f2bp.plots.figure import as_figure
 
         if kind not in PLOT_KINDS:
             raise InputError(f"plot: there is no plot {kind!r}; choose {' or '.join(PLOT_KINDS)}")
-        return drawn(partial(plot_particles, kind, self.fates, self.summary["t_end"], self._name))
+        return as_figure(
+            partial(plot_particles, kind, self.fates, self.summary["t_end"], self._name)
+        )
 
 
 def run_particles(
@@ -105,7 +107,7 @@ def run_particles(
     flags = {key: value for key, value in options.items() if value is not None}
     with temporary_folder() as scratch:
         file = next(iter(as_files(states, "states", scratch)), None)
-        job = ParticleJob(scenario, file, flags, jobs, executor, on_estimate=tell_time)
+        job = ParticleJob(scenario, file, flags, jobs, executor, on_estimate=report_time_estimate)
         folder = scratch / "particles" if output is None else Path(output).expanduser()
         particles = Particles(job.run(folder))
     for warning in job.warnings:

@@ -15,7 +15,7 @@ from f2bp.analysis.metrics import LogStatistics
 from f2bp.analysis.observables.columns import MonitorRecord, Observables
 from f2bp.analysis.observables.drift import Control
 from f2bp.api.continuing import mark_impulses
-from f2bp.api.warning import tell_time, warn
+from f2bp.api.warning import report_time_estimate, warn
 from f2bp.arrays import Floats
 from f2bp.dynamics.pair import columns
 from f2bp.dynamics.pair.log import PairLog
@@ -235,11 +235,11 @@ class Run:
         >>> "slope_deg" in run.surface("secondary", t=0)
         True
         """
-        from f2bp.surfaces.maps import checked_moment, surface_table
+        from f2bp.surfaces.maps import checked_map_time, surface_table
 
         if body not in ROLES:
             raise InputError(f'surface: expected "primary" or "secondary", not {body!r}')
-        when = checked_moment(self._checked_inputs, t)
+        when = checked_map_time(self._checked_inputs, t)
         return pd.DataFrame(surface_table(self._trajectory, ROLES.index(body), when))
 
     @cached_property
@@ -255,7 +255,7 @@ class Run:
     @cached_property
     def _checked_inputs(self) -> Inputs:
         inputs = self._inputs()
-        if self._summary.inputs and not inputs.gave(self._summary.inputs):
+        if self._summary.inputs and not inputs.matches_digest(self._summary.inputs):
             raise InputError(f"{self._name}: the inputs have changed since; integrate it again")
         return inputs
 
@@ -306,7 +306,7 @@ class Run:
         >>> run = f2bp.Binary("kw4").simulate(tf="1h")
         >>> run.plot("elements").savefig("elements.png")
         """
-        from f2bp.plots.figure import drawn
+        from f2bp.plots.figure import as_figure
         from f2bp.plots.run_plots import plot_kind
 
         if kind in _SURFACES:
@@ -314,10 +314,10 @@ class Run:
 
             role = _SURFACES[kind]
             title = f"{self._name}: the {role}'s surface over the run"
-            return drawn(partial(plot_surface, self.surface(role), title))
+            return as_figure(partial(plot_surface, self.surface(role), title))
         if kind in results.SKY_TABLES:
             table = self._view.simulate(kind).columns
-            return drawn(partial(table_kinds()[kind].load().table_plot(table, {}), self._name))
+            return as_figure(partial(table_kinds()[kind].load().table_plot(table, {}), self._name))
         if kind not in PLOT_KINDS:
             kinds = ", ".join((*PLOT_KINDS, *results.SKY_TABLES, *_SURFACES))
             raise InputError(f"plot: there is no plot {kind!r}; choose one of {kinds}")
@@ -326,7 +326,9 @@ class Run:
         if not self._summary.finished:
             title += f" (partial: {self._summary.status})"
         with np.errstate(all="ignore"):
-            return drawn(partial(plot_kind, kind, statistics.path(), metrics, observables, title))
+            return as_figure(
+                partial(plot_kind, kind, statistics.path(), metrics, observables, title)
+            )
 
     @cached_property
     def _control(self) -> Control:
@@ -347,8 +349,8 @@ def integrate(inputs: Inputs, options: Options, source: str, lazy: bool = False)
     Setting the monitor up is half the cost of a brief run. If `lazy`, such a run goes without it,
     and is repeated with it if its observables are asked for.
     """
-    reporter = RunReporter(inputs, warn, tell_time)
-    settings = resolve_settings(inputs.system, inputs.state, options, source, tell_time)
+    reporter = RunReporter(inputs, warn, report_time_estimate)
+    settings = resolve_settings(inputs.system, inputs.state, options, source, report_time_estimate)
     deferred = lazy and _is_brief(inputs, settings)
     result = run_in_memory(inputs, settings, reporter, monitored=not deferred)
     if result.summary.status == "failed":

@@ -18,7 +18,7 @@ from f2bp.errors import InputError
 from f2bp.jobs import format1
 from f2bp.jobs.folder.job_folder import OtherInputsError
 from f2bp.jobs.sweep import job
-from f2bp.jobs.sweep.cases import Cases, check_count, checked_keys, key_value, random_cases
+from f2bp.jobs.sweep.cases import Cases, check_count, checked_keys, parse_key_value, random_cases
 from f2bp.jobs.sweep.member import Members
 from f2bp.notices import Notice
 from f2bp.parallel.workers import Workers
@@ -31,7 +31,9 @@ if TYPE_CHECKING:
 _TEXT_COLUMNS = ("warnings", "notes", "message")
 
 
-def chosen_cases(cases: Any, samples: int | None, seed: int | None, scenario: RawScenario) -> Cases:
+def cases_from_arguments(
+    cases: Any, samples: int | None, seed: int | None, scenario: RawScenario
+) -> Cases:
     """Return the members that the arguments of `Binary.sweep` ask for."""
     if seed is not None and samples is None:
         raise InputError("sweep: seed has no effect without samples")
@@ -64,7 +66,7 @@ def _numbers(scenario: RawScenario, key: str, values: Any) -> list[float]:
     array, where = np.asarray(values, dtype=object), f"sweep: {key}"
     if array.ndim != 1 or not len(array):
         raise InputError(f"{where}: expected a list of one value or more")
-    return [key_value(scenario, key, value, where) for value in array]
+    return [parse_key_value(scenario, key, value, where) for value in array]
 
 
 def whole_number(value: Any, name: str, least: int) -> int:
@@ -189,8 +191,8 @@ def plot_sweep(table: pd.DataFrame, *columns: str) -> "Figure":
     >>> table = f2bp.Binary("kw4").sweep(grid, tf="1h", jobs=1)
     >>> figure = f2bp.plot_sweep(table, "closest_approach")
     """
-    from f2bp.plots.figure import drawn
-    from f2bp.plots.sweep_map import draw_map
+    from f2bp.plots.figure import as_figure
+    from f2bp.plots.sweep_map import plot_sweep_map
 
     names = list(table.columns)
     keys = names[: names.index("status")] if "status" in names else []
@@ -208,4 +210,4 @@ def plot_sweep(table: pd.DataFrame, *columns: str) -> "Figure":
             f"plot_sweep: there is no column {unknown[0]!r}; use one of {', '.join(names)}"
         )
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
-    return drawn(partial(draw_map, rows, keys, columns, "Sweep", Path(job.TABLE)))
+    return as_figure(partial(plot_sweep_map, rows, keys, columns, "Sweep", Path(job.TABLE)))

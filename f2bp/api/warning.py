@@ -17,7 +17,7 @@ def warn(message: str) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=level)
 
 
-def tell_time(message: str, seconds: float) -> None:
+def report_time_estimate(message: str, seconds: float) -> None:
     """Log an estimate of the time that a job will take, and warn if that is very long."""
     log_estimate(message, seconds)
     if seconds > _VERY_LONG:

@@ -49,7 +49,7 @@ def routine(function: Function) -> Function:
     return cast(Function, numba.njit(**_INTERNAL)(function))
 
 
-def summing(function: Function) -> Function:
+def reduction(function: Function) -> Function:
     """Compile a `routine` whose additions may be reordered, which lets a sum vectorise.
 
     It is always inlined. Otherwise it would be optimised twice, with two orders of addition, and
@@ -59,7 +59,7 @@ def summing(function: Function) -> Function:
 
 
 def separate_sum(function: Function) -> Function:
-    """Compile a `summing` routine that is not inlined, as exact gravity's sums are.
+    """Compile a `reduction` routine that is not inlined, as exact gravity's sums are.
 
     Inlining would change their last bits, and so the way in which stored runs resume. A test shows
     that the process that compiles them and those that read the cache agree.

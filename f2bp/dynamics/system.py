@@ -142,7 +142,7 @@ class System:
                     return axes
         return np.eye(3)
 
-    def in_turn(self) -> list["System"]:
+    def configurations(self) -> list["System"]:
         """List the system as it is at first, and after each time at which a body is reshaped."""
         times = sorted({hit.t for hit in self.impulses if hit.figure})
         return [self, *(self.at(math.nextafter(t, math.inf)) for t in times)]

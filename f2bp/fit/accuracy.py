@@ -104,7 +104,7 @@ class Accuracy:
 
 
 def _has_terms_beyond(inputs: Inputs, order: int) -> bool:
-    systems, reach = inputs.system.in_turn(), 2 * inputs.system.bounding_distance
+    systems, reach = inputs.system.configurations(), 2 * inputs.system.bounding_distance
     return any(
         truncation_error(system.primary, system.secondary, order, reach) for system in systems
     )

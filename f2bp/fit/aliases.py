@@ -86,7 +86,7 @@ def _candidates(
     for index, power, period, phase, repeats in cycles:
         rate = repeats * math.tau / period
         weights = (jacobian[index] * best.u[index] / power / (1 + rate * np.abs(times))) ** 2
-        for change, shift in search.rival_rates(times, weights, phase is not None, _NIGHTLY):
+        for change, shift in search.rate_aliases(times, weights, phase is not None, _NIGHTLY):
             ratio, values = 1 + change / rate, best.values
             values[index] *= max(abs(ratio), 1e-9) ** (-1 / power)
             if not 1 / _FASTEST < (values[index] / first[index]) ** power < _FASTEST:
@@ -115,7 +115,7 @@ def _candidates(
             continue
         repeats = 2 if of_spin else 1
         weights = (jacobian[index] / (np.abs(advance) + 0.01 * largest)) ** 2
-        for change, _ in search.rival_rates(repeats * advance, weights / repeats**2, False):
+        for change, _ in search.rate_aliases(repeats * advance, weights / repeats**2, False):
             values = best.values
             values[index] += change
             in_bounds = parameter.low <= values[index] <= parameter.high

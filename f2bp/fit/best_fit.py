@@ -26,10 +26,10 @@ from f2bp.fit.model import (
     derived_values,
 )
 from f2bp.fit.solver import search
-from f2bp.fit.solver.covariance import Errors
+from f2bp.fit.solver.covariance import Uncertainty
 from f2bp.fit.solver.least_squares import Objective, Solution, expected_minimum, solve
 from f2bp.fit.solver.parameters import Parameter
-from f2bp.geometry.rotations import wrapped
+from f2bp.geometry.rotations import wrap_degrees
 
 _POOR = 3.0  # chi-squared a degree of freedom, beyond which other starts are tried
 _RULED_OUT = 9.0  # in chi-squared above the best solution's: three sigma
@@ -204,13 +204,13 @@ class BestFit:
             distances[rows] = np.abs(file.points.instants - file.epoch)
         if (phase := model.index_of(*ANOMALY_KEYS)) is not None:
             yield from search.best_phase(self.objective, start, phase)
-        yield search.widening(self.objective, start, distances)
+        yield search.fit_growing_arcs(self.objective, start, distances)
         period = self._evaluate(start[None])[0, model.period_index]
         key = aliases.period_power(model, best)
         if key and period > 0 and not any(file.is_costly for file in model.observations):
             index, power = key
             cycles = {index: period / distances.max() / abs(power)}
-            yield from search.aliases(self.objective, start, cycles)
+            yield from search.period_aliases(self.objective, start, cycles)
         for _, values in symmetries.images(model, self.objective, start, self.accuracy.chosen):
             yield values
 
@@ -323,7 +323,7 @@ class BestFit:
     def _sigmas_from(self, solution: Solution, values: Floats) -> float:
         """How far these values are from a solution, by that solution's own covariance."""
         change = solution.coordinates.from_values(values) - solution.u
-        change = np.where(solution.coordinates.periodic, wrapped(change), change)
+        change = np.where(solution.coordinates.periodic, wrap_degrees(change), change)
         return float(np.linalg.norm(self.objective.residuals(solution.jacobian @ change)))
 
     def _are_same(self, first: Solution, second: Solution) -> bool:
@@ -334,7 +334,7 @@ class BestFit:
             return True
         if np.linalg.norm(self.objective.residuals(first.outputs - second.outputs)) > sigma:
             return False
-        errors = Errors(self.objective, first)
+        errors = Uncertainty(self.objective, first)
         differ = np.abs(first.values - second.values) > sigma * errors.sigmas(
             errors.parameter_jacobian
         )
@@ -363,7 +363,7 @@ class BestFit:
         if argp is None and physics.orbit.e == 0:
             argp = self.model.index_of(*ANOMALY_KEYS)
         if i is not None and math.isinf(parameters[i].low):
-            values[i] = wrapped(values[i])
+            values[i] = wrap_degrees(values[i])
             turning = [k for k in (raan, argp) if k is not None and parameters[k].periodic]
             if values[i] < 0 and len(turning) == 2:
                 values[i] = -values[i]

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from f2bp.arrays import Floats
-from f2bp.plots.figure import BLUE, GREY, RED, Destination, canvas, literal
+from f2bp.plots.figure import BLUE, GREY, RED, Destination, escape_math, new_figure
 from f2bp.plots.mpl import Axes, MaxNLocator
-from f2bp.plots.ticks import departure
+from f2bp.plots.ticks import axis_offset
 
 _CELL, _MARGIN, _BINS = 1.35, 1.5, 36  # The first two are in inches.
 _CREDIBLE_LEVELS = (0.9545, 0.6827)  # of the draws, within two sigmas and within one
@@ -25,15 +25,15 @@ def plot_corner(
     ranges = np.percentile(draws, [0.05, 99.95], axis=0)
     ranges += np.outer([-1, 1], 0.05 * np.ptp(ranges, axis=0) + 1e-14 * np.abs(best) + 1e-300)
     levels, labels = zip(
-        *(departure(ranges[:, k], name) for k, name in enumerate(names)), strict=True
+        *(axis_offset(ranges[:, k], name) for k, name in enumerate(names)), strict=True
     )
     best, draws, ranges = best - levels, draws - levels, ranges - levels
     labels = tuple(
-        literal(label.replace(".", ".\n", 1) if len(label.split("\n")[0]) > 20 else label)
+        escape_math(label.replace(".", ".\n", 1) if len(label.split("\n")[0]) > 20 else label)
         for label in labels
     )
-    with canvas(file, width, height) as figure:
-        figure.suptitle(literal(title), fontsize=12, y=1 - 0.12 / height)
+    with new_figure(file, width, height) as figure:
+        figure.suptitle(escape_math(title), fontsize=12, y=1 - 0.12 / height)
         note = "The shades hold 68% and 95%. Red marks the best fit."
         figure.text(0.5, 1 - 0.55 / height, note, ha="center", color=GREY, fontsize=9)
         for row, column in zip(*np.tril_indices(count), strict=True):

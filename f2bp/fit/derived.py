@@ -20,10 +20,10 @@ from f2bp.fit.model import (
     derived_values,
     why_unmeasured,
 )
-from f2bp.fit.solver.covariance import Errors
+from f2bp.fit.solver.covariance import Uncertainty
 from f2bp.fit.solver.least_squares import Solution
 from f2bp.geometry.roles import ROLES
-from f2bp.scenario.assembly.mass_scaling import body_weighed_by
+from f2bp.scenario.assembly.mass_scaling import body_of_mass_key
 from f2bp.scenario.inputs import Inputs
 
 SIDEREAL = "sidereal_period"
@@ -48,7 +48,7 @@ class Derived(NamedTuple):
 
 
 def derived_quantities(
-    model: Model, solution: Solution, errors: Errors, stepping: Stepping
+    model: Model, solution: Solution, errors: Uncertainty, stepping: Stepping
 ) -> list[Derived]:
     """The quantities of `DERIVED` that this solution has, with their errors."""
     values = solution.outputs[len(model.observed) :]
@@ -111,7 +111,7 @@ def _of_one_body(row: Derived, model: Model, inputs: Inputs) -> Derived:
         return row._replace(sigma=math.nan, note=f"the mass ratio, {ratio:.4g}, is only assumed")
     keys = [parameter.key for parameter in model.parameters]
     assumed = []
-    if other not in (*map(body_weighed_by, keys), *physics.orbit.scaled_bodies):
+    if other not in (*map(body_of_mass_key, keys), *physics.orbit.scaled_bodies):
         assumed.append(f"the {other}'s mass")
     sizes = tuple(f"{role}.{key}" for key in _SIZE_KEYS)
     if quantity == "density" and not any(key.startswith(sizes) for key in keys):
@@ -164,7 +164,7 @@ class SiderealPeriod:
         periods = [math.nan if trial.predicted is None else trial.predicted[0] for trial in trials]
         return np.array(periods), trials[0]
 
-    def estimate(self, errors: Errors, others: Sequence[Derived]) -> Derived:
+    def estimate(self, errors: Uncertainty, others: Sequence[Derived]) -> Derived:
         """The period with its error, given the other derived quantities."""
         osculating = next((row for row in others if row.key == "period"), None)
         if osculating is None:

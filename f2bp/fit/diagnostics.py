@@ -11,11 +11,11 @@ from f2bp.arrays import Floats
 from f2bp.fit.accuracy import WARNING
 from f2bp.fit.best_fit import BestFit, in_range
 from f2bp.fit.model import ANOMALY_KEYS, INCLINATION_KEY, NODE_KEY, PERIAPSIS_KEY, Trial
-from f2bp.fit.solver.covariance import Errors
+from f2bp.fit.solver.covariance import Uncertainty
 from f2bp.fit.solver.least_squares import Solution
 from f2bp.fit.solver.parameters import NEARLY_CIRCULAR
 from f2bp.fit.symmetries import MIRROR_IMAGE, relation
-from f2bp.geometry.rotations import wrapped
+from f2bp.geometry.rotations import wrap_degrees
 from f2bp.notices import Notice
 from f2bp.observations.base import abridged
 from f2bp.observations.view import old_elements_warnings
@@ -49,7 +49,7 @@ def outliers(residuals: Floats) -> np.ndarray:
     return np.abs(residuals) > max(3.0, -ndtri(_FALSE_ALARMS / 2 / len(residuals)))
 
 
-def warnings(fit: BestFit, solution: Solution, errors: Errors, best: Trial) -> list[Notice]:
+def warnings(fit: BestFit, solution: Solution, errors: Uncertainty, best: Trial) -> list[Notice]:
     """All the warnings about a solution. `best` is its trial, which must be the latest one run."""
     assert best.inputs
     return [
@@ -61,7 +61,7 @@ def warnings(fit: BestFit, solution: Solution, errors: Errors, best: Trial) -> l
     ]
 
 
-def _about_agreement(fit: BestFit, solution: Solution, errors: Errors) -> Iterator[Notice]:
+def _about_agreement(fit: BestFit, solution: Solution, errors: Uncertainty) -> Iterator[Notice]:
     chance = probability(fit, solution)
     figures = f"chi-squared is {solution.chi2:.4g} for {fit.dof} degrees of freedom"
     if status(fit, solution) == "bad_fit":
@@ -109,12 +109,12 @@ def _about_agreement(fit: BestFit, solution: Solution, errors: Errors) -> Iterat
         yield Notice("too-few-measurements", text)
 
 
-def _describe(fit: BestFit, other: Solution, best: Solution, errors: Errors) -> str:
+def _describe(fit: BestFit, other: Solution, best: Solution, errors: Uncertainty) -> str:
     """Name an alternative solution by its kind, and by the keys in which it differs most."""
     model = fit.model
     kind = relation(model, other, best, fit.accuracy.chosen)
     changes = other.values - best.values
-    changes = np.where([p.periodic for p in model.parameters], wrapped(changes), changes)
+    changes = np.where([p.periodic for p in model.parameters], wrap_degrees(changes), changes)
     sigmas = np.abs(changes) / errors.sigmas(errors.parameter_jacobian)
     keys = [k for k in np.argsort(-sigmas)[:2] if sigmas[k] >= min(sigmas.max(), 3)]
     if kind == MIRROR_IMAGE:
@@ -161,7 +161,7 @@ def _about_points(fit: BestFit, solution: Solution, inputs: Inputs) -> Iterator[
 
 
 def _about_parameters(
-    fit: BestFit, solution: Solution, errors: Errors, inputs: Inputs
+    fit: BestFit, solution: Solution, errors: Uncertainty, inputs: Inputs
 ) -> Iterator[Notice]:
     parameters, sigmas = fit.model.parameters, errors.sigmas(errors.parameter_jacobian)
     names = [p.name for p, sigma in zip(parameters, sigmas, strict=True) if math.isinf(sigma)]
@@ -210,7 +210,7 @@ def _ill_defined_angles(fit: BestFit, inputs: Inputs) -> set[str]:
     return free if len(free) > 1 else set()
 
 
-def _about_edges(fit: BestFit, solution: Solution, errors: Errors) -> Iterator[Notice]:
+def _about_edges(fit: BestFit, solution: Solution, errors: Uncertainty) -> Iterator[Notice]:
     """Name the keys that lead to values that give no run, within a few of their sigmas."""
     model, objective = fit.model, fit.objective
     sigmas = errors.sigmas(errors.parameter_jacobian)
@@ -248,7 +248,9 @@ def _about_edges(fit: BestFit, solution: Solution, errors: Errors) -> Iterator[N
                 )
 
 
-def nonlinearity_warnings(fit: BestFit, solution: Solution, errors: Errors) -> Iterator[Notice]:
+def nonlinearity_warnings(
+    fit: BestFit, solution: Solution, errors: Uncertainty
+) -> Iterator[Notice]:
     """Warn if the errors of least squares are poor. A fit with a posterior does not need this."""
     if status(fit, solution) != "converged" or not errors.sigma_axes.size:
         return

@@ -10,16 +10,15 @@ import numpy as np
 from f2bp.errors import InputError
 from f2bp.fit.solver.parameters import Parameter
 from f2bp.geometry.roles import ROLES
-from f2bp.jobs.sweep.cases import checked_keys, key_value, split_range
-from f2bp.scenario.assembly.mass_scaling import body_weighed_by
+from f2bp.jobs.sweep.cases import checked_keys, parse_key_value, split_range
+from f2bp.scenario.assembly.mass_scaling import body_of_mass_key
 from f2bp.scenario.prepare import prepare
 from f2bp.scenario.raw import RawScenario
 from f2bp.scenario.schema import Scenario
 from f2bp.sky.photometry import DEFAULT_ALBEDO, DEFAULT_LAMBERT_WEIGHT
 from f2bp.text.dates import is_date
-from f2bp.text.keys import kind_at
 from f2bp.text.quantities import ANGLE, LENGTH, SPEED, TIME, has_unit, is_si
-from f2bp.text.values import Table, real
+from f2bp.text.values import Table, key_type, real
 
 _PLUS_MINUS = re.compile(r"\+/?-|±")
 _FORM = "KEY, KEY=LOW:HIGH, KEY=VALUE+-SIGMA, or KEY=LOW:HIGH,VALUE+-SIGMA"
@@ -54,10 +53,10 @@ def with_free_masses_held(
     The other body then takes the remainder of the total mass.
     """
     scaled = raw.check().orbit.scaled_bodies
-    held = [p for p in parameters if body_weighed_by(p.key) in scaled]
+    held = [p for p in parameters if body_of_mass_key(p.key) in scaled]
     if not held:
         return raw, parameters
-    others = set(scaled) - {body_weighed_by(p.key) for p in held}
+    others = set(scaled) - {body_of_mass_key(p.key) for p in held}
     if not others:
         raise InputError(
             f"--free {held[-1].name}: the orbit's period and a already set the total mass, and "
@@ -82,7 +81,7 @@ def _rescaled(parameter: Parameter, factor: float) -> Parameter:
 
 def _parameter(text: str, name: str, key: str, raw: RawScenario, scenario: Scenario) -> Parameter:
     context = f"--free {text}"
-    if key.startswith(("integration.", "scale.", "spice.")) or kind_at(Scenario, key).type is int:
+    if key.startswith(("integration.", "scale.", "spice.")) or key_type(Scenario, key).type is int:
         raise InputError(
             f"{context}: this is not a physical quantity that can vary smoothly; remove it"
         )
@@ -92,7 +91,7 @@ def _parameter(text: str, name: str, key: str, raw: RawScenario, scenario: Scena
     if start is None:
         start = _LIGHT_DEFAULTS.get(key.partition(".")[2])
     if isinstance(start, str):
-        start = key_value(raw, key, start, f"{raw.source}: {key}")
+        start = parse_key_value(raw, key, start, f"{raw.source}: {key}")
     if start is None:
         if prior:
             start = prior[0]
@@ -112,7 +111,7 @@ def _parameter(text: str, name: str, key: str, raw: RawScenario, scenario: Scena
     elif key.endswith(".e"):
         low, high = (max(low, 0.0), min(high, 1.0)) if start < 1 else (max(low, 1.0), high)
     size = _typical_size(key, max(abs(start), vector_length), high - low)
-    dimension = kind_at(Scenario, key).dimension
+    dimension = key_type(Scenario, key).dimension
     # Bare semi-axes are in their body's units, and an angle's name has its own.
     plain = is_angle or not is_si(scenario.G) or ".ellipsoid." in key
     unit = dimension.bare if dimension and not plain else ""
@@ -146,7 +145,9 @@ def _limits(
         if len(words) != 2:
             raise InputError(f"{context}: write {_FORM}")
         _check_units_alike(words, context)
-        first, second = (key_value(raw, key, w, context) if w.strip() else None for w in words)
+        first, second = (
+            parse_key_value(raw, key, w, context) if w.strip() else None for w in words
+        )
         if gaussian:
             if first is None or second is None or second <= 0:
                 raise InputError(f"{context}: a prior needs a value, and a sigma above zero")

@@ -22,7 +22,7 @@ from f2bp.fit.free_keys import free_parameters, read_target, with_free_masses_he
 from f2bp.fit.model import Model, check_start, parallel_evaluator
 from f2bp.fit.predictions import Predictor
 from f2bp.fit.result import Result
-from f2bp.fit.solver.covariance import Errors
+from f2bp.fit.solver.covariance import Uncertainty
 from f2bp.fit.solver.posterior import Sampler
 from f2bp.jobs import settings
 from f2bp.jobs.ensemble import input_warning_text
@@ -129,7 +129,7 @@ class FitJob:
     def _method(self) -> str:
         """The integrator's name. A flag that would have no effect with it is refused."""
         scenario = self.scenario.check()
-        options = settings.with_quickest_method(scenario.integration, self.flags)
+        options = settings.with_default_method(scenario.integration, self.flags)
         return settings.with_flags(options, self.flags, scenario.epoch_instant).method
 
     def _model(self) -> Model:
@@ -152,7 +152,7 @@ class FitJob:
 
     def _least_squares(self, fit: BestFit) -> Result:
         solution = fit.find()
-        errors = Errors(fit.objective, solution)
+        errors = Uncertainty(fit.objective, solution)
         fit.dof += errors.null_space.shape[1]
         (best,) = fit.model.run_trials(solution.values[None], fit.accuracy.chosen)
         assert best.inputs

@@ -14,7 +14,7 @@ from f2bp.errors import InputError
 from f2bp.fit.free_keys import Target
 from f2bp.fit.solver.parameters import Parameter
 from f2bp.geometry.orbits import elements_from_state, mean_anomaly
-from f2bp.geometry.rotations import wrapped
+from f2bp.geometry.rotations import wrap_degrees
 from f2bp.jobs.ensemble import measure_ensemble
 from f2bp.jobs.settings import quietly, resolve_settings
 from f2bp.observations.base import Observations
@@ -83,7 +83,7 @@ class Model:
         for row, values, trial in zip(outputs, task[0], self.run_trials(*task), strict=True):
             if trial.inputs and trial.predicted is not None:
                 with_priors = [
-                    wrapped(values[k], p.prior[0]) if p.periodic and p.prior else values[k]
+                    wrap_degrees(values[k], p.prior[0]) if p.periodic and p.prior else values[k]
                     for k, p in self.priors
                 ]
                 predicted = np.append(trial.predicted, with_priors)

@@ -20,9 +20,9 @@ from f2bp.plots.figure import (
     GREY,
     RED,
     Destination,
+    escape_math,
     legend_above,
-    literal,
-    some_panels,
+    panel_grid,
 )
 from f2bp.plots.mpl import Axes, Line2D
 
@@ -70,13 +70,13 @@ def _plot_residuals(table: Columns, name: str, file: Destination) -> None:
     title = f"{name}: residuals (O - C)"
     sources, dated = np.array(table["source"]), np.array(table["utc"]) != ""
     files = list(dict.fromkeys(sources[dated].tolist()))
-    with some_panels(file, title, len(files) if dated.all() else len(files) + 1, columns=1) as grid:
+    with panel_grid(file, title, len(files) if dated.all() else len(files) + 1, columns=1) as grid:
         for axes, source in zip(grid, files, strict=False):
             _draw_source(axes, table, np.flatnonzero(sources == source), Path(source).name)
         if not dated.all():
             rows = np.flatnonzero(~dated)
             grid[-1].plot(table["residual"][rows], "o", color=BLUE)
-            labels = [literal(f"{table['quantity'][k]}\n({sources[k]})") for k in rows]
+            labels = [escape_math(f"{table['quantity'][k]}\n({sources[k]})") for k in rows]
             grid[-1].set_xticks(range(len(rows)), labels, fontsize=8)
             grid[-1].set_xlim(-0.5, len(rows) - 0.5)
         for axes in grid:
@@ -99,6 +99,6 @@ def _draw_source(axes: Axes, table: Columns, rows: np.ndarray, name: str) -> Non
     axes.plot(
         dates(instants[far]), residuals[far], "o", color=RED, markerfacecolor="none", markersize=9
     )
-    axes.set_xlabel(literal(f"{name}: {dates.label}"))
+    axes.set_xlabel(escape_math(f"{name}: {dates.label}"))
     marks = [Line2D([], [], color=colour, marker=".", linestyle="") for colour in shown.values()]
     legend_above(axes, marks, list(shown))

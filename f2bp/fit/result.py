@@ -14,9 +14,9 @@ from f2bp.fit.best_fit import BestFit, in_range
 from f2bp.fit.derived import SIDEREAL, Derived, SiderealPeriod, derived_quantities
 from f2bp.fit.model import DERIVED
 from f2bp.fit.predictions import NEAR, Predictor
-from f2bp.fit.solver.covariance import Errors
+from f2bp.fit.solver.covariance import Uncertainty
 from f2bp.fit.solver.least_squares import Solution
-from f2bp.fit.solver.posterior import TRUSTED_TIMES, autocorrelation_times
+from f2bp.fit.solver.posterior import MIN_AUTOCORRELATION_TIMES, autocorrelation_times
 from f2bp.fit.symmetries import relation
 from f2bp.jobs.settings import why_unused
 from f2bp.notices import Notice
@@ -43,7 +43,7 @@ class Result:
 
     fit: BestFit
     solution: Solution
-    errors: Errors
+    errors: Uncertainty
     warnings: list[str]
     chain: Floats | None = None  # by step, walker and column: the values, the derived, chi-squared
     count: int = 0  # of the samples that were asked for
@@ -64,11 +64,14 @@ class Result:
         self.chain[..., : len(self.names)] += self.values - self.solution.values
         times = autocorrelation_times(self.chain[..., : len(self.names)])
         longest = self.autocorrelation_time = max(float(times.max()), 1.0)
-        if steps < TRUSTED_TIMES * longest:
-            enough = float(f"{1.5 * TRUSTED_TIMES * min(longest, steps) * chain.shape[1]:.2g}")
+        if steps < MIN_AUTOCORRELATION_TIMES * longest:
+            enough = float(
+                f"{1.5 * MIN_AUTOCORRELATION_TIMES * min(longest, steps) * chain.shape[1]:.2g}"
+            )
             text = (
-                f"the chain is too short to trust: its {steps} steps are under {TRUSTED_TIMES} "
-                f"autocorrelation times of {longest:.3g}; run it again with --samples "
+                f"the chain is too short to trust: its {steps} steps are under "
+                f"{MIN_AUTOCORRELATION_TIMES} autocorrelation times of {longest:.3g}; run it again "
+                "with --samples "
                 f"{enough:.0f} or more"
             )
             self.warnings.append(Notice("short-chain", text))

@@ -19,7 +19,7 @@ from f2bp.fit.solver.least_squares import Objective, Solution
 from f2bp.fit.solver.parameters import Parameter
 from f2bp.geometry import frames
 from f2bp.geometry.roles import ROLES, Role
-from f2bp.geometry.rotations import cross, from_euler313, to_euler313, unit, wrapped
+from f2bp.geometry.rotations import cross, from_euler313, to_euler313, unit, wrap_degrees
 from f2bp.scenario.inputs import Inputs
 
 MIRROR_IMAGE, OTHER_POLE, OTHER_MINIMUM = "mirror image", "another pole", "another minimum"
@@ -125,7 +125,7 @@ def _reflected_pole(model: Model, inputs: Inputs, role: Role, reflection: Floats
     table = getattr(physics, role)
     if model.index_of(f"{role}.pole_deg.0", f"{role}.pole_deg.1") is not None:
         frame: Any = "ecliptic" if table.damit_phase_deg is not None else table.pole_frame
-        to_inertial = frames.between(frame or physics.frame, physics.frame)
+        to_inertial = frames.rotation_between(frame or physics.frame, physics.frame)
         pole = to_inertial @ frames.direction(*np.radians(table.pole_deg))
         pole = -pole if reflection is None else np.linalg.det(reflection) * reflection @ pole
         angles = np.degrees(frames.longitude_and_latitude(pole @ to_inertial))
@@ -148,13 +148,13 @@ def _value_of(inputs: Inputs, key: str) -> float:
 def _within_bounds(parameter: Parameter, value: float) -> float:
     """Move an angle by whole turns, to be as near as it can to the middle of its bounds."""
     if "_deg" in parameter.key and math.isfinite(parameter.high - parameter.low):
-        return float(wrapped(np.array(value), (parameter.low + parameter.high) / 2))
+        return float(wrap_degrees(np.array(value), (parameter.low + parameter.high) / 2))
     return value
 
 
 def _are_alike(model: Model, first: Floats, second: Floats) -> bool:
     is_angle = ["_deg" in parameter.key for parameter in model.parameters]
-    changes = np.where(is_angle, wrapped(first - second), first - second)
+    changes = np.where(is_angle, wrap_degrees(first - second), first - second)
     return bool((np.abs(changes) < _SAME_ANGLE * model.sizes).all())
 
 

@@ -13,9 +13,8 @@ from pydantic import AfterValidator, StrictBool
 
 from f2bp.forces.interface import Kernel, parameter_record
 from f2bp.geometry.body import Body
-from f2bp.text.keys import kind_at
 from f2bp.text.quantities import parse_unit
-from f2bp.text.values import Table, Whole, not_negative
+from f2bp.text.values import Table, Whole, key_type, not_negative
 
 # These classes lie in higher layers, which a force may read but not import.
 Physics = Any  # scenario.physics.Physics: the validated tables of a scenario or of physical.toml
@@ -66,7 +65,7 @@ class ScaledPair:
             if not (is_vector or isinstance(value, int | float)):
                 continue
             unit = 1.0
-            dimension = kind_at(type(table), f"{key}.0" if is_vector else key).dimension
+            dimension = key_type(type(table), f"{key}.0" if is_vector else key).dimension
             if dimension and (parsed := parse_unit(dimension.bare)):
                 length, mass, time, _ = parsed[1]
                 unit = units.length**length * units.mass**mass * units.time**time

@@ -14,7 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
-from f2bp.geometry.mesh.edges import area_normals
+from f2bp.geometry.mesh.topology import area_normals
 
 _IDENTITY = np.eye(3)
 Result = TypeVar("Result")
@@ -50,7 +50,7 @@ class Ellipsoid:
 
 
 @dataclass(frozen=True, eq=False)
-class GivenField:
+class MeasuredField:
     """A body's gravity and inertia as measured, in its principal axes about its centre of mass."""
 
     mass: float
@@ -65,7 +65,7 @@ class GivenField:
         return np.asarray(5 * (factors.sum() / 2 - factors) * self.radius**2)
 
 
-def spread_of(second_moments: Floats) -> Floats:
+def traceless_second_moments(second_moments: Floats) -> Floats:
     """Return the traceless part of the mean of x x^T, from the five moments of degree 2."""
     xy, yz, zonal, xz, sectoral = second_moments / math.sqrt(3)
     z = math.sqrt(3) * zonal / 3
@@ -92,7 +92,7 @@ class Body:
     parts: Ints = dataclasses.field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     ellipsoid: Ellipsoid | None = None
     max_degree: int | None = None
-    field: GivenField | None = None
+    field: MeasuredField | None = None
     spin_averaged: bool = False
     point_mass: bool = False
 

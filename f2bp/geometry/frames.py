@@ -13,7 +13,7 @@ _OBLIQUITY = math.radians(84381.448 / 3600)  # that of SPICE's ECLIPJ2000, and o
 _TO_EQUATORIAL = {"equatorial": np.eye(3), "ecliptic": about_axis(0, _OBLIQUITY)}
 
 
-def between(source: Frame, target: Frame) -> Floats:
+def rotation_between(source: Frame, target: Frame) -> Floats:
     """Return the rotation matrix that takes components in the source frame to the target frame."""
     return np.eye(3) if source == target else _TO_EQUATORIAL[target].T @ _TO_EQUATORIAL[source]
 

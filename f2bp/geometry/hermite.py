@@ -39,7 +39,9 @@ def interpolated(t: Floats, values: Floats, rates: Floats, times: Floats) -> Flo
     return np.asarray(total)
 
 
-def thinned(t: Floats, values: Floats, rates: Floats, tolerance: float) -> tuple[np.ndarray, float]:
+def select_samples(
+    t: Floats, values: Floats, rates: Floats, tolerance: float
+) -> tuple[np.ndarray, float]:
     """Select samples that give the others within the tolerance, if any do.
 
     Returns a mask and the largest error. Every second sample is always left out, as a check on the

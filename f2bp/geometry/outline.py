@@ -6,12 +6,12 @@ import numpy as np
 
 from f2bp.arrays import Floats, Ints
 from f2bp.geometry.body import Body, Ellipsoid, cached_per_body
-from f2bp.geometry.mesh.winding import winding_number
+from f2bp.geometry.mesh.topology import winding_number
 from f2bp.geometry.rotations import cross, dot
 
 # A `form` is: the radii of a sphere around the body and of one inside it; how far its outline can
 # move as it turns by a radian; and for an ellipsoid, its centre and its shape matrix.
-OUTER, INNER, SWEEP, CENTRE, SHAPE, FORM_SIZE = 0, 1, 2, 3, 6, 15
+OUTER_RADIUS, INNER_RADIUS, SWEEP, CENTRE, SHAPE_MATRIX, FORM_SIZE = 0, 1, 2, 3, 6, 15
 
 
 class Outline(NamedTuple):
@@ -48,10 +48,10 @@ def _of_mesh(body: Body) -> Outline:
     a, b, c = corners.transpose(1, 0, 2)
     normals = cross(b - a, c - a)
     form = np.zeros(FORM_SIZE)
-    form[OUTER] = form[SWEEP] = body.bounding_radius
+    form[OUTER_RADIUS] = form[SWEEP] = body.bounding_radius
     if winding_number(corners, np.zeros((1, 3)))[0] > 0.5:
         centroids = corners.mean(axis=1)
         face_radii = np.linalg.norm(corners - centroids[:, None], axis=2).max(axis=1)
-        form[INNER] = max((np.linalg.norm(centroids, axis=1) - face_radii).min(), 0.0)
+        form[INNER_RADIUS] = max((np.linalg.norm(centroids, axis=1) - face_radii).min(), 0.0)
     planes = np.ascontiguousarray(np.column_stack([normals, dot(normals, a)]))
     return Outline(form, vertices.ravel(), planes, np.ascontiguousarray(edges, dtype=np.int64))

@@ -19,11 +19,11 @@ _MARGIN = 1e-9  # of a triangle; it keeps round-off from opening a crack along a
 @inlined
 def is_blocked(tree: Record, origin: Vector, direction: Vector, stack: Ints) -> bool:
     """Return whether a ray enters the solid. It passes any face that it meets from behind."""
-    return crossings(tree, origin, direction, math.inf, 1.0, 1, stack) > 0
+    return count_crossings(tree, origin, direction, math.inf, 1.0, 1, stack) > 0
 
 
 @routine
-def crossings(
+def count_crossings(
     tree: Record,
     origin: Vector,
     direction: Vector,

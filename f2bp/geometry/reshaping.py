@@ -8,7 +8,7 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.geometry.body import Body, Ellipsoid
-from f2bp.geometry.principal import principal_axes, synchronous_axes
+from f2bp.geometry.principal_axes import principal_axes, synchronous_axes
 
 
 class Reshaping:

@@ -107,6 +107,6 @@ def plane_frame(normal: Floats) -> Floats:
     return np.array([first.T, cross(normal, first).T, normal.T]).T
 
 
-def wrapped(degrees: Floats, middle: Floats | float = 0.0) -> Floats:
+def wrap_degrees(degrees: Floats, middle: Floats | float = 0.0) -> Floats:
     """Shift angles by whole turns, to within 180 degrees of `middle`."""
     return degrees - 360 * np.round((degrees - middle) / 360)

@@ -28,10 +28,10 @@ from f2bp.geometry.vectors import (
     subtract,
 )
 from f2bp.geometry.visibility import (
-    BOUNDING,
+    BOUNDING_RADIUS,
     CENTRE,
     FROM_SPHERE,
-    SHRINK,
+    TO_SPHERE,
     VOLUME,
     Pose,
     may_occult,
@@ -45,20 +45,20 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _CELLS = 96  # along each direction of an ellipsoid, during a mutual event
 _CELL_NODES, _CELL_WEIGHTS = (2 * np.arange(_CELLS) + 1) / _CELLS - 1, np.full(_CELLS, 2 / _CELLS)
 # The radii of a mesh's patches, in bounding radii: for its own shadows, and for the other body's
-OWN_PATCH, _EVENT_PATCH = 1 / 32, 1 / 128
+SELF_SHADOW_PATCH, _EVENT_PATCH = 1 / 32, 1 / 128
 
 Directions = tuple[Vector, Vector]  # to the Sun, and to the observer
 View = tuple[Record, Pose, Directions]  # the other body's `Surface`, its pose, and the directions
 
 
 @bare_kernel
-def scatter(
+def scattering_integrals(
     surface: Record, other: Record, scenes: Floats, stack: Ints, work: Floats, out: Floats
 ) -> None:
     """Write the Lommel-Seeliger and Lambert integrals (m^2) of each scene into a row of `out`.
 
     `surface` and `other` are the `Surface` of this body and of its companion. `work` comes from
-    `new_work`.
+    `new_scattering_workspace`.
     """
     form, faces, _ = surface
     for row in range(len(scenes)):
@@ -66,7 +66,7 @@ def scatter(
         directions = load(scene, _SUN), load(scene, _OBSERVER)
         pose = load(scene, _ORIGIN), load_matrix(scene, _ROTATION)
         view = other, pose, directions
-        event = _may_shade_or_hide(view, (0.0, 0.0, 0.0), form[BOUNDING])
+        event = _may_shade_or_hide(view, (0.0, 0.0, 0.0), form[BOUNDING_RADIUS])
         if len(faces):
             out[row, 0], out[row, 1] = _integrate_mesh(surface, view, event, stack)
             continue
@@ -79,8 +79,8 @@ def scatter(
             out[row, 1] *= clear_lambert / (lambert + 1e-300)
 
 
-def new_work() -> Floats:
-    """Allocate the scratch array of `scatter`."""
+def new_scattering_workspace() -> Floats:
+    """Allocate the scratch array of `scattering_integrals`."""
     return np.empty((2, _CELLS))
 
 
@@ -119,7 +119,7 @@ def _integrate_ellipsoid(
     On the unit sphere that it is mapped from, the part that is lit and seen is a lune. `nodes` and
     `weights` are a quadrature rule on [-1, 1], for both longitude and latitude.
     """
-    from_sphere, to_sphere = load_matrix(form, FROM_SPHERE), load_matrix(form, SHRINK)
+    from_sphere, to_sphere = load_matrix(form, FROM_SPHERE), load_matrix(form, TO_SPHERE)
     _, _, directions = view
     sun, observer = apply(to_sphere, directions[0]), apply(to_sphere, directions[1])
     x = normalised(observer)
@@ -148,7 +148,7 @@ def _integrate_ellipsoid(
                 north = scale(math.pi / 2 * weights[i], add_scaled(scale(cos, z), -sin, outward))
                 point = add(load(form, CENTRE), apply(from_sphere, p))
                 sides = apply(from_sphere, east), apply(from_sphere, north)
-                margin = 2 * weights[i] * form[BOUNDING]
+                margin = 2 * weights[i] * form[BOUNDING_RADIUS]
                 fraction = _unocculted_fraction(view, point, sides, margin, stack)
                 clear_seeliger += fraction * a
                 clear_lambert += fraction * b
@@ -177,7 +177,9 @@ def _integrate_mesh(surface: Record, view: View, event: bool, stack: Ints) -> tu
 
 
 @inlined
-def patch(a: Vector, ab: Vector, ac: Vector, divisions: int, number: int) -> tuple[Vector, float]:
+def patch_centroid(
+    a: Vector, ab: Vector, ac: Vector, divisions: int, number: int
+) -> tuple[Vector, float]:
     """Return the centroid of one of a triangle's divisions^2 equal parts, and a sign.
 
     `a` is the triangle's first corner. The part's sides are that sign times `ab` and `ac`.
@@ -203,15 +205,15 @@ def _clear_fraction(
     corners, _, _ = tree
     a, b, c = triangle_at(corners, face)
     radius = faces[face, RADIUS]
-    divisions = math.ceil(radius / (form[BOUNDING] * OWN_PATCH))
+    divisions = math.ceil(radius / (form[BOUNDING_RADIUS] * SELF_SHADOW_PATCH))
     ab, ac = scale(1 / divisions, subtract(b, a)), scale(1 / divisions, subtract(c, a))
     # The same patches with or without an event, so that the light does not jump as one draws near
-    finer = math.ceil(radius / divisions / (form[BOUNDING] * _EVENT_PATCH))
+    finer = math.ceil(radius / divisions / (form[BOUNDING_RADIUS] * _EVENT_PATCH))
     # A parallelogram with the spread of one of a patch's own patches
     sides = scale(0.5**0.5 / finer, ab), scale((2 / 3) ** 0.5 / finer, add_scaled(ac, -0.5, ab))
     clear = 0.0
     for number in range(divisions * divisions):
-        point, sense = patch(a, ab, ac, divisions, number)
+        point, sense = patch_centroid(a, ab, ac, divisions, number)
         shaded = grazing[0] and is_blocked(tree, point, sun, stack)
         if shaded or (grazing[1] and is_blocked(tree, point, observer, stack)):
             continue
@@ -221,13 +223,13 @@ def _clear_fraction(
         corner = add_scaled(point, -sense / 3, add(ab, ac))
         u, v = scale(sense / finer, ab), scale(sense / finer, ac)
         for part in range(finer * finer):
-            point = patch(corner, u, v, finer, part)[0]
+            point = patch_centroid(corner, u, v, finer, part)[0]
             clear += _unocculted_fraction(view, point, sides, radius / divisions, stack) / finer**2
     return clear / divisions**2
 
 
 @bare_kernel
-def sunlit(
+def incidence_cosines(
     surface: Record, other: Record, scene: Floats, patches: Floats, stack: Ints, out: Floats
 ) -> None:
     """Write mu0 at each of some points into `out`, or zero in shadow.

@@ -1,6 +1,11 @@
-"""3-vectors and 3x3 matrices (by rows) as tuples, for compiled code: they live in registers."""
+"""3-vectors, 3x3 matrices (by rows) and a fast arctangent, for compiled code.
+
+Vectors and matrices are tuples, which live in registers.
+"""
 
 import math
+
+import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.compiler.decorators import inlined
@@ -106,3 +111,26 @@ def transpose(A: Matrix) -> Matrix:
 def normalised(a: Vector) -> Vector:
     """Return a / |a|."""
     return scale(1 / norm(a), a)
+
+
+_KNOTS = 32
+_AT_KNOTS = np.arctan(np.arange(_KNOTS + 1) / _KNOTS)
+
+
+@inlined
+def arctangent(y: float, x: float) -> float:
+    """Return atan2(y, x) in radians, or zero where it is undefined.
+
+    It is the nearest tabulated angle, plus five terms of the series t - t^3 / 3 + ... for the rest.
+    That is accurate to round-off, and several times faster than the C library's.
+    """
+    smaller, larger = min(abs(x), abs(y)), max(abs(x), abs(y))
+    ratio = smaller / larger
+    if not ratio <= 1:
+        return 0.0
+    knot = np.uint64(ratio * _KNOTS + 0.5)
+    t = (smaller * _KNOTS - larger * knot) / (larger * _KNOTS + smaller * knot)
+    s = t * t
+    angle = _AT_KNOTS[knot] + t * (1 - s * (1 / 3 - s * (1 / 5 - s * (1 / 7 - s / 9))))
+    angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
+    return math.copysign(math.pi - angle if x < 0 else angle, y)

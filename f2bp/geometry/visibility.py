@@ -12,7 +12,7 @@ from f2bp.arrays import Floats, Ints, Record
 from f2bp.compiler.decorators import inlined, routine
 from f2bp.geometry.body import Body, cached_per_body
 from f2bp.geometry.contact.box_tree import MAX_DEPTH, build_tree
-from f2bp.geometry.mesh.edges import area_normals
+from f2bp.geometry.mesh.topology import area_normals
 from f2bp.geometry.rays import FACE_SIZE, find_horizons, is_blocked
 from f2bp.geometry.vectors import (
     Matrix,
@@ -30,7 +30,7 @@ from f2bp.geometry.vectors import (
 
 # A `form` is the bounding radius, which is 0 for a point mass; and for an ellipsoid its centre, the
 # matrix that maps the unit sphere onto it, that matrix's inverse, and its determinant.
-BOUNDING, CENTRE, FROM_SPHERE, SHRINK, VOLUME, FORM_SIZE = 0, 1, 4, 13, 22, 23
+BOUNDING_RADIUS, CENTRE, FROM_SPHERE, TO_SPHERE, VOLUME, FORM_SIZE = 0, 1, 4, 13, 22, 23
 _DIVISIONS = 4  # along each side of a patch that a limb crosses
 _NEGLIGIBLE = 0.01  # of the other body's radius: a smaller patch counts as a point
 
@@ -55,7 +55,7 @@ def new_stack() -> Ints:
 def surface_of(body: Body) -> Surface:
     """Prepare a body's surface for ray casting, with the horizon of each face."""
     form = np.zeros(FORM_SIZE)
-    form[BOUNDING] = 0.0 if body.point_mass else body.bounding_radius
+    form[BOUNDING_RADIUS] = 0.0 if body.point_mass else body.bounding_radius
     if shape := body.ellipsoid:
         from_sphere, to_sphere = ((shape.axes * shape.semi_axes**k) @ shape.axes.T for k in (1, -1))
         form[CENTRE:] = *shape.centre, *from_sphere.flat, *to_sphere.flat, shape.semi_axes.prod()
@@ -77,7 +77,7 @@ def surface_of(body: Body) -> Surface:
 def may_occult(other: Record, pose: Pose, point: Vector, direction: Vector, margin: float) -> bool:
     """Return whether a ray within `margin` of the point can meet the other's bounding sphere."""
     form, _, _ = other
-    offset, radius = subtract(pose[0], point), form[BOUNDING]
+    offset, radius = subtract(pose[0], point), form[BOUNDING_RADIUS]
     along = max(dot(offset, direction), 0.0)
     return (radius > 0) & (dot(offset, offset) - along * along < (radius + margin) ** 2)
 
@@ -101,7 +101,7 @@ def visible_fraction(
     u, v = apply(rotation, sides[0]), apply(rotation, sides[1])
     if len(faces):
         return _past_mesh(other, origin, u, v, direction, stack)
-    to_sphere = load_matrix(form, SHRINK)
+    to_sphere = load_matrix(form, TO_SPHERE)
     direction = normalised(apply(to_sphere, direction))
     origin = apply(to_sphere, subtract(origin, load(form, CENTRE)))
     if dot(origin, direction) >= 0:
@@ -150,7 +150,7 @@ def _past_mesh(
 ) -> float:
     """Return the fraction of a parallelogram whose rays miss a mesh, trying its corners first."""
     form, _, tree = other
-    if dot(u, u) + dot(v, v) < (_NEGLIGIBLE * form[BOUNDING]) ** 2:
+    if dot(u, u) + dot(v, v) < (_NEGLIGIBLE * form[BOUNDING_RADIUS]) ** 2:
         return 0.0 if is_blocked(tree, origin, direction, stack) else 1.0
     blocked = 0
     for corner in range(4):

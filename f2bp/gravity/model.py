@@ -27,7 +27,7 @@ GravityFunction = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
 class Gravity:
     """A model: `void f(double *table, double *pose)` at `address` and the table that it reads."""
 
-    least_gap = 0.0  # Between surfaces closer than this, the model misses its stated accuracy.
+    min_gap = 0.0  # Between surfaces closer than this, the model misses its stated accuracy.
 
     def __init__(self, address: int, table: Floats) -> None:
         self.address, self.table = address, table

@@ -42,7 +42,7 @@ class SharedGravity(Gravity):
         self._callback = GravityFunction(self._evaluate)
         super().__init__(ctypes.cast(self._callback, ctypes.c_void_p).value or 0, np.zeros(1))
         if world:
-            parallel.hand_out(functools.partial(_serve, model))
+            parallel.broadcast_service(functools.partial(_serve, model))
 
     def _evaluate(self, _table: int, address: int) -> None:
         pose = np.ctypeslib.as_array(_Pose.from_address(address))

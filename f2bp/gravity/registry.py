@@ -47,12 +47,12 @@ def make_gravity(
             )
         return SharedGravity(PairsGravity(G, primary, secondary, order), 1, world)
 
-    from f2bp.gravity.exact.surface_integral import least_gap
+    from f2bp.gravity.exact.surface_integral import min_gap
 
     assert accuracy is not None
     model = _exact_model(G, primary, secondary, accuracy)
     gravity = SharedGravity(model, threads or parallel.available_cores(), world)
-    gravity.least_gap = least_gap(primary, secondary, accuracy)
+    gravity.min_gap = min_gap(primary, secondary, accuracy)
     return gravity
 
 

@@ -28,7 +28,8 @@ from f2bp.jobs.in_memory import Progress, run_in_memory
 from f2bp.jobs.integrate import ranks_for
 from f2bp.limits import MAX_ORDER
 from f2bp.notices import Notice
-from f2bp.scenario.inputs import Inputs, read_inputs
+from f2bp.scenario.input_files import read_inputs
+from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.options import SMALLEST_TOLERANCE
 from f2bp.text.csv_files import write_records
 

@@ -23,7 +23,7 @@ def control_run(read_inputs: Callable[[], Inputs], summary: Summary) -> Control:
         inputs = read_inputs()
     except InputError:
         return Control(None, "the inputs cannot be read")
-    if summary.inputs and not inputs.gave(summary.inputs):
+    if summary.inputs and not inputs.matches_digest(summary.inputs):
         return Control(None, "the inputs have changed since")
     without = f"without {inputs.system.drift_names}"
     if summary.t_wall > _LONG_SECONDS:
@@ -43,7 +43,7 @@ def control_run(read_inputs: Callable[[], Inputs], summary: Summary) -> Control:
         return Control(None, f"{without} the run cannot start")
     if run.status != "complete":
         return Control(None, f"{without} the run ends as {run.status}")
-    arcs = [arc for arc in run.monitor.stretches() if arc["samples"] > 1]
+    arcs = [arc for arc in run.monitor.arcs() if arc["samples"] > 1]
     if not arcs:
         return Control(None, f"{without} the orbit has no plane")
     latest = arcs[-1 if settings.direction > 0 else 0]

@@ -9,14 +9,14 @@ import numpy as np
 
 from f2bp.analysis.metrics import LogStatistics
 from f2bp.analysis.observables.columns import MonitorRecord, Observables
-from f2bp.arrays import joined
+from f2bp.arrays import join_rows
 from f2bp.dynamics.pair.integration import Chunk, Integration
-from f2bp.dynamics.pair.simd.ensemble import step_together
+from f2bp.dynamics.pair.simd.ensemble import integrate_together
 from f2bp.dynamics.settings import Settings
 from f2bp.jobs.control_run import control_run
 from f2bp.jobs.run_warnings import run_warnings
 from f2bp.jobs.settings import resolve_settings
-from f2bp.jobs.summary import masses, outcome
+from f2bp.jobs.summary import masses, summary_without_inputs
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.plausibility import input_warnings
 
@@ -54,16 +54,16 @@ class EnsembleMember:
             raise event
         self._pending_rows.append(event.rows)
         while sum(map(len, self._pending_rows)) >= _BLOCK_ROWS:
-            block, *self._pending_rows = np.split(joined(self._pending_rows), [_BLOCK_ROWS])
+            block, *self._pending_rows = np.split(join_rows(self._pending_rows), [_BLOCK_ROWS])
             self._statistics.add(block)
 
     def _finish(self) -> None:
         inputs, statistics = self.inputs, self._statistics
         assert inputs is not None
-        statistics.add(joined(self._pending_rows))
+        statistics.add(join_rows(self._pending_rows))
         warnings = tuple(run_warnings(self.integration, inputs).values())
-        summary = outcome(self.integration, warnings, 0.0)
-        record = MonitorRecord(self.integration.monitor.stretches())
+        summary = summary_without_inputs(self.integration, warnings, 0.0)
+        record = MonitorRecord(self.integration.monitor.arcs())
         control = partial(control_run, lambda: inputs, summary)
         metrics = statistics.metrics(summary, Observables(record, summary, statistics.end, control))
         del metrics["t_wall"]  # It would make the results depend on the workers.
@@ -84,7 +84,7 @@ def propagate_members(
                     run = Integration(inputs.system, inputs.state, settings_for(inputs), threads=1)
                     member._start(stack.enter_context(run))
         running = [member for member in members if "status" not in member.row]
-        for index, event in step_together([member.integration for member in running]):
+        for index, event in integrate_together([member.integration for member in running]):
             with running[index].catching_failure():
                 running[index]._add(event)
         for member in running:

@@ -20,12 +20,13 @@ from f2bp.dynamics.pair.summary import Summary
 from f2bp.errors import InputError
 from f2bp.jobs.folder.job_folder import OtherInputsError
 from f2bp.notices import Notice
-from f2bp.scenario.inputs import Inputs, read_inputs
+from f2bp.scenario.input_files import read_inputs
+from f2bp.scenario.inputs import Inputs
 
 if TYPE_CHECKING:
     from f2bp.analysis.observables.columns import MonitorRecord
     from f2bp.dynamics.pair.log import PairLog
-    from f2bp.dynamics.pair.monitor.pole import Pair
+    from f2bp.dynamics.pair.monitor.pole import SecularModel
     from f2bp.jobs.sweep.member import Members, Row
     from f2bp.scenario.prepare import Prepared
 
@@ -81,19 +82,19 @@ def monitor_record_from_logs(folder: Path, summary: Summary, logs: "PairLog") ->
     for rows in np.split(logs.rows, np.flatnonzero(np.diff(impulses_passed)) + 1):
         monitor.begin(state_from_row(rows[0]), float(rows[0, 0]))
         monitor.sample(points_from_rows(rows))
-    return MonitorRecord(monitor.stretches(), from_logs=True)
+    return MonitorRecord(monitor.arcs(), from_logs=True)
 
 
-def _pair(run: Path, summary: Summary) -> "Pair":
+def _pair(run: Path, summary: Summary) -> "SecularModel":
     """Describe the bodies by the inputs, if they are still the run's, or else by the summary."""
-    from f2bp.dynamics.pair.monitor.pole import Pair
+    from f2bp.dynamics.pair.monitor.pole import SecularModel
 
     with suppress(InputError):
-        if summary.forced and (inputs := read_inputs(run)).gave(summary.inputs):
-            return Pair.of(inputs.system, summary.order)
+        if summary.forced and (inputs := read_inputs(run)).matches_digest(summary.inputs):
+            return SecularModel.of(inputs.system, summary.order)
     masses, torques_act = summary.masses, summary.order not in (0, 1)
     inertias = np.array(masses.primary_inertia), np.array(masses.secondary_inertia)
-    return Pair(
+    return SecularModel(
         masses.G, (masses.primary_mass, masses.secondary_mass), inertias, (torques_act,) * 2
     )
 

@@ -12,7 +12,7 @@ from f2bp.dynamics.pair.summary import Summary
 from f2bp.dynamics.settings import Settings
 from f2bp.jobs.reporting import RunReporter
 from f2bp.jobs.run_warnings import run_warnings
-from f2bp.jobs.summary import outcome
+from f2bp.jobs.summary import summary_without_inputs
 from f2bp.scenario.inputs import Inputs
 
 if TYPE_CHECKING:  # `f2bp integrate` measures no observables, and starts sooner without them.
@@ -32,7 +32,7 @@ class InMemoryRun(NamedTuple):
         """Return what the monitor gathered, from which the observables are measured."""
         from f2bp.analysis.observables.columns import MonitorRecord
 
-        return MonitorRecord(self.integration.monitor.stretches())
+        return MonitorRecord(self.integration.monitor.arcs())
 
 
 def run_in_memory(
@@ -60,7 +60,7 @@ def run_in_memory(
             if progress:
                 progress(fraction_done(integration))
         warnings = reporter.warnings if reporter else run_warnings(integration, inputs).values()
-        summary = outcome(integration, tuple(warnings), time.perf_counter() - began)
+        summary = summary_without_inputs(integration, tuple(warnings), time.perf_counter() - began)
     return InMemoryRun(np.concatenate(blocks), summary, integration)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from f2bp import parallel
-from f2bp.dynamics.pair.impulses import impulses_met
+from f2bp.dynamics.pair.impulses import impulses_in_run
 from f2bp.dynamics.pair.integration import Integration
 from f2bp.dynamics.pair.summary import Summary
 from f2bp.dynamics.settings import Settings
@@ -21,8 +21,9 @@ from f2bp.jobs.reporting import RunReporter
 from f2bp.jobs.settings import resolve_settings, with_flags
 from f2bp.jobs.summary import summarise
 from f2bp.jobs.time_estimate import log_estimate
-from f2bp.scenario.inputs import INITIAL_STATE, INTEGRATION, Inputs, read_inputs
-from f2bp.scenario.prepare import check_apart
+from f2bp.scenario.input_files import INITIAL_STATE, INTEGRATION, read_inputs
+from f2bp.scenario.inputs import Inputs
+from f2bp.scenario.prepare import check_no_overlap
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +46,7 @@ def integrate(
         raise InputError("--resume and --force exclude each other; choose one")
     inputs = read_inputs(run)
     pose = inputs.state.position, inputs.state.relative_attitude
-    check_apart(inputs.system, *pose, f"{run / INITIAL_STATE}: position")
+    check_no_overlap(inputs.system, *pose, f"{run / INITIAL_STATE}: position")
     folder = run / results.check_name(name) if name is not None else None
     reporter = RunReporter(inputs, log.warning, log_estimate)
     if resume and folder is None:
@@ -98,7 +99,7 @@ def ranks_for(settings: Settings) -> Any:
 def _check_workers(settings: Settings, threads: int | None, world: Any) -> None:
     if threads and (settings.gravity != "exact" or world):
         raise InputError("--jobs has no effect: it sets the threads of --gravity exact without MPI")
-    if settings.gravity == "series" and parallel.has_company():
+    if settings.gravity == "series" and parallel.has_waiting_ranks():
         log.info("The series is too cheap to share among ranks, so one rank computes it alone")
 
 
@@ -112,7 +113,7 @@ def _run_and_log(
 ) -> Summary:
     """Commit each chunk of a started integration, which has taken `t_wall` seconds so far."""
     system, settings = integration.system, integration.settings
-    if missed := len(system.impulses) - len(impulses_met(system, settings)):
+    if missed := len(system.impulses) - len(impulses_in_run(system, settings)):
         log.info("%d of the impulses fall outside this run's span", missed)
     integration.load_kernels()
     reporter.begin(integration)

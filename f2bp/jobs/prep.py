@@ -11,7 +11,7 @@ from f2bp.io.gubas.names import Naming, save_naming
 from f2bp.jobs.folder.job_folder import create_folder
 from f2bp.jobs.folder.results import integration_folders, remove_results
 from f2bp.notices import Notice
-from f2bp.scenario.inputs import HARMONICS, read_inputs, write_inputs, write_options
+from f2bp.scenario.input_files import HARMONICS, read_inputs, write_inputs, write_options
 from f2bp.scenario.prepare import Prepared
 from f2bp.scenario.raw import RawScenario
 from f2bp.text.fingerprint import files_read, fingerprint
@@ -85,7 +85,7 @@ class Preparation:
         return False
 
     def _write_fields(self, run: Path, degree: int) -> None:
-        from f2bp.gravity.series.coefficients import body_coefficients
+        from f2bp.gravity.series.moments import body_coefficients
         from f2bp.io.fields.icgem import write_icgem
 
         physics = self.prepared.inputs.physics

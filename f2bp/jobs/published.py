@@ -7,17 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from f2bp.errors import InputError
-from f2bp.text.sheets import read_named
+from f2bp.text.sheets import read_sheet_with_header
 from f2bp.text.values import real
 
 
-def beside_published(path: Path, computed: Mapping[str, Mapping[str, Any]]) -> list[dict[str, Any]]:
+def compare_with_published(
+    path: Path, computed: Mapping[str, Mapping[str, Any]]
+) -> list[dict[str, Any]]:
     """Return a record for each value in the file, with the computed value and their ratio.
 
     The file's column `name` selects one of the `computed` records.
     """
     quantities = {quantity for record in computed.values() for quantity in record} | {"name"}
-    sheet = read_named(
+    sheet = read_sheet_with_header(
         path, lambda cell: _standard_spelling(cell, quantities) in quantities, "name,mass"
     )
     names = [_standard_spelling(name, quantities) for name in sheet.names]
@@ -26,7 +28,7 @@ def beside_published(path: Path, computed: Mapping[str, Mapping[str, Any]]) -> l
     used = [
         k for k, name in enumerate(names) if name in quantities or (name and not sheet.is_remark(k))
     ]
-    sheet.use_only(used)
+    sheet.ignore_other_columns(used)
     records = []
     for row, name in zip(sheet.rows, sheet.column(names.index("name")), strict=True):
         where = f"{path}: line {row.line}"
@@ -44,7 +46,7 @@ def beside_published(path: Path, computed: Mapping[str, Mapping[str, Any]]) -> l
             ratio = value / published if published and isinstance(value, float | int) else math.nan
             record = {"name": name, "quantity": quantity, "computed": value, "published": published}
             records.append(record | {"ratio": ratio})
-    sheet.tell()
+    sheet.log_notes()
     return records
 
 

@@ -9,8 +9,13 @@ from f2bp.analysis.observables.method_error import Stepping
 from f2bp.analysis.observables.rates import measure_orbit
 from f2bp.dynamics.methods import METHODS
 from f2bp.dynamics.pair.integration import Integration
-from f2bp.dynamics.pair.monitor.arc import ORBIT_RATE, extremes, overall
-from f2bp.dynamics.pair.step_size import FALSE_WOBBLE, passage_rate, spin_is_felt, wobble
+from f2bp.dynamics.pair.monitor.arc import ORBIT_RATE, extreme_range, extremes
+from f2bp.dynamics.pair.step_size import (
+    FALSE_WOBBLE,
+    periapsis_rate,
+    spin_limits_step,
+    wobble_angle,
+)
 from f2bp.dynamics.pair.unresolved_step import FOLLOWING_ANGLE, SKIPPING_ANGLE, passage_time
 from f2bp.dynamics.system import State, System
 from f2bp.geometry.orbits import elements_from_state, periapsis_distance
@@ -71,7 +76,7 @@ def _by_code(*warnings: Notice | None) -> dict[str, Notice]:
 def _gap_warning(integration: Integration) -> Notice | None:
     if not integration.progress["narrow"]:
         return None
-    gap = integration.stepper.gravity.least_gap * integration.system.scale.length
+    gap = integration.stepper.gravity.min_gap * integration.system.scale.length
     return Notice(
         "narrow-gap",
         f"the surfaces came within {gap:.3g} m, where exact gravity may miss its accuracy "
@@ -139,11 +144,17 @@ def _wobble_warning(integration: Integration, start: State, role: Role) -> Notic
     settings, body = integration.settings, getattr(integration.system, role)
     spin = getattr(start, f"{role}_spin")
     rate = math.hypot(*spin)
-    if not settings.h or settings.h * rate < math.pi or spin_is_felt(body, spin, settings.method):
+    if (
+        not settings.h
+        or settings.h * rate < math.pi
+        or spin_limits_step(body, spin, settings.method)
+    ):
         return None
     if not np.ptp(body.inertia) or len(integration.system.figures(role)) > 1:
         return None
-    change = abs(wobble(body, getattr(integration.state, f"{role}_spin")) - wobble(body, spin))
+    change = abs(
+        wobble_angle(body, getattr(integration.state, f"{role}_spin")) - wobble_angle(body, spin)
+    )
     if not change > FALSE_WOBBLE:
         return None
     return Notice(
@@ -159,7 +170,7 @@ def _expected_error(integration: Integration) -> float:
     if settings.h is None:
         return float((settings.tol or 0) * integration.progress["steps"])
     method = METHODS[settings.method]
-    angle = settings.h * passage_rate(integration.system, integration.state)
+    angle = settings.h * periapsis_rate(integration.system, integration.state)
     return method.error_constant * min(angle, 10.0) ** method.order
 
 
@@ -170,7 +181,7 @@ def _precession_warning(integration: Integration) -> Notice | None:
     arc = integration.monitor.current[0]
     if settings.h and arc["samples"]:
         method = METHODS[settings.method]
-        fastest_rate = overall(extremes(arc))[1][ORBIT_RATE]
+        fastest_rate = extreme_range(extremes(arc))[1][ORBIT_RATE]
         if method.error_constant * (fastest_rate * settings.h) ** method.order < _NEGLIGIBLE_ERROR:
             return None
     stepping = Stepping(

@@ -19,9 +19,8 @@ from f2bp.errors import InputError
 from f2bp.jobs.time_estimate import EstimateCallback, RunEstimate, log_estimate
 from f2bp.limits import MAX_ORDER, MAX_ROWS, MAX_STEPS
 from f2bp.scenario.options import OUTPUT_KEYS, Metres, Options
-from f2bp.text.keys import why_no_units
 from f2bp.text.quantities import is_si
-from f2bp.text.values import validate
+from f2bp.text.values import validate, why_no_units
 
 DEFAULT_TOLERANCE = 1e-12
 DEFAULT_ORDER_TOLERANCE = 1e-6
@@ -63,7 +62,7 @@ def with_flags(options: Options, flags: Mapping[str, Any], epoch: float | None) 
     return merged
 
 
-def with_quickest_method(options: Options, flags: Mapping[str, Any]) -> Options:
+def with_default_method(options: Options, flags: Mapping[str, Any]) -> Options:
     """Apply the default method of fits and particles: split8, or rkf78 for a tolerance.
 
     A stated method is kept. A flag counts before the scenario's own `h` and `tol`.

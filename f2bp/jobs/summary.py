@@ -23,16 +23,18 @@ from f2bp.text.values import FORMAT
 def summarise(integration: Integration, inputs: Inputs, t_wall: float) -> Summary:
     """Return the complete summary of an integration so far. `t_wall` is in seconds."""
     warnings = tuple(run_warnings(integration, inputs).values())
-    return with_inputs(outcome(integration, warnings, t_wall), inputs)
+    return with_inputs(summary_without_inputs(integration, warnings, t_wall), inputs)
 
 
 def with_inputs(summary: Summary, inputs: Inputs) -> Summary:
-    """Add the inputs' digest to an `outcome`. That takes milliseconds for a large mesh."""
+    """Add the inputs' digest to a summary. That takes milliseconds for a large mesh."""
     identity = {"inputs": inputs.digest, "file_options": stated_options(inputs.options)}
     return summary.model_copy(update=identity)
 
 
-def outcome(integration: Integration, warnings: tuple[Notice, ...], t_wall: float) -> Summary:
+def summary_without_inputs(
+    integration: Integration, warnings: tuple[Notice, ...], t_wall: float
+) -> Summary:
     """Return an integration's summary, without saying which inputs it is of."""
     system, settings, progress = integration.system, integration.settings, integration.progress
     truncation = None

@@ -14,11 +14,11 @@ from f2bp.constants import AU, LIGHT_SPEED
 from f2bp.errors import InputError
 from f2bp.geometry import frames
 from f2bp.geometry.orbits import semi_major_axis_and_eccentricity
-from f2bp.geometry.rotations import length, wrapped
+from f2bp.geometry.rotations import length, wrap_degrees
 from f2bp.notices import Notice
 from f2bp.observations.base import FittedPoints, Forecast, Observations, Plot, Points, Uncertainty
 from f2bp.observations.dates import POSITION_COLUMNS, Dates, read_system_positions
-from f2bp.observations.table import Measurements, error_names
+from f2bp.observations.table import MeasurementTable, error_names
 from f2bp.observations.view import Columns, Simulated, View, ephemeris_of
 from f2bp.scenario.inputs import Inputs
 from f2bp.sky.astrometry import polar, satellite_offsets
@@ -72,16 +72,16 @@ class Astrometry(Observations):
             self.t = arrival - np.linalg.norm(self.system_positions, axis=1) / LIGHT_SPEED
 
     def predict(self, inputs: Inputs, trajectory: Trajectory, threads: int) -> Floats:
-        to_inertial = frames.between("equatorial", inputs.physics.frame)
+        to_inertial = frames.rotation_between("equatorial", inputs.physics.frame)
         states = trajectory.at(self.t)
         values = satellite_offsets(states, _SECONDARY, self.system_positions, to_inertial)
         if self.is_polar:
             separation, angle = polar(*values)
-            values = separation, wrapped(angle, self.points.observed[1::2])
+            values = separation, wrap_degrees(angle, self.points.observed[1::2])
         return np.column_stack(values).ravel()
 
     def directions(self, inputs: Inputs) -> Floats:
-        return self.system_positions @ frames.between("equatorial", inputs.physics.frame).T
+        return self.system_positions @ frames.rotation_between("equatorial", inputs.physics.frame).T
 
     def warnings(self, inputs: Inputs, residuals: Floats) -> Iterator[Notice]:
         if self.needs_ephemeris or not inputs.ephemeris:
@@ -173,7 +173,7 @@ class _PositionForecast(Forecast):
             "separation": separation,
             "separation_err": uncertainty(separations - separation),
             "position_angle_deg": angle,
-            "position_angle_deg_err": uncertainty(wrapped(angles - angle)),
+            "position_angle_deg_err": uncertainty(wrap_degrees(angles - angle)),
         }
 
     def amplitudes(self, inputs: Inputs) -> Floats:
@@ -193,7 +193,7 @@ def cartesian(values: Floats) -> Floats:
 
 def _read_table(path: Path) -> tuple[Points, Floats | None]:
     """The measurements, and the system's positions if the table has them."""
-    table = Measurements(path, _KNOWN, "jd,dRA,dRA_err,dDEC,dDEC_err")
+    table = MeasurementTable(path, _KNOWN, "jd,dRA,dRA_err,dDEC,dDEC_err")
     instants = table.instants()
     system_positions = read_system_positions(table)
     is_polar = table.find(_EAST) is None

@@ -11,7 +11,7 @@ from f2bp.constants import AU
 from f2bp.errors import InputError
 from f2bp.geometry import frames
 from f2bp.observations.registry import KINDS
-from f2bp.observations.table import Measurements
+from f2bp.observations.table import MeasurementTable
 from f2bp.text.dates import date_instant, date_text, is_date
 from f2bp.text.decoding import read_text
 from f2bp.text.times import read_times
@@ -55,13 +55,13 @@ def read_prediction_dates(given: Any) -> Dates:
     """Read dates at the observer. A table may also give the system's position at each."""
     path = Path(given).expanduser() if isinstance(given, str | Path) else None
     if path and path.is_file() and "delta" in read_text(path).lower():
-        table = Measurements(path, POSITION_COLUMNS, "jd,delta_AU,RA_hours,DEC_deg")
+        table = MeasurementTable(path, POSITION_COLUMNS, "jd,delta_AU,RA_hours,DEC_deg")
         return Dates(str(path), table.instants(), system_positions=read_system_positions(table))
     dates = read_dates(given, "the dates")
     return Dates(dates.source, dates.instants)
 
 
-def read_system_positions(table: Measurements) -> Floats | None:
+def read_system_positions(table: MeasurementTable) -> Floats | None:
     """The system from the observer, equatorial and in m, if the table has such columns."""
     hours = table.find(["rahours"])
     ra = table.find(["radeg"]) if hours is None else hours

@@ -16,7 +16,7 @@ from f2bp.geometry.orbits import semi_major_axis_and_eccentricity
 from f2bp.notices import Notice
 from f2bp.observations.base import Forecast, Observations, Plot, Points, Uncertainty, abridged
 from f2bp.observations.dates import Dates
-from f2bp.observations.table import SECONDS, Measurements, error_names
+from f2bp.observations.table import SECONDS, MeasurementTable, error_names
 from f2bp.observations.view import Columns, Simulated, View, ephemeris_of, require_surfaces
 from f2bp.scenario.inputs import Inputs
 from f2bp.sky import EVENT_KINDS
@@ -197,7 +197,7 @@ def _read_table(path: Path) -> Points:
     """A row has one date and its contact, or any of a start, a middle and an end."""
     headings = {moment: [moment + form for form in _FORMS] for moment in MOMENTS}
     known = [*_KIND, *_CONTACT, *(name for names in headings.values() for name in names)]
-    table = Measurements(path, known, "kind,mid_utc,sigma")
+    table = MeasurementTable(path, known, "kind,mid_utc,sigma")
     if (index := table.find(_KIND)) is None:
         raise table.missing("the kind of each event")
     kinds = _choices(table, index, EVENT_KINDS)
@@ -229,7 +229,7 @@ def _read_table(path: Path) -> Points:
     return Points(path, table.lines[rows], instants, names, instants, errors, has_errors)
 
 
-def _errors(table: Measurements, moment: str, rows: np.ndarray) -> Floats:
+def _errors(table: MeasurementTable, moment: str, rows: np.ndarray) -> Floats:
     """The errors of one moment's times in these rows, in seconds; NaN if the table has none."""
     headings = error_names([moment + form for form in _FORMS]) if moment else []
     if (index := table.find([*headings, *_ERRORS])) is None:
@@ -237,7 +237,7 @@ def _errors(table: Measurements, moment: str, rows: np.ndarray) -> Floats:
     return table.numbers(index, SECONDS, positive=True, rows=rows)
 
 
-def _choices(table: Measurements, index: int, allowed: Sequence[str]) -> list[str]:
+def _choices(table: MeasurementTable, index: int, allowed: Sequence[str]) -> list[str]:
     """The words of a column, each of which must be one of those allowed."""
     texts = [re.sub(r"[\s-]+", "_", text.lower()) for text in table.texts(index)]
     for line, text in zip(table.lines, texts, strict=True):

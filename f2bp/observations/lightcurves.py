@@ -18,7 +18,7 @@ from f2bp.geometry import frames
 from f2bp.notices import Notice
 from f2bp.observations.base import FittedPoints, Forecast, Observations, Plot, Points
 from f2bp.observations.dates import Dates
-from f2bp.observations.table import Measurements, error_names
+from f2bp.observations.table import MeasurementTable, error_names
 from f2bp.observations.view import Columns, Simulated, View, ephemeris_of, require_surfaces
 from f2bp.scenario.inputs import Inputs
 from f2bp.sky.photometry import Reflectance, fluxes, magnitudes
@@ -60,7 +60,7 @@ class Photometry(NamedTuple):
     def sightlines(self, inputs: Inputs, t: Floats) -> Sightlines:
         """The lines of sight from the file's own vectors, whose times at the system are `t`."""
         assert self.vectors
-        to_inertial = frames.between("ecliptic", inputs.physics.frame)
+        to_inertial = frames.rotation_between("ecliptic", inputs.physics.frame)
         to_sun, to_observer = (vectors @ to_inertial.T for vectors in self.vectors)
         arrival = t + np.linalg.norm(to_observer, axis=1) / LIGHT_SPEED
         return Sightlines(t, arrival, to_sun, to_observer, -to_observer)
@@ -225,7 +225,7 @@ def _read_photometry(path: Path) -> Photometry:
 
 
 def _read_table(path: Path) -> Photometry:
-    table = Measurements(path, (*_FLUX, *_MAGNITUDE, *_CURVE), "jd,flux,flux_err,curve")
+    table = MeasurementTable(path, (*_FLUX, *_MAGNITUDE, *_CURVE), "jd,flux,flux_err,curve")
     instants = table.instants()
     # If the table has both a flux and a magnitude, the one that has errors is used.
     kinds = sorted((_FLUX, _MAGNITUDE), key=lambda names: table.find(error_names(names)) is None)

@@ -11,16 +11,15 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.errors import InputError
 from f2bp.notices import Notice
-from f2bp.text.cells import split_heading
 from f2bp.text.date_columns import (
-    clock_column,
     date_column,
     dates_in,
     is_date_heading,
     scale_column,
+    time_of_day_column,
 )
 from f2bp.text.dates import date_instant
-from f2bp.text.sheets import Row, read_named
+from f2bp.text.sheets import Row, read_sheet_with_header, split_heading
 from f2bp.text.values import real
 
 Units = Mapping[str, float]  # each one's size in that of a bare number
@@ -41,7 +40,7 @@ def _plain(heading: str) -> str:
     return re.sub(r"[\s_.-]", "", split_heading(heading)[0]).lower()
 
 
-class Measurements:
+class MeasurementTable:
     """A user's table. Headings are compared in lower case, without underscores or units.
 
     `known` are headings that mark the header's line, and `example` is a header for messages.
@@ -49,7 +48,7 @@ class Measurements:
 
     def __init__(self, path: Path, known: Sequence[str], example: str) -> None:
         self.path = path
-        self.sheet = read_named(
+        self.sheet = read_sheet_with_header(
             path, lambda cell: _plain(cell) in known or is_date_heading(cell), example
         )
         self._names, self._example = list(map(_plain, self.sheet.names)), example
@@ -85,7 +84,7 @@ class Measurements:
             index = date_column(self.sheet)
         if index is None:
             raise self.missing("the dates")
-        columns = index, clock_column(self.sheet, index), scale_column(self.sheet)
+        columns = index, time_of_day_column(self.sheet, index), scale_column(self.sheet)
         self._used |= {k for k in columns if k is not None}
         return np.array(
             [date_instant(text) for text in dates_in(self.sheet, index, self._rows(rows))]
@@ -147,7 +146,7 @@ class Measurements:
 
     def finish(self) -> None:
         """Refuse values that no column names, and report what was ignored."""
-        self.sheet.use_only(sorted(self._used))
+        self.sheet.ignore_other_columns(sorted(self._used))
         for name in filter(_WEIGHING.match, self.unused_numbers()):
             text = f"{name} is not used; only the errors weigh a row"
             log.warning(Notice("unused-weights", text).at(self.path))

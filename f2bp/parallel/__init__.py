@@ -7,6 +7,13 @@ the same command make one job of it: `mpi.launch` finds out how this process was
 
 from f2bp.parallel.cores import available_cores
 from f2bp.parallel.mpi.environment import launched
-from f2bp.parallel.mpi.ranks import hand_out, has_company, service_ended, world
+from f2bp.parallel.mpi.ranks import broadcast_service, has_waiting_ranks, service_ended, world
 
-__all__ = ["available_cores", "hand_out", "has_company", "launched", "service_ended", "world"]
+__all__ = [
+    "available_cores",
+    "broadcast_service",
+    "has_waiting_ranks",
+    "launched",
+    "service_ended",
+    "world",
+]

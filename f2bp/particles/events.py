@@ -9,9 +9,9 @@ import math
 from f2bp.arrays import Floats, Ints, Record
 from f2bp.compiler.decorators import inlined, routine
 from f2bp.geometry import vectors
-from f2bp.geometry.rays import crossings
+from f2bp.geometry.rays import count_crossings
 from f2bp.geometry.vectors import Vector, add_scaled, apply, dot, load, load_matrix, norm, subtract
-from f2bp.geometry.visibility import BOUNDING, CENTRE, SHRINK
+from f2bp.geometry.visibility import BOUNDING_RADIUS, CENTRE, TO_SPHERE
 from f2bp.particles import motion
 from f2bp.particles.layout import BODY_COUNT, ESCAPE, IMPACT, IN_FLIGHT, SHADOW_EDGE
 from f2bp.particles.motion import from_body, in_body_frame
@@ -28,8 +28,8 @@ def _ray_enters(surface: Record, origin: Vector, ray: Vector, far: float, stack:
     """Say whether a ray enters a body within `far` times its length, all in the body's axes."""
     form, faces, tree = surface
     if len(faces):
-        return crossings(tree, origin, ray, far, _ENTERING, 1, stack) > 0
-    to_sphere = load_matrix(form, SHRINK)
+        return count_crossings(tree, origin, ray, far, _ENTERING, 1, stack) > 0
+    to_sphere = load_matrix(form, TO_SPHERE)
     origin = apply(to_sphere, subtract(origin, load(form, CENTRE)))
     ray = apply(to_sphere, ray)
     nearest = -dot(origin, ray) / dot(ray, ray)
@@ -41,9 +41,11 @@ def is_inside(surface: Record, point: Vector, stack: Ints) -> bool:
     """Say whether a point, in a body's axes, is inside its surface."""
     form, faces, tree = surface
     if not len(faces):
-        return norm(apply(load_matrix(form, SHRINK), subtract(point, load(form, CENTRE)))) < 1
-    exits = crossings(tree, point, _GENERIC_DIRECTION, math.inf, _LEAVING, len(faces), stack)
-    entries = crossings(tree, point, _GENERIC_DIRECTION, math.inf, _ENTERING, len(faces), stack)
+        return norm(apply(load_matrix(form, TO_SPHERE), subtract(point, load(form, CENTRE)))) < 1
+    exits = count_crossings(tree, point, _GENERIC_DIRECTION, math.inf, _LEAVING, len(faces), stack)
+    entries = count_crossings(
+        tree, point, _GENERIC_DIRECTION, math.inf, _ENTERING, len(faces), stack
+    )
     return exits > entries
 
 
@@ -56,7 +58,7 @@ def is_in_shadow(
     for body in range(BODY_COUNT):
         form, _, _ = surfaces[body]
         offset = from_body(segment, config, body, position)
-        if _from_shadow_axis(offset, to_sun) < form[BOUNDING]:
+        if _from_shadow_axis(offset, to_sun) < form[BOUNDING_RADIUS]:
             R = motion.attitude(config, body)
             origin, ray = vectors.apply_transpose(R, offset), vectors.apply_transpose(R, to_sun)
             if _ray_enters(surfaces[body], origin, ray, math.inf, stack):

@@ -10,17 +10,17 @@ from f2bp.arrays import Floats
 from f2bp.errors import InputError
 from f2bp.geometry.roles import ROLES
 from f2bp.geometry.rotations import orbit_frame, plane_frame, unit
-from f2bp.geometry.surface_points import outermost
+from f2bp.geometry.surface import outermost_point
 from f2bp.limits import MAX_PARTICLES
 from f2bp.notices import Notice
-from f2bp.observations.table import SECONDS, Measurements
+from f2bp.observations.table import SECONDS, MeasurementTable
 from f2bp.particles.layout import AREA_TO_MASS, COLUMNS, POSITION, TIME, VELOCITY
 from f2bp.particles.track import Track
 from f2bp.scenario.ejecta import EjectaTable
-from f2bp.text.cells import split_heading
 from f2bp.text.date_columns import date_column, is_date_heading
 from f2bp.text.dates import is_date
 from f2bp.text.decoding import read_text
+from f2bp.text.sheets import split_heading
 
 _STATE = COLUMNS[POSITION] + COLUMNS[VELOCITY]
 _LENGTHS = {"m": 1.0, "km": 1e3, "cm": 0.01, "mm": 1e-3}
@@ -33,7 +33,7 @@ def read_states(
     path: Path, t0: float, tf: float, epoch: float | None, warn: Callable[[Notice], None]
 ) -> Floats:
     """Read a table of barycentric, inertial states. They must start between t0 and tf (s)."""
-    table = Measurements(path, [name.replace("_", "") for name in COLUMNS], ",".join(_STATE))
+    table = MeasurementTable(path, [name.replace("_", "") for name in COLUMNS], ",".join(_STATE))
     if len(table.lines) > MAX_PARTICLES:
         raise InputError(f"{path}: the limit is {MAX_PARTICLES:,} particles; split it")
     starts = np.zeros((len(table.lines), len(COLUMNS)))
@@ -63,7 +63,7 @@ def read_states(
     return starts
 
 
-def _start_times(table: Measurements, t0: float, epoch: float | None) -> Floats | float:
+def _start_times(table: MeasurementTable, t0: float, epoch: float | None) -> Floats | float:
     """Read the scenario's times from a column of seconds or of dates. The default is t0."""
     index = table.find(["t", "time", "tstart"])
     if index is not None:
@@ -81,7 +81,7 @@ def _start_times(table: Measurements, t0: float, epoch: float | None) -> Floats 
     return table.instants(index) - epoch
 
 
-def _check_units(table: Measurements, headings: list[str]) -> None:
+def _check_units(table: MeasurementTable, headings: list[str]) -> None:
     """Refuse a heading with no unit, which means SI, if the file names another unit of length."""
     bare = [heading for heading in headings if not split_heading(heading)[1]]
     preamble = read_text(table.path).partition(table.sheet.rows[0].text)[0]
@@ -111,7 +111,7 @@ def ejecta_states(
     key = f"{source}: ejecta"
     if not np.isfinite(axes).all():
         raise InputError(f'{key}.frame: the motion is radial, and has no plane; use "body"')
-    site = outermost(body, unit(axes @ cone.site @ attitude))
+    site = outermost_point(body, unit(axes @ cone.site @ attitude))
     if not site:
         raise InputError(f"{key}.site: there is no surface in that direction; choose another")
     offset, normal = (attitude @ vector for vector in site)

@@ -18,10 +18,10 @@ import f2bp
 from f2bp.arrays import Floats
 from f2bp.dynamics.settings import Settings
 from f2bp.errors import InputError
-from f2bp.geometry.surface_points import least_radius
+from f2bp.geometry.surface import min_radius
 from f2bp.gravity.one_body.field import divergence_warning
 from f2bp.jobs import settings as run_settings
-from f2bp.jobs.folder.job_folder import JobFolder, make_folder
+from f2bp.jobs.folder.job_folder import JobFolder, create_job_folder
 from f2bp.jobs.folder.results import PLOTS
 from f2bp.jobs.post.sky import kernel_writer
 from f2bp.jobs.time_estimate import EstimateCallback, Pace, TimeEstimate, log_estimate
@@ -39,8 +39,7 @@ from f2bp.scenario.options import OUTPUT_KEYS
 from f2bp.scenario.prepare import prepare
 from f2bp.scenario.raw import RawScenario
 from f2bp.text.fingerprint import files_read, fingerprint
-from f2bp.text.keys import check_units_suit
-from f2bp.text.values import FORMAT, Interval, Length, Real, Table, validate
+from f2bp.text.values import FORMAT, Interval, Length, Real, Table, check_units_allowed, validate
 from f2bp.trajectory.pair import PairTrajectory
 
 _FRAMES, _ANIMATED_ORBITS = 200, 3
@@ -96,7 +95,7 @@ class ParticleJob:
             starts = self._tabulated_states(inputs, settings)
         identity = fingerprint([self.scenario.data, dict(self.flags), self.spice], contents)
         run = run_pair(inputs, settings, self.warnings.append)
-        make_folder(output)
+        create_job_folder(output)
         file = output / f".pair.{uuid.uuid4().hex}"  # for the track, on the disk that ranks share
         try:
             # Everything is checked before --force removes any result.
@@ -149,13 +148,13 @@ class ParticleJob:
         particle_flags = {key: flags.pop(key) for key in _Options.model_fields if key in flags}
         particle_options = validate(_Options, particle_flags, "the options")
         try:
-            check_units_suit(inputs.physics.G, _Options, particle_flags)
+            check_units_allowed(inputs.physics.G, _Options, particle_flags)
         except ValueError as error:
             raise InputError(f"the options: {error}") from None
         if unused := [run_settings.flag_name(key) for key in flags if key in OUTPUT_KEYS]:
             raise InputError(f"{unused[0]} has no effect: the pair is not logged; use --tracks")
         options = inputs.options.model_copy(update=dict.fromkeys(OUTPUT_KEYS))
-        options = run_settings.with_quickest_method(options, flags)
+        options = run_settings.with_default_method(options, flags)
         options = run_settings.with_flags(options, flags, inputs.epoch)
         settings = run_settings.resolve_settings(
             inputs.system, inputs.state, options, source, self.on_estimate
@@ -232,7 +231,7 @@ class ParticleJob:
             if name in fates["fate"]:
                 run.check_surface(index)
                 figures = [run.bodies(t)[index] for t in (-math.inf, *run.breaks, math.inf)]
-                nearest = min(map(least_radius, set(figures)))
+                nearest = min(map(min_radius, set(figures)))
                 if warning := divergence_warning(figures[0], f"the {name}", nearest):
                     run.warn(warning)
 

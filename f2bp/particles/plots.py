@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from f2bp.plots import figure
-from f2bp.plots.figure import BODIES, GREEN, GREY, Destination
+from f2bp.plots.figure import BODY_COLOURS, GREEN, GREY, Destination
 
-_FATE_COLOURS = dict(BODIES) | {"escape": GREEN}
+_FATE_COLOURS = dict(BODY_COLOURS) | {"escape": GREEN}
 _CURVE_POINTS = 600
 
 
@@ -28,7 +28,7 @@ def _plot_fates(fates: Any, end: float, title: str, file: Destination) -> None:
     # The logarithmic axis has from one to four decades, and starts before the first fate if it can.
     earliest = max(min(np.min(ends, initial=last, where=ends > 0) / 2, last / 10), last * 1e-4)
     times = np.linspace(0, last, _CURVE_POINTS), np.geomspace(earliest, last, _CURVE_POINTS)
-    with figure.some_panels(file, title, len(times)) as grid:
+    with figure.panel_grid(file, title, len(times)) as grid:
         for axes, t in zip(grid, times, strict=True):
             t[-1] = last
             lines, ended = [], np.zeros(len(t))
@@ -44,9 +44,9 @@ def _plot_fates(fates: Any, end: float, title: str, file: Destination) -> None:
 
 
 def _plot_impacts(fates: Any, title: str, file: Destination) -> None:
-    targets = [name for name, _ in BODIES if name in fates["fate"]]
-    notes = [f"Nothing hits the {name}." for name, _ in BODIES if name not in targets]
-    with figure.some_panels(file, title, len(targets), notes, columns=1, keys=True) as grid:
+    targets = [name for name, _ in BODY_COLOURS if name in fates["fate"]]
+    notes = [f"Nothing hits the {name}." for name, _ in BODY_COLOURS if name not in targets]
+    with figure.panel_grid(file, title, len(targets), notes, columns=1, keys=True) as grid:
         for axes, name in zip(grid, targets, strict=True):
             hit = fates["fate"] == name
             x, y = fates["longitude_deg"][hit], fates["latitude_deg"][hit]

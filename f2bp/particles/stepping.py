@@ -15,13 +15,13 @@ from scipy.integrate import DOP853
 
 from f2bp.arrays import Floats, Ints, Record
 from f2bp.compiler.decorators import bare_kernel, inlined
-from f2bp.forces.third_bodies.kernel import distant_tide
+from f2bp.forces.third_bodies.kernel import tidal_acceleration
 from f2bp.geometry import vectors
 from f2bp.geometry.vectors import Vector, add, add_scaled, apply, dot, load, norm, scale, store
 from f2bp.geometry.visibility import new_stack
-from f2bp.gravity.one_body.expansion import BLOCK_ROWS, LANES, POINT, PULL
+from f2bp.gravity.one_body.expansion import ACCELERATION, BLOCK_ROWS, LANES, POINT
 from f2bp.gravity.one_body.field import acceleration_at, new_workspace, tier_at
-from f2bp.gravity.one_body.polyhedron import column
+from f2bp.gravity.one_body.polyhedron import lane_vector
 from f2bp.particles import layout, motion
 from f2bp.particles.events import first_event, has_escaped, is_in_shadow, is_inside
 from f2bp.particles.layout import BODY_COUNT, IN_FLIGHT
@@ -82,10 +82,10 @@ def advance(
         for lane in range(LANES):
             if lanes[lane] != _IDLE:
                 particle, step = particles[lanes[lane]], steps[lane]
-                store(step.a0, 0, column(rates[0], _V, lane))
-                store(step.x1, 0, column(stage, _X, lane))
-                store(step.v1, 0, column(stage, _V, lane))
-                store(step.a1, 0, column(rates[_STAGES - 1], _V, lane))
+                store(step.a0, 0, lane_vector(rates[0], _V, lane))
+                store(step.x1, 0, lane_vector(stage, _X, lane))
+                store(step.v1, 0, lane_vector(stage, _V, lane))
+                store(step.a1, 0, lane_vector(rates[_STAGES - 1], _V, lane))
                 moved = _finish_step(model, particle, step, rates, lane, configs[lane], stack)
                 if moved and len(log):
                     log[logged] = step
@@ -167,22 +167,24 @@ def _take_stage(model: Record, particles: np.ndarray, work: Record, number: int)
                 stage[_X + i, lane] = step.x0[i] + step.h * stage[_X + i, lane]
                 stage[_V + i, lane] = step.v0[i] + step.h * stage[_V + i, lane]
             interpolate_track(segment, terms, step.start + _NODES[number] * step.h, config)
-            x = column(stage, _X, lane)
-            _put(rate, _X, lane, column(stage, _V, lane))
+            x = lane_vector(stage, _X, lane)
+            _put(rate, _X, lane, lane_vector(stage, _V, lane))
             _put(rate, _V, lane, _perturbations(segment, gms, config, x, particles[lanes[lane]]))
     for body in range(BODY_COUNT):
         field = fields[body]
         for lane in range(LANES):
             tiers[lane] = _IDLE
             if lanes[lane] != _IDLE:
-                point = in_body_frame(segment, configs[lane], body, column(stage, _X, lane))
+                point = in_body_frame(segment, configs[lane], body, lane_vector(stage, _X, lane))
                 _put(block, POINT, lane, point)
                 tiers[lane] = tier_at(field, norm(point))
         acceleration_at(field, block, tiers, workspace)
         for lane in range(LANES):
             if lanes[lane] != _IDLE:
-                gravity = apply(attitude(configs[lane], body), column(block, PULL, lane))
-                _put(rate, _V, lane, add(column(rate, _V, lane), gravity))
+                gravity = apply(
+                    attitude(configs[lane], body), lane_vector(block, ACCELERATION, lane)
+                )
+                _put(rate, _V, lane, add(lane_vector(rate, _V, lane), gravity))
 
 
 @inlined
@@ -198,7 +200,7 @@ def _perturbations(
     total = 0.0, 0.0, 0.0
     for k in range(len(gms)):
         third_body = load(config, layout.THIRD_BODIES + 3 * k)
-        total = add_scaled(total, gms[k], distant_tide(third_body, x))
+        total = add_scaled(total, gms[k], tidal_acceleration(third_body, x))
     radiation = segment.sunlight * particle.area_to_mass
     if radiation and not particle.in_shadow:
         from_sun = vectors.subtract(x, motion.sun_position(config, gms))
@@ -254,7 +256,7 @@ def _error(segment: Record, step: Record, rates: Floats, lane: int, config: Floa
     for order in range(2):
         dx = dv = 0.0, 0.0, 0.0
         for number in range(_STAGES):
-            dx = add_scaled(dx, _ERROR_WEIGHTS[order, number], column(rates[number], _X, lane))
-            dv = add_scaled(dv, _ERROR_WEIGHTS[order, number], column(rates[number], _V, lane))
+            dx = add_scaled(dx, _ERROR_WEIGHTS[order, number], lane_vector(rates[number], _X, lane))
+            dv = add_scaled(dv, _ERROR_WEIGHTS[order, number], lane_vector(rates[number], _V, lane))
         fifth, third = third, dot(dx, dx) / nearer**2 + dot(dv, dv) / speed_squared
     return step.h * fifth / math.sqrt(fifth + 0.01 * third + 1e-300)

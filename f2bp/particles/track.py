@@ -11,8 +11,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.system import Impulse
 from f2bp.errors import InputError
+from f2bp.forces.impulses import Impulse
 from f2bp.geometry.body import Body
 from f2bp.geometry.hermite import TERMS, polynomials
 from f2bp.geometry.rotations import cross, orbit_frame

@@ -113,7 +113,7 @@ class Scene:
         return [f"t = {number:>{width}} {symbol}" for number in numbers]
 
 
-@mpl.own_style()
+@mpl.default_style()
 def animate(scene: Scene, stem: Path, title: str) -> Animation:
     """Write `<stem>.gif`, and `<stem>.mp4` if ffmpeg can. Each frame is a row of the scene."""
     spins = dict(zip(scene.names, scene.states.spins.swapaxes(0, 1), strict=True))

@@ -7,7 +7,7 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.geometry.body import Body
 from f2bp.plots.figure import BLUE, Destination, Plot, length_unit
-from f2bp.plots.mpl import Axes, FigureCanvasAgg, own_style
+from f2bp.plots.mpl import Axes, FigureCanvasAgg, default_style
 from f2bp.plots.rendering import Model, Picture, body_model, scale_bar, view_axes
 
 _PIXELS = 600
@@ -23,7 +23,7 @@ _PANELS = (
 )
 
 
-@own_style()
+@default_style()
 def plot_body(body: Body, title: str, path: Destination, colour: str = BLUE) -> None:
     """Draw a body and its principal axes from four directions. It must be in those axes."""
     model = body_model(body, colour)

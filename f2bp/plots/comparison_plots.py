@@ -11,11 +11,11 @@ from f2bp.arrays import Bools, Floats
 from f2bp.dynamics.methods import METHODS
 from f2bp.dynamics.pair.columns import vector
 from f2bp.dynamics.pair.log import PairLog
-from f2bp.plots.figure import COLOURS, against_time, legend_above, literal, some_panels
-from f2bp.plots.joining import joined_in_time
+from f2bp.plots.figure import COLOURS, escape_math, legend_above, panel_grid, plot_against_time
+from f2bp.plots.joining import resolved_in_time
 from f2bp.plots.mpl import Axis, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from f2bp.plots.run_plots import ORTHOGONALITY_LABEL
-from f2bp.plots.ticks import written
+from f2bp.plots.ticks import format_number
 from f2bp.plots.time_series import SPARSE_ROWS_NOTE, TimeSeriesFigure, round_off
 
 METHOD_STYLES: dict[str, dict[str, Any]] = {
@@ -51,7 +51,7 @@ def plot_differences(
 def plot_error_histories(paths: Mapping[str, PairLog], file: Path) -> None:
     """Draw absolute errors against time, one column for each integration: the paper's Figure 5."""
     errors = {name: deviations(path, path) for name, path in paths.items()}
-    joined = {name: joined_in_time(path) for name, path in paths.items()}
+    joined = {name: resolved_in_time(path) for name, path in paths.items()}
     shown, notes = [], []
     for label, key in (("energy error (J)", "energy"), (ORTHOGONALITY_LABEL, "orthogonality")):
         for name, path in paths.items():
@@ -61,10 +61,10 @@ def plot_error_histories(paths: Mapping[str, PairLog], file: Path) -> None:
                 notes.append(f"Not drawn (zero throughout): the {label} of {name}.")
     if not all(links.all() for links in joined.values()):
         notes.append(SPARSE_ROWS_NOTE)
-    with some_panels(file, "Error histories", len(shown), notes) as grid:
+    with panel_grid(file, "Error histories", len(shown), notes) as grid:
         for axes, (name, t, curve, label) in zip(grid, shown, strict=True):
-            against_time(axes, t, [curve], label, joined=joined[name])
-            axes.set_title(literal(name), loc="right", fontsize=11)
+            plot_against_time(axes, t, [curve], label, joined=joined[name])
+            axes.set_title(escape_math(name), loc="right", fontsize=11)
 
 
 def plot_performance(rows: Sequence[Mapping[str, Any]], file: Path) -> None:
@@ -78,7 +78,7 @@ def plot_performance(rows: Sequence[Mapping[str, Any]], file: Path) -> None:
     shown = [(key, label) for key, label in contents if any(row[key] > 0 for row in rows)]
     notes = [f"Not drawn (zero): {label}." for key, label in contents if (key, label) not in shown]
     title = "Cost and error against the number of gravity evaluations"
-    with some_panels(file, title, len(shown), notes) as grid:
+    with panel_grid(file, title, len(shown), notes) as grid:
         for axes, (column, label) in zip(grid, shown, strict=True):
             lines = {}
             for method, style in METHOD_STYLES.items():
@@ -98,5 +98,5 @@ def _label_short_range(axis: Axis) -> None:
     if high < 100 * low:
         steps = (1, 3) if high > 12 * low else (1, 2, 5)
         axis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(4))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: written(value, 6)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: format_number(value, 6)))
         axis.set_minor_formatter(NullFormatter())

@@ -12,14 +12,17 @@ import numpy as np
 
 from f2bp.arrays import Bools, Floats
 from f2bp.constants import DAY, HOUR, YEAR
-from f2bp.plots.mpl import Axes, Figure, FigureCanvasAgg, Line2D, ScalarFormatter, own_style
-from f2bp.plots.ticks import FullNumberFormatter, departure
+from f2bp.plots.mpl import Axes, Figure, FigureCanvasAgg, Line2D, ScalarFormatter, default_style
+from f2bp.plots.ticks import FullNumberFormatter, axis_offset
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555",
 )  # fmt: skip
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
-BODIES = (("primary", BLUE), ("secondary", ORANGE))  # Any list of bodies takes COLOURS in turn.
+BODY_COLOURS = (
+    ("primary", BLUE),
+    ("secondary", ORANGE),
+)  # Any list of bodies takes COLOURS in turn.
 _CELL_WIDTH, _CELL_HEIGHT = 6.1, 3.3  # Inches, for a panel with its lettering.
 _WRAP_DEG = 90  # A larger jump of an angle between two rows is taken for a wrap-around.
 _MOST_CROSSINGS = 250  # A line that crosses its panel more often fills it with ink.
@@ -41,7 +44,7 @@ class Plot(Figure):
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
-        with own_style(_STYLE):
+        with default_style(_STYLE):
             self.savefig(image, format="png")
         return image.getvalue()
 
@@ -49,27 +52,20 @@ class Plot(Figure):
 Destination = Path | Callable[[Figure], None]  # a PNG file, or a function that takes the figure
 
 
-def drawn(draw: Callable[[Destination], None]) -> Figure:
+def as_figure(draw: Callable[[Destination], None]) -> Figure:
     """Call a plotting function, and return its figure instead of saving it to a file."""
     figures: list[Figure] = []
     draw(figures.append)
     return figures[0]
 
 
-def literal(text: str) -> str:
+def escape_math(text: str) -> str:
     """Escape a user's text, so that matplotlib does not read it as mathematics."""
     return text.replace("$", r"\$")
 
 
 @contextmanager
-def panels(path: Path, title: str, rows: int, columns: int) -> Iterator[list[Axes]]:
-    """A full grid of axes, saved to `path` on leaving."""
-    with some_panels(path, title, rows * columns, columns=columns) as grid:
-        yield grid
-
-
-@contextmanager
-def some_panels(
+def panel_grid(
     path: Destination,
     title: str,
     count: int,
@@ -93,11 +89,11 @@ def some_panels(
     lines = [line for note in notes for line in textwrap.wrap(note, int(14 * width))]
     top, bottom = 0.15 + 0.22 * len(heading), 0.1 + 0.18 * len(lines)
     height = top + _CELL_HEIGHT * rows + bottom
-    with canvas(path, width, height) as figure:
-        figure.suptitle(literal("\n".join(heading)), fontsize=12, y=1 - 0.12 / height)
+    with new_figure(path, width, height) as figure:
+        figure.suptitle(escape_math("\n".join(heading)), fontsize=12, y=1 - 0.12 / height)
         if lines:
             style: Any = {"fontsize": 9, "color": GREY, "va": "bottom", "linespacing": 1.35}
-            figure.text(0.2 / width, 0.08 / height, literal("\n".join(lines)), **style)
+            figure.text(0.2 / width, 0.08 / height, escape_math("\n".join(lines)), **style)
         grid = []
         for index in range(count):
             row, column = divmod(index, columns)
@@ -109,9 +105,9 @@ def some_panels(
 
 
 @contextmanager
-def canvas(path: Destination, width: float, height: float) -> Iterator[Figure]:
+def new_figure(path: Destination, width: float, height: float) -> Iterator[Figure]:
     """Yield an empty figure, whose size is in inches, and save it to `path` on leaving."""
-    with own_style(_STYLE):
+    with default_style(_STYLE):
         figure = Plot(figsize=(width, height), dpi=110)
         pixels = FigureCanvasAgg(figure)
         yield figure
@@ -141,7 +137,7 @@ def length_unit(length: float) -> tuple[float, str]:
     return (1e3, "km") if length >= 1e3 else (1.0, "m") if length >= 0.1 else (1e-3, "mm")
 
 
-def against_time(
+def plot_against_time(
     axes: Axes,
     t: Floats,
     curves: Iterable[Floats],
@@ -158,21 +154,23 @@ def against_time(
     """
     seconds, unit = time_unit(t)
     values = np.array(list(curves))
-    level, label = departure(values, label)
+    level, label = axis_offset(values, label)
     for curve, colour in zip(values - level, COLOURS, strict=False):
         links = np.full(len(t) - 1, not _too_fast_for_a_line(curve))
         if joined is not None:
             links &= joined
         if wrapping:
             links[abs(np.diff(curve)) > _WRAP_DEG] = False
-        draw_rows(axes, t / seconds, curve, links, colour)
+        draw_lines_or_points(axes, t / seconds, curve, links, colour)
     axes.set(xlabel=f"time ({unit})", ylabel=label)
     axes.locator_params(axis="x", nbins=7 if np.abs(t).max() < 1e4 * seconds else 4)
     if names:
         legend_above(axes, [Line2D([], [], color=c) for c in COLOURS[: len(names)]], names)
 
 
-def draw_rows(axes: Axes, x: Floats, y: Floats, joined: Bools, colour: str, **style: Any) -> None:
+def draw_lines_or_points(
+    axes: Axes, x: Floats, y: Floats, joined: Bools, colour: str, **style: Any
+) -> None:
     """Draw lines between the neighbouring points that are `joined`, and dots for the others."""
     if joined.any():
         gaps = np.flatnonzero(~joined) + 1
@@ -192,7 +190,7 @@ def legend_above(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> No
     """Put a legend above the axes, where it can hide no data."""
     anchor: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
     spacing: Any = {"columnspacing": 1.0, "handlelength": 1.4, "handletextpad": 0.5}
-    labels = [literal(name) for name in names]
+    labels = [escape_math(name) for name in names]
     axes.legend(handles, labels, ncols=len(labels), frameon=False, **anchor, **spacing)
 
 

@@ -34,12 +34,12 @@ def orbit_turns(t: Floats, r: Floats, v: Floats, mu: float) -> Floats:
     return angle + math.tau * np.maximum(np.round((expected - angle) / math.tau), 0)
 
 
-def joined_in_space(path: PairLog) -> Bools:
+def resolved_in_space(path: PairLog) -> Bools:
     """Say which neighbouring rows are so close that a straight line follows the orbit."""
     return _orbit_bound(path) <= PATH_TURN
 
 
-def joined_in_time(path: PairLog) -> Bools:
+def resolved_in_time(path: PairLog) -> Bools:
     """Say which neighbouring rows are close enough to resolve both the orbit and the spins."""
     turns = _orbit_bound(path)
     for spin, inertia in zip(path.spins, path.inertias, strict=True):
@@ -50,7 +50,7 @@ def joined_in_time(path: PairLog) -> Bools:
     return turns <= CURVE_TURN
 
 
-def joined_in_body(path: PairLog, spin: Floats) -> Bools:
+def resolved_in_body_frame(path: PairLog, spin: Floats) -> Bools:
     """Say which neighbouring rows resolve a body's `spin` (rad/s), however round the body is."""
     return _turns(path, np.linalg.norm(spin, axis=1)) <= CURVE_TURN
 

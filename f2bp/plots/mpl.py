@@ -57,12 +57,12 @@ with _backend_withheld():
 __all__ = [
     "Axes", "Axis", "Figure", "FigureCanvasAgg", "Formatter", "FuncFormatter", "IdentityTransform",
     "Line2D", "ListedColormap", "LogLocator", "MaxNLocator", "NullFormatter", "Patch",
-    "ScalarFormatter", "Text", "own_style", "to_rgb",
+    "ScalarFormatter", "Text", "default_style", "to_rgb",
 ]  # fmt: skip
 
 
 @contextmanager
-def own_style(changes: Mapping[str, Any] | None = None) -> Iterator[None]:
+def default_style(changes: Mapping[str, Any] | None = None) -> Iterator[None]:
     """Use matplotlib's defaults, with `changes`, and restore the user's settings on leaving."""
     style: Any = {key: rcParamsDefault[key] for key in rcParamsDefault if key != "backend"}
     with _style_lock, rc_context(style | dict(changes or {})):

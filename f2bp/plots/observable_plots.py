@@ -9,15 +9,15 @@ import numpy as np
 
 from f2bp.analysis.libration import libration_angles
 from f2bp.analysis.observables.columns import Observables
-from f2bp.analysis.observables.estimate import with_uncertainty
+from f2bp.analysis.observables.estimate import format_with_uncertainty
 from f2bp.analysis.observables.rates import DEG_PER_DAY, Precession
 from f2bp.dynamics.pair.log import PairLog
 from f2bp.dynamics.pair.monitor import arc as arcs
 from f2bp.plots import figure
 from f2bp.plots.figure import BLUE, GREY, ORANGE, Destination, legend_above, time_unit
-from f2bp.plots.joining import joined_in_space, joined_in_time
+from f2bp.plots.joining import resolved_in_space, resolved_in_time
 from f2bp.plots.mpl import Axes
-from f2bp.plots.ticks import MINUS, departure
+from f2bp.plots.ticks import MINUS, axis_offset
 
 _FLAT_DEG = 1e-7  # A smaller libration is only round-off.
 
@@ -47,7 +47,7 @@ def plot_observables(
         elif observables.orbit.period.known:
             notes.append(f"No precession of {name}: {last.rate.reason}.")
     title = f"{title}: period, libration and precession"
-    with figure.some_panels(file, title, len(drawings), notes) as grid:
+    with figure.panel_grid(file, title, len(drawings), notes) as grid:
         seconds, unit = time_unit(path.t)
         for axes, draw in zip(grid, drawings, strict=True):
             draw(axes, path)
@@ -66,16 +66,16 @@ def _draw_periods(observables: Observables, axes: Axes, path: PairLog) -> None:
     times, periods = np.concatenate([_running_period(arc) for arc, _ in known], axis=1)
     means = [orbit.period.times(1 / size) for _, orbit in known]
     shown = np.append(periods / size, [mean.value for mean in means])
-    level, label = departure(shown, f"orbit period ({unit})")
+    level, label = axis_offset(shown, f"orbit period ({unit})")
     running = axes.plot(times / seconds, periods / size - level, ".", color=BLUE, markersize=4)
     for (arc, _), mean in zip(known, means, strict=True):
-        span = np.array(arcs.overall(arcs.extremes(arc)))[:, arcs.WHEN] / seconds
+        span = np.array(arcs.extreme_range(arcs.extremes(arc)))[:, arcs.WHEN] / seconds
         fitted = axes.plot(span, [mean.value - level] * 2, color=ORANGE)
         band = mean.value - level + mean.uncertainty * np.array([-1, 1])
         axes.fill_between(span, *band, color=ORANGE, alpha=0.2, linewidth=0)
     axes.set_ylabel(label)
     name = "last mean" if len(means) > 1 else "mean"
-    value = with_uncertainty(means[-1].value, means[-1].uncertainty)
+    value = format_with_uncertainty(means[-1].value, means[-1].uncertainty)
     legend_above(axes, running + fitted, ["running", f"{name} {value} {unit}"])
 
 
@@ -96,9 +96,9 @@ def _draw_libration(largest: dict[str, float], period: float, axes: Axes, path: 
     curves = [angles[name] for name in largest]
     label = "the secondary's attitude (deg)"
     # The primary's spin need not be resolved, if the strongest libration has a dozen rows a cycle.
-    followed = joined_in_space(path) & (12 * np.abs(np.diff(path.t)) < period)
-    joined = joined_in_time(path) | followed
-    figure.against_time(axes, path.t, curves, label, names, wrapping=True, joined=joined)
+    followed = resolved_in_space(path) & (12 * np.abs(np.diff(path.t)) < period)
+    joined = resolved_in_time(path) | followed
+    figure.plot_against_time(axes, path.t, curves, label, names, wrapping=True, joined=joined)
 
 
 def _draw_precession(precessions: list[Precession], name: str, axes: Axes, path: PairLog) -> None:
@@ -111,5 +111,5 @@ def _draw_precession(precessions: list[Precession], name: str, axes: Axes, path:
             handles = axes.plot(precession.t / seconds, turned, color=colour)
     axes.set_ylabel(f"mean advance of {name} (deg)")
     rate = precessions[-1].rate.times(DEG_PER_DAY)
-    value = re.sub("^-", MINUS, with_uncertainty(rate.value, rate.uncertainty))
+    value = re.sub("^-", MINUS, format_with_uncertainty(rate.value, rate.uncertainty))
     legend_above(axes, handles, [f"{value} deg/day"])

@@ -7,7 +7,7 @@ from f2bp.errors import InputError
 from f2bp.geometry import frames
 from f2bp.geometry.body import Body
 from f2bp.geometry.rotations import unit
-from f2bp.geometry.scattering import sunlit
+from f2bp.geometry.scattering import incidence_cosines
 from f2bp.geometry.visibility import new_stack, surface_of
 from f2bp.plots.animation import Scene
 from f2bp.plots.rendering import Model, body_model, tint
@@ -30,13 +30,13 @@ class ObserverScene(Scene):
     def __init__(
         self, trajectory: Trajectory, states: States, inputs: Inputs, sightlines: Sightlines
     ) -> None:
-        if len(trajectory.names) != 2:  # `sunlit` takes one body's shadow on one other.
+        if len(trajectory.names) != 2:  # `incidence_cosines` takes one body's shadow on one other.
             raise InputError("--view observer: it can draw only two bodies; leave out --view")
         self._patches: dict[Body, Floats] = {}  # each triangle's centroid and normal
         super().__init__(trajectory, states, inputs.system.G)
         self._sightlines = sightlines
         self._epoch = inputs.epoch or 0.0
-        self._to_equatorial = frames.between(inputs.physics.frame, "equatorial")
+        self._to_equatorial = frames.rotation_between(inputs.physics.frame, "equatorial")
 
     def _model(self, body: Body, colour: str) -> Model:
         longest = _LONGEST_SIDE * body.bounding_radius * (2 if body.ellipsoid else 1)
@@ -55,7 +55,7 @@ class ObserverScene(Scene):
             (geometry,) = scenes_of(self.states[rows], k, 1 - k, *directions)
             light = np.empty(len(model.triangles))
             patches = self._patches[bodies[k]]
-            sunlit(surfaces[k], surfaces[1 - k], geometry, patches, new_stack(), light)
+            incidence_cosines(surfaces[k], surfaces[1 - k], geometry, patches, new_stack(), light)
             shades = _NIGHT + (1 - _NIGHT) * np.sqrt(light)
             models.append(model._replace(colours=shades[:, None] * model.colours))
         return models

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from f2bp.analysis.invariants import deviations, orbit_sizes, plane_distance, total_sizes
+from f2bp.analysis.invariants import deviations, orbit_scales, plane_distance, total_scales
 from f2bp.analysis.observables.columns import Observables
 from f2bp.arrays import Bools, Floats
 from f2bp.dynamics.pair.log import PairLog
 from f2bp.geometry.roles import ROLES
 from f2bp.limits import HIDDEN_ENERGY
 from f2bp.plots import PLOT_KINDS
-from f2bp.plots.figure import COLOURS, Destination, draw_rows, legend_above, length_unit
-from f2bp.plots.joining import joined_in_body, joined_in_space, joined_in_time
+from f2bp.plots.figure import COLOURS, Destination, draw_lines_or_points, legend_above, length_unit
+from f2bp.plots.joining import resolved_in_body_frame, resolved_in_space, resolved_in_time
 from f2bp.plots.mpl import Axes, Line2D
 from f2bp.plots.observable_plots import plot_observables
-from f2bp.plots.ticks import written
+from f2bp.plots.ticks import format_number
 from f2bp.plots.time_series import EPSILON, TimeSeriesFigure, round_off, varies
 
 Metrics = Mapping[str, Any]
@@ -59,7 +59,7 @@ def plot_kind(
         "elements": (_elements, "osculating elements"),
         "spins": (_spins, "spins, each in its body's axes"),
     }[kind]
-    figure = TimeSeriesFigure(path.t, joined_in_time(path))
+    figure = TimeSeriesFigure(path.t, resolved_in_time(path))
     fill(figure, path, metrics)
     figure.save(file, f"{title}: {subject}")
 
@@ -68,8 +68,8 @@ def _errors(figure: TimeSeriesFigure, path: PairLog, metrics: Metrics) -> None:
     """Add the errors, relative to the orbit's values: a large spin would make any look small."""
     errors = deviations(path, path)
     noise = round_off(metrics["N_u"])
-    energy, momentum = orbit_sizes(path)
-    all_energy, all_momentum = total_sizes(path)
+    energy, momentum = orbit_scales(path)
+    all_energy, all_momentum = total_scales(path)
     # The energy error is the only test of the step size, so its noise level has no margin.
     if energy < HIDDEN_ENERGY * all_energy:
         figure.leave_out("energy", "the orbit's is lost in the round-off of a spin's")
@@ -95,14 +95,14 @@ def _trajectory(figure: TimeSeriesFigure, path: PairLog, metrics: Metrics) -> No
     noise = _noise(metrics) * distance.max()
     flat = [k for k in range(3) if np.abs(path.position[:, k]).max() <= noise]
     planes = [plane for plane in ((0, 1), (0, 2), (1, 2)) if not set(plane) & set(flat)]
-    joined = joined_in_space(path)
+    joined = resolved_in_space(path)
     positions = np.array(path.about_barycentre(path.position))
     for plane in planes[:2]:
         figure.add(partial(_draw_projection, ROLES, positions, joined, plane), joined)
     for k in flat:
         figure.leave_out("xyz"[k], "zero to round-off")
     size, unit = length_unit(distance.max())
-    closest = f"{written(metrics['closest_approach'] / size, 6)} {unit}"
+    closest = f"{format_number(metrics['closest_approach'] / size, 6)} {unit}"
     finish = partial(Axes.set_title, label=f"closest: {closest}", loc="right", fontsize=9)
     label, name = f"distance between centres ({unit})", f"distance between centres ({closest})"
     figure.add_if(varies(distance, noise), distance / size, label, name, finish)
@@ -124,7 +124,7 @@ def _draw_projection(
     points = positions[..., plane] / [size for size, _ in units]
     for k, (x, y) in enumerate(points.swapaxes(1, 2)):
         zorder = 2 if k else 2.1  # The primary's small path goes on top.
-        draw_rows(axes, x, y, joined, COLOURS[k], linewidth=0.8, zorder=zorder)
+        draw_lines_or_points(axes, x, y, joined, COLOURS[k], linewidth=0.8, zorder=zorder)
     start = axes.plot(*points[:, 0].T, "o", color="black", markersize=3.5, zorder=3)
     labels = [f"{'xyz'[k]} ({unit})" for k, (_, unit) in zip(plane, units, strict=True)]
     if to_scale:
@@ -147,11 +147,11 @@ def _elements(figure: TimeSeriesFigure, path: PairLog, metrics: Metrics) -> None
     reach = 3 * np.abs(a[[0, -1]]).max() / size
     finish = partial(Axes.set, ylim=(-reach, reach)) if passing.any() and reach < np.inf else None
     curve = np.where(passing, np.nan, a / size)
-    name = f"semi-major axis ({written(metrics['final_a'] / size, 6)} {unit})"
+    name = f"semi-major axis ({format_number(metrics['final_a'] / size, 6)} {unit})"
     figure.add_if(varies(a, noise * typical), curve, f"semi-major axis ({unit})", name, finish)
-    name = f"eccentricity ({written(metrics['final_e'])})"
+    name = f"eccentricity ({format_number(metrics['final_e'])})"
     figure.add_if(varies(e, noise), e, "eccentricity", name)
-    name = f"inclination ({written(round(np.degrees(i[0]), 9), 6)} deg)"
+    name = f"inclination ({format_number(round(np.degrees(i[0]), 9), 6)} deg)"
     figure.add_if(varies(i, noise), np.degrees(i), "inclination (deg)", name)
     _orientation(figure, path, noise)
 
@@ -196,9 +196,11 @@ def _spins(figure: TimeSeriesFigure, path: PairLog, metrics: Metrics) -> None:
         noise = _noise(metrics) * max(rate.max(), orbit_rate)
         components = dict(zip("xyz", spin.T, strict=True))
         if not any(varies(values, noise) for values in components.values()):
-            figure.leave_out(f"{role} spin ({written(rate[0] if rate[0] > noise else 0, 6)} rad/s)")
+            figure.leave_out(
+                f"{role} spin ({format_number(rate[0] if rate[0] > noise else 0, 6)} rad/s)"
+            )
             continue
-        name = f"{role} spin rate ({written(rate[0], 6)} rad/s)"
+        name = f"{role} spin rate ({format_number(rate[0], 6)} rad/s)"
         figure.add_if(varies(rate, noise), rate, f"{role} spin rate (rad/s)", name)
         # A component that is nearly the whole spin repeats the rate, and would flatten the others.
         main = max(components, key=lambda axis: np.abs(components[axis]).max())
@@ -207,6 +209,8 @@ def _spins(figure: TimeSeriesFigure, path: PairLog, metrics: Metrics) -> None:
             del components[main]
         label = f"{role} spin" if main in components else f"{role} spin across {main}"
         if any(varies(values, noise) for values in components.values()):
-            figure.add_curves(components, f"{label} (rad/s)", joined=joined_in_body(path, spin))
+            figure.add_curves(
+                components, f"{label} (rad/s)", joined=resolved_in_body_frame(path, spin)
+            )
         else:
             figure.leave_out(label)

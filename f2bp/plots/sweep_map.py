@@ -12,9 +12,9 @@ import numpy as np
 from f2bp.errors import InputError
 from f2bp.notices import Notice
 from f2bp.plots import figure
-from f2bp.plots.figure import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Destination, literal
+from f2bp.plots.figure import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Destination, escape_math
 from f2bp.plots.mpl import Axes, ListedColormap, Patch
-from f2bp.plots.ticks import written
+from f2bp.plots.ticks import format_number
 
 Row = Mapping[str, Any]
 
@@ -60,7 +60,7 @@ _UNITS = {
 log = logging.getLogger(__name__)
 
 
-def draw_map(
+def plot_sweep_map(
     rows: Sequence[Row],
     keys: Sequence[str],
     columns: Sequence[str],
@@ -98,7 +98,7 @@ def draw_map(
     if any(None in values for values in panels.values()):
         notes.append("A white cell has no value.")
     x, y = ([row[key] for row in rows] for key in keys)
-    with figure.some_panels(file, title, len(panels), notes, keys=True) as grid:
+    with figure.panel_grid(file, title, len(panels), notes, keys=True) as grid:
         for axes, (column, values) in zip(grid, panels.items(), strict=True):
             draw = _draw_categories if _has_text(values) else _draw_numbers
             draw(axes, x, y, column, values)
@@ -142,7 +142,7 @@ def _why_blank(column: str, values: Sequence[Any]) -> str | None:
     if size < _ROUND_OFF and unit in ("deg", "m"):
         return f"zero, to round-off, for {which}"
     if np.ptp(known) <= 1e-13 * size:
-        return f"{written(known[0], 6)} {unit}".strip() + f" for {which}"
+        return f"{format_number(known[0], 6)} {unit}".strip() + f" for {which}"
     return None
 
 
@@ -183,8 +183,8 @@ def _draw_categories(axes: Axes, x: Any, y: Any, column: str, values: Sequence[A
     names = [textwrap.fill(name, 17, max_lines=lines, placeholder="…") for name in colours]
     anchor: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
     handles = [Patch(color=colour) for colour in colours.values()]
-    axes.legend(handles, map(literal, names), frameon=False, handlelength=0.9, **anchor)
-    axes.set_title(literal(column), loc="left", fontsize=10)
+    axes.legend(handles, map(escape_math, names), frameon=False, handlelength=0.9, **anchor)
+    axes.set_title(escape_math(column), loc="left", fontsize=10)
 
 
 def _unit(name: str) -> str:
@@ -197,4 +197,4 @@ def _unit(name: str) -> str:
 
 
 def _labelled(name: str, unit: str) -> str:
-    return literal(f"{name} ({unit})" if unit else name)
+    return escape_math(f"{name} ({unit})" if unit else name)

@@ -14,7 +14,7 @@ _PLAIN = 1e-3, 1e7  # Sizes that need no power of ten.
 _NEARLY_CONSTANT = 1e-4  # Below this relative range, ticks would need more than six digits.
 
 
-def written(value: float, digits: int = 4) -> str:
+def format_number(value: float, digits: int = 4) -> str:
     """Format a number for a plot, rounded to `digits` significant digits."""
     return format_numbers([float(f"{value:.{digits - 1}e}")])[0]
 
@@ -47,7 +47,7 @@ class FullNumberFormatter(Formatter):
         return format_numbers(values)
 
 
-def departure(values: Floats, label: str) -> tuple[float, str]:
+def axis_offset(values: Floats, label: str) -> tuple[float, str]:
     """Return the offset to subtract from nearly constant values, and a label that states it.
 
     The offset of other values is 0. If the label has a unit, that must be at its end, in brackets.
@@ -59,4 +59,4 @@ def departure(values: Floats, label: str) -> tuple[float, str]:
     level = float(f"{finite[0]:.{digits - 1}e}")
     unit = label.rpartition("(")[2][:-1] if label.endswith(")") else ""
     sign = "minus" if level > 0 else "plus"
-    return level, f"{label},\n{sign} {written(abs(level), digits)} {unit}".strip()
+    return level, f"{label},\n{sign} {format_number(abs(level), digits)} {unit}".strip()

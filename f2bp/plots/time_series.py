@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from f2bp.arrays import Bools, Floats
-from f2bp.plots.figure import Destination, against_time, some_panels
+from f2bp.plots.figure import Destination, panel_grid, plot_against_time
 from f2bp.plots.mpl import Axes
 
 Finish = Callable[[Axes], object] | None
@@ -63,7 +63,7 @@ class TimeSeriesFigure:
         links = self._joined & joined
 
         def draw(axes: Axes) -> None:
-            against_time(axes, self._t, values, label, names, wrapping, links)
+            plot_against_time(axes, self._t, values, label, names, wrapping, links)
             if finish:
                 finish(axes)
 
@@ -88,6 +88,6 @@ class TimeSeriesFigure:
         notes = [f"Not drawn ({why}): {', '.join(what)}." for why, what in self._left_out.items()]
         if self._sparse:
             notes.append(SPARSE_ROWS_NOTE)
-        with some_panels(file, title, len(self._panels), notes) as grid:
+        with panel_grid(file, title, len(self._panels), notes) as grid:
             for axes, draw in zip(grid, self._panels, strict=True):
                 draw(axes)

@@ -11,15 +11,14 @@ from pydantic import model_validator
 
 from f2bp.dynamics.system import STATE_PARTS, State
 from f2bp.errors import InputError
-from f2bp.geometry.body import Body, Ellipsoid, GivenField, spread_of
+from f2bp.geometry.body import Body, Ellipsoid, MeasuredField, traceless_second_moments
 from f2bp.geometry.roles import ROLES, Role
 from f2bp.limits import MAX_FACES
-from f2bp.scenario.inputs import Inputs, dated
+from f2bp.scenario.inputs import Inputs, dated_at_epoch
 from f2bp.scenario.options import Options, OptionsFile
 from f2bp.scenario.physics import Attachments, BodyPhysics, Physics
 from f2bp.text.csv_files import BLOCK_ROWS, atomic_write, format_rows, header, read_blocks
 from f2bp.text.decoding import read_text
-from f2bp.text.keys import check_units_suit
 from f2bp.text.toml import read_toml
 from f2bp.text.values import (
     FORMAT,
@@ -39,6 +38,7 @@ from f2bp.text.values import (
     Vector,
     Velocity,
     Volume,
+    check_units_allowed,
     real,
     validate,
 )
@@ -72,7 +72,9 @@ class _FieldTable(Table):
         lengths = [len(row) for row in self.moments]
         if len(lengths) < 3 or lengths != list(range(1, 2 * len(lengths), 2)):
             raise ValueError("moments needs rows of 1, 3, 5, ... numbers; run `f2bp prep` again")
-        inertia = np.diag(self.inertia_factors) + spread_of(np.array(self.moments[2]))
+        inertia = np.diag(self.inertia_factors) + traceless_second_moments(
+            np.array(self.moments[2])
+        )
         anisotropy = np.abs(inertia - inertia[0, 0] * np.eye(3)).max()
         if max(anisotropy, *np.abs(self.moments[1])) > _AGREEMENT:
             raise ValueError(
@@ -81,9 +83,9 @@ class _FieldTable(Table):
             )
         return self
 
-    def given_field(self, mass: float) -> GivenField:
+    def given_field(self, mass: float) -> MeasuredField:
         moments = tuple(map(np.array, self.moments))
-        return GivenField(mass, self.radius, np.array(self.inertia_factors), moments)
+        return MeasuredField(mass, self.radius, np.array(self.inertia_factors), moments)
 
 
 class _BodyProperties(BodyPhysics):
@@ -141,7 +143,7 @@ def write_inputs(folder: Path, inputs: Inputs) -> None:
         with path.open("rb") as source, atomic_write(folder / name) as file:
             shutil.copyfileobj(source, file)
     state = {name: getattr(inputs.state, name).tolist() for name in STATE_PARTS}
-    if strays := inputs.stray_period_spins:
+    if strays := inputs.off_axis_period_spins:
         state["from_spin_period"] = {role: spin.tolist() for role, spin in strays.items()}
     _write_toml(folder / INITIAL_STATE, state)
     _write_toml(folder / PHYSICAL, physical)
@@ -168,13 +170,13 @@ def read_inputs(folder: Path) -> Inputs:
     typed = read_toml(folder / INITIAL_STATE)
     stated = validate(_StateFile, typed, folder / INITIAL_STATE)
     try:
-        check_units_suit(physical.G, _StateFile, typed)
+        check_units_allowed(physical.G, _StateFile, typed)
     except ValueError as error:
         raise InputError(f"{folder / INITIAL_STATE}: {error}") from None
     path = folder / INTEGRATION
     options = validate(OptionsFile, read_toml(path), path, physical.epoch_instant)
     parts: dict[str, Any] = {name: np.array(getattr(stated, name)) for name in STATE_PARTS}
-    state = dated(State(**parts), physical)
+    state = dated_at_epoch(State(**parts), physical)
     primary, secondary = (_read_body(folder, role, getattr(physical, role)) for role in ROLES)
     recorded = (stated.from_spin_period or {}).items()
     unedited = tuple(role for role, spin in recorded if spin == getattr(stated, f"{role}_spin"))

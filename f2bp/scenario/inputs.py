@@ -1,7 +1,6 @@
 """A prepared problem, and the digest by which a stored run recognises it."""
 
 import hashlib
-import importlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -55,20 +54,20 @@ class Inputs:
         return self.physics.ephemeris(self.system.total_mass, self.attached)
 
     @cached_property
-    def stray_period_spins(self) -> dict[Role, Floats]:
+    def off_axis_period_spins(self) -> dict[Role, Floats]:
         """The spins that a spin_period set about an axis other than that of largest moment."""
         roles = self.recorded_period_spins
         if isinstance(self.physics, Scenario):
             roles = tuple(role for role in ROLES if getattr(self.physics, role).spin_period)
         if not roles:  # Most runs then need not import what assembles the bodies.
             return {}
-        from f2bp.scenario.assembly.placement import strays_from_largest_moment
+        from f2bp.scenario.assembly.initial_state import spins_off_largest_moment
 
         spins = {role: getattr(self.state, f"{role}_spin") for role in roles}
         return {
             role: spin
             for role, spin in spins.items()
-            if spin.any() and strays_from_largest_moment(getattr(self, role).inertia, spin)
+            if spin.any() and spins_off_largest_moment(getattr(self, role).inertia, spin)
         }
 
     @cached_property
@@ -76,7 +75,7 @@ class Inputs:
         """The digest of the problem, without its options, however its files are laid out."""
         return self._digest(self.typed_state or self.state)
 
-    def gave(self, summary_digest: str) -> bool:
+    def matches_digest(self, summary_digest: str) -> bool:
         """Tell whether a run with this digest is of this problem."""
         # Format 1 took the digest after making the attitudes orthonormal.
         return summary_digest == self.digest or summary_digest == self._digest(self.state)
@@ -102,11 +101,11 @@ class Inputs:
         for role in ROLES:
             keys[role] = {key: value for key, value in keys[role].items() if key not in LIGHT_KEYS}
         if table := self.physics.heliocentric:
-            from f2bp.io.spice.spk import content_digest
+            from f2bp.io.spice.spk import spk_digest
 
             keys["heliocentric"].pop("observer", None)
             used = self.attached.kernels if table.id else ()
-            keys["heliocentric"]["kernel"] = list(map(content_digest, used))
+            keys["heliocentric"]["kernel"] = list(map(spk_digest, used))
         return keys
 
     def _digest(self, state: State) -> str:
@@ -127,7 +126,7 @@ class Inputs:
         return numbers
 
 
-def dated(state: State, physics: Physics) -> State:
+def dated_at_epoch(state: State, physics: Physics) -> State:
     """Mark a state as holding at t = 0 if there is an epoch, whenever a run starts."""
     return replace(state, t=0.0) if physics.epoch else state
 
@@ -138,9 +137,3 @@ def _flattened(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
             yield from _flattened(item, f"{path}.{key}")
     else:
         yield path, value
-
-
-def __getattr__(name: str) -> Any:
-    if name.startswith("_"):
-        raise AttributeError(name)
-    return getattr(importlib.import_module("f2bp.scenario.input_files"), name)

@@ -20,7 +20,7 @@ from f2bp.text.values import (
     Table,
     Time,
     Whole,
-    lowered,
+    lower_case,
     positive,
     whole,
 )
@@ -31,13 +31,13 @@ SMALLEST_TOLERANCE = 1e-17
 
 
 def _method(value: Any) -> Any:
-    if not isinstance(value, str) or lowered(value) not in METHODS:
+    if not isinstance(value, str) or lower_case(value) not in METHODS:
         raise ValueError(f"{value!r} is not a method; use one of {', '.join(METHODS)}")
-    return lowered(value)
+    return lower_case(value)
 
 
 def _order(value: Any) -> int | str:
-    if lowered(value) == "auto":
+    if lower_case(value) == "auto":
         return "auto"
     if not 0 <= whole(value) <= MAX_ORDER:
         raise ValueError(f"expected auto or an order from 0 to the limit {MAX_ORDER}, not {value}")

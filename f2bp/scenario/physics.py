@@ -21,7 +21,6 @@ from f2bp.geometry.roles import ROLES
 from f2bp.io.spice.names import SpiceTable
 from f2bp.scenario.sky_tables import HeliocentricTable
 from f2bp.text.dates import date_instant, date_text
-from f2bp.text.keys import check_units_suit
 from f2bp.text.quantities import is_si
 from f2bp.text.values import (
     AnyCase,
@@ -32,7 +31,8 @@ from f2bp.text.values import (
     Mass,
     NotNegative,
     Table,
-    lowered,
+    check_units_allowed,
+    lower_case,
     not_negative,
     real,
 )
@@ -60,7 +60,7 @@ class ScaleTable(Table):
 
 def _scattering(value: Any) -> Any:
     """Read a scattering law's name, or the weight of Lambert's law beside Lommel-Seeliger's."""
-    name = re.sub(r"[\s_-]+", "-", lowered(value)) if isinstance(value, str) else None
+    name = re.sub(r"[\s_-]+", "-", lower_case(value)) if isinstance(value, str) else None
     if name in ("lommel-seeliger", "lambert"):
         return name
     try:
@@ -145,7 +145,7 @@ class Physics(_ForceTables):
             with suppress(ValueError):  # The key's own check names the fault.
                 info.context["epoch"] = date_instant(date_text(data["epoch"]))
         physics = validated(data)
-        check_units_suit(physics.G, cls, data)
+        check_units_allowed(physics.G, cls, data)
         return physics
 
     @property

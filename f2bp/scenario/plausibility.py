@@ -83,7 +83,7 @@ def _about_bodies(inputs: Inputs) -> _Warnings:
                 yield role, Notice("spin-beyond-break-up", f"the {role} {problem}")
         if body.spin_averaged and (problem := _invalid_averaging(inputs, spin, body.spin_axis)):
             yield role, Notice("invalid-spin-averaging", f"{role}.spin_averaged {problem}")
-        if role in inputs.stray_period_spins:
+        if role in inputs.off_axis_period_spins:
             yield (
                 role,
                 Notice("unstable-spin-axis", f"{role}.spin_period {_wrong_axis(body, spin)}"),

@@ -17,13 +17,13 @@ from f2bp.geometry.orbits import elements_from_state
 from f2bp.geometry.roles import ROLES, Role
 from f2bp.notices import Notice
 from f2bp.scenario.assembly.bodies import Bodies, BodyBuilder, PreparedBody
+from f2bp.scenario.assembly.initial_state import initial_state, pole_note
 from f2bp.scenario.assembly.mass_scaling import scaled_to_period
-from f2bp.scenario.assembly.placement import initial_state, pole_note
-from f2bp.scenario.inputs import Inputs, dated
+from f2bp.scenario.inputs import Inputs, dated_at_epoch
 from f2bp.scenario.physics import Attachments
 from f2bp.scenario.raw import RawScenario
 from f2bp.scenario.schema import SHAPE_KEYS, SYNCHRONOUS, BodyTable, Scenario
-from f2bp.scenario.unchanged import same_body, same_relaxing
+from f2bp.scenario.unchanged import same_body, same_relaxed_state
 from f2bp.text.fingerprint import record_file_read
 from f2bp.text.values import validate
 
@@ -68,7 +68,7 @@ def prepare(
             table = getattr(scenario, role)
             bodies[role] = builders[role].build(table, raw.folder, f"{source}: {role}", scenario.G)
             relaxed = None
-    if not (previous and relaxed and same_relaxing(previous.inputs.physics, scenario)):
+    if not (previous and relaxed and same_relaxed_state(previous.inputs.physics, scenario)):
         relaxed = None
         if scenario.orbit.relaxed:
             from f2bp.scenario.assembly.relaxed_state import relax
@@ -86,13 +86,18 @@ def prepare(
         _kernel_paths(scenario, raw.folder), _new_shapes(scenario, raw, bodies, builders, notes)
     )
     inputs = Inputs(
-        scenario, primary, secondary, dated(state, scenario), scenario.integration, attached
+        scenario,
+        primary,
+        secondary,
+        dated_at_epoch(state, scenario),
+        scenario.integration,
+        attached,
     )
     notes += _notes_on_impulses(scenario, inputs.system)
     if inputs.ephemeris and attached.kernels:  # Refuse now a body that the kernels lack.
         inputs.ephemeris.pair(np.zeros(1))
         inputs.ephemeris.check_has_observer()
-    check_apart(inputs.system, state.position, state.relative_attitude, f"{source}: orbit")
+    check_no_overlap(inputs.system, state.position, state.relative_attitude, f"{source}: orbit")
     if inputs.options.tf is None:
         inputs = _with_default_end(inputs, notes)
     return Prepared(inputs, bodies, notes, builders, relaxed)
@@ -129,10 +134,10 @@ def _kernel_paths(scenario: Scenario, folder: Path) -> tuple[Path, ...]:
     """Return the heliocentric SPICE kernels, whose content is recorded as an input."""
     paths = []
     for name in (scenario.heliocentric and scenario.heliocentric.kernel) or ():
-        from f2bp.io.spice.spk import content_digest
+        from f2bp.io.spice.spk import spk_digest
 
         paths.append((folder / Path(name).expanduser()).absolute())
-        record_file_read(content_digest(paths[-1]).encode())
+        record_file_read(spk_digest(paths[-1]).encode())
     return tuple(paths)
 
 
@@ -211,7 +216,7 @@ def masses_and_densities(inputs: Inputs) -> dict[str, float]:
     return values
 
 
-def check_apart(system: System, X: Floats, R: Floats, place: str) -> None:
+def check_no_overlap(system: System, X: Floats, R: Floats, place: str) -> None:
     """Refuse bodies that overlap. X (m) and R are the secondary's pose in the primary's axes."""
     distance = np.linalg.norm(X)
     if distance > system.bounding_distance:

@@ -41,7 +41,7 @@ from f2bp.text.values import (
     Velocity,
     Volume,
     listed,
-    lowered,
+    lower_case,
 )
 
 SYNCHRONOUS, KERNEL = "synchronous", "kernel"
@@ -62,8 +62,8 @@ def _units(value: Any) -> str:
 
 
 def _or_word(value: Any, as_vector: Any) -> Any:
-    is_word = isinstance(value, str) and lowered(value) in (SYNCHRONOUS, KERNEL)
-    return lowered(value) if is_word else as_vector(value)
+    is_word = isinstance(value, str) and lower_case(value) in (SYNCHRONOUS, KERNEL)
+    return lower_case(value) if is_word else as_vector(value)
 
 
 def ellipsoid_dimension(body: Any) -> Dimension:

@@ -12,7 +12,7 @@ from f2bp.forces.conic import Conic
 from f2bp.geometry.frames import Frame
 from f2bp.io.spice.names import EARTH, NaifId, checked_naif_id
 from f2bp.text.dates import date_instant
-from f2bp.text.values import Date, Degrees, Instant, lowered, whole
+from f2bp.text.values import Date, Degrees, Instant, lower_case, whole
 
 if TYPE_CHECKING:
     from f2bp.sky.ephemeris import Ephemeris
@@ -28,7 +28,7 @@ def _one_or_more(value: Any) -> Any:
 
 def _observer(value: Any) -> int:
     try:
-        return EARTH if lowered(value) == "earth" else checked_naif_id(whole(value))
+        return EARTH if lower_case(value) == "earth" else checked_naif_id(whole(value))
     except ValueError:
         raise ValueError(f'expected "earth" or a NAIF ID in the kernel, not {value!r}') from None
 

@@ -22,7 +22,7 @@ def same_body(old: Physics, new: Physics, role: Role) -> bool:
     )
 
 
-def same_relaxing(old: Any, new: Any) -> bool:
+def same_relaxed_state(old: Any, new: Any) -> bool:
     """Tell whether two scenarios, whose bodies are the same, have the same relaxed state."""
     models = {(options.gravity, options.order) for options in (old.integration, new.integration)}
     return len(models) == 1 and _same(old, new, ignoring=(*_NOT_IN_RELAXING, *force_keys()))

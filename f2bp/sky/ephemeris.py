@@ -35,7 +35,7 @@ class Conic(NamedTuple):
         motion = math.sqrt(self.mu / abs(self.elements[0]) ** 3)
         anomalies = self.mean_anomaly + motion * (instants - self.instant)
         states = conic_states(self.mu, self.elements, anomalies)
-        return _rotated(states, frames.between("ecliptic", "equatorial"))
+        return _rotated(states, frames.rotation_between("ecliptic", "equatorial"))
 
 
 def _rotated(states: Floats, rotation: Floats) -> Floats:
@@ -55,7 +55,7 @@ class Ephemeris:
     @cached_property
     def to_inertial(self) -> Floats:
         """The rotation from equatorial axes to the scenario's inertial axes."""
-        return frames.between("equatorial", self.frame)
+        return frames.rotation_between("equatorial", self.frame)
 
     def from_sun(self, t: Floats) -> Floats:
         """The (T, 6) states of the pair's barycentre, from the Sun."""

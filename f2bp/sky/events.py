@@ -15,7 +15,7 @@ from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.errors import InputError
 from f2bp.geometry.body import Body
 from f2bp.geometry.hermite import TERMS, polynomials
-from f2bp.geometry.outline import INNER, OUTER, SWEEP, outline_of
+from f2bp.geometry.outline import INNER_RADIUS, OUTER_RADIUS, SWEEP, outline_of
 from f2bp.geometry.rotations import cross as crosses
 from f2bp.geometry.rotations import unit
 from f2bp.geometry.vectors import Matrix, Vector, add_scaled, apply, cross, dot, load, norm, scale
@@ -181,8 +181,8 @@ def _search(
             in_event = not in_event
         if now == t[-1]:
             break
-        least_gap = size * (_PARTING if in_event else GRAZE)
-        step = max(margin / centre_speed, max(gap, least_gap) / outline_speed)
+        min_gap = size * (_PARTING if in_event else GRAZE)
+        step = max(margin / centre_speed, max(gap, min_gap) / outline_speed)
         before = now
         now = min(max(now + min(step, spacing), np.nextafter(now, np.inf)), t[-1])
     if in_event:
@@ -230,10 +230,10 @@ def _gap_at(
     # the view only stretches.
     apart = math.atan2(offset * nearness, depth)
     far = math.hypot(offset * nearness, depth)
-    outer = math.asin(primary[0][OUTER] * nearness / far)
-    outer += math.asin(secondary[0][OUTER] * nearness)
-    inner = math.asin(primary[0][INNER] * nearness / far)
-    inner += math.asin(secondary[0][INNER] * nearness)
+    outer = math.asin(primary[0][OUTER_RADIUS] * nearness / far)
+    outer += math.asin(secondary[0][OUTER_RADIUS] * nearness)
+    inner = math.asin(primary[0][INNER_RADIUS] * nearness / far)
+    inner += math.asin(secondary[0][INNER_RADIUS] * nearness)
     if apart > outer:
         return (apart - outer) / nearness, (apart - outer) / nearness, nearer
     if apart < inner:

@@ -10,7 +10,7 @@ import numpy as np
 from f2bp.arrays import Floats, Record
 from f2bp.constants import AU
 from f2bp.geometry.rotations import dot, rotate, unit
-from f2bp.geometry.scattering import new_work, scatter
+from f2bp.geometry.scattering import new_scattering_workspace, scattering_integrals
 from f2bp.geometry.visibility import new_stack, surface_of
 from f2bp.notices import Notice
 from f2bp.trajectory.interface import Trajectory
@@ -39,7 +39,7 @@ class Reflectance(NamedTuple):
 
 
 def scenes_of(states: States, body: int, other: int, to_sun: Floats, to_observer: Floats) -> Floats:
-    """The Sun, the observer and another body in one body's axes, in the rows that `scatter` takes.
+    """The Sun, the observer and another body in one body's axes, for `scattering_integrals`.
 
     `to_sun` and `to_observer` are (T, 3) vectors in inertial axes.
     """
@@ -98,7 +98,14 @@ def _scattered(surface: Record, neighbour: Record, scenes: Floats, threads: int)
 
     def fill(first: int) -> None:
         rows = slice(first, first + _ROWS_PER_CALL)
-        scatter(surface, neighbour, scenes[rows], new_stack(), new_work(), integrals[rows])
+        scattering_integrals(
+            surface,
+            neighbour,
+            scenes[rows],
+            new_stack(),
+            new_scattering_workspace(),
+            integrals[rows],
+        )
 
     pool = ThreadPoolExecutor(threads)
     try:

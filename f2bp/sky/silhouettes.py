@@ -10,7 +10,7 @@ import numpy as np
 
 from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import inlined, routine
-from f2bp.geometry.outline import CENTRE, SHAPE
+from f2bp.geometry.outline import CENTRE, SHAPE_MATRIX
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,
@@ -34,7 +34,7 @@ def ellipse_of(form: Floats, rotation: Matrix, position: Vector, nearness: float
     `rotation` takes the body's axes to the view's.
     """
     x, y, z = add(position, apply(rotation, load(form, CENTRE)))
-    shape = load_matrix(form, SHAPE)
+    shape = load_matrix(form, SHAPE_MATRIX)
     first, second, third = (
         apply(shape, rotation[0]),
         apply(shape, rotation[1]),

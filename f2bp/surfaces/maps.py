@@ -12,7 +12,7 @@ from f2bp.errors import InputError
 from f2bp.geometry.body import Body
 from f2bp.geometry.frames import direction, longitude_and_latitude
 from f2bp.geometry.rotations import dot, unit
-from f2bp.geometry.surface_points import face_centroids, least_radius, on_ellipsoid
+from f2bp.geometry.surface import face_centroids, min_radius, on_ellipsoid
 from f2bp.gravity.one_body.field import accelerations, divergence_warning
 from f2bp.notices import Notice
 from f2bp.scenario.inputs import Inputs
@@ -33,7 +33,7 @@ class _Time(Table):
     t: Instant
 
 
-def checked_moment(inputs: Inputs, given: Any) -> float | None:
+def checked_map_time(inputs: Inputs, given: Any) -> float | None:
     """Check that a body has a surface, and convert the user's time of a map, if any, to seconds."""
     if inputs.primary.point_mass and inputs.secondary.point_mass:
         raise InputError("--surface: two point masses have no surfaces; give a body a shape")
@@ -58,7 +58,7 @@ def surface_table(run: PairTrajectory, index: int, t: float | None) -> dict[str,
     if body.point_mass:
         raise InputError(f"the {name} is a point mass, and has no surface; give it a shape")
     run.check_surface(index)
-    if warning := divergence_warning(body, f"the {name}", least_radius(body)):
+    if warning := divergence_warning(body, f"the {name}", min_radius(body)):
         run.warn(warning)
     points, normals = _points_and_normals(body)
     longitude, latitude = np.degrees(longitude_and_latitude(points))

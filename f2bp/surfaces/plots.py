@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from f2bp.geometry.frames import direction
-from f2bp.plots.figure import Destination, finish_globe, some_panels
+from f2bp.plots.figure import Destination, finish_globe, panel_grid
 
 _ROUND_OFF = 1e-5  # of the gravity itself; or in degrees or per cent
 _MAP: Any = {"origin": "lower", "extent": (0, 360, -90, 90), "aspect": "auto"}
@@ -31,7 +31,7 @@ def plot_surface(table: Any, title: str, file: Destination) -> None:
     pixels = direction(*np.radians(np.meshgrid(np.arange(0.5, 360), np.arange(-89.5, 90))))
     points = direction(*np.radians([table["longitude_deg"], table["latitude_deg"]]))
     _, nearest = KDTree(points).query(pixels)
-    with some_panels(file, title, len(maps), notes, keys=True) as grid:
+    with panel_grid(file, title, len(maps), notes, keys=True) as grid:
         for axes, (name, values) in zip(grid, maps.items(), strict=True):
             colours = "magma" if name.endswith("(deg)") else "viridis"
             image = axes.imshow(np.asarray(values)[nearest], colours, **_MAP)

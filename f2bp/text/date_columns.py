@@ -39,7 +39,7 @@ def is_date_heading(heading: str) -> bool:
     return _is_plain_heading(heading) or bool(not other and _JULIAN.search(heading))
 
 
-def names_a_clock(text: str) -> bool:
+def names_time_scale(text: str) -> bool:
     """Tell whether a text names a time zone or a time scale other than UTC."""
     return bool(_OTHER_CLOCK.search(text) or _DYNAMICAL_SCALE.search(text))
 
@@ -70,7 +70,7 @@ def _is_time_of_day(sheet: Sheet, index: int) -> bool:
     return all(re.match(r"\d\d?:\d\d", cell) for cell in sheet.column(index))
 
 
-def clock_column(sheet: Sheet, index: int) -> int | None:
+def time_of_day_column(sheet: Sheet, index: int) -> int | None:
     """Find the column of times of day that goes with the column `index`, if that has bare days."""
     others = range(len(sheet.rows[0].cells)) if _is_days(sheet, index) else ()
     if clocks := [k for k in others if _is_time_of_day(sheet, k)]:
@@ -112,7 +112,7 @@ def _check_clock(sheet: Sheet, heading: str) -> None:
 
 def dates_in(sheet: Sheet, index: int, rows: list[Row]) -> list[str]:
     """Return the dates of `rows`, each with its form and scale. A bare number is a JD or an MJD."""
-    clock = clock_column(sheet, index)
+    clock = time_of_day_column(sheet, index)
     columns = (k for k in (index, clock) if k is not None)
     headings = [sheet.names[k] for k in columns if k < len(sheet.names)]
     for name in headings:

@@ -61,7 +61,7 @@ def date_instant(text: str) -> float:
         raise ValueError(f"{text!r}: there is no such day or time of day; correct it") from None
 
 
-def plain_seconds(text: str) -> float:
+def utc_seconds_without_leaps(text: str) -> float:
     """Return a date in UTC seconds from J2000, with 86,400 in every day and no leap seconds."""
     from f2bp import timescales
 

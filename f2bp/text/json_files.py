@@ -31,7 +31,7 @@ def read_json(path: Path, remedy: str, as_spelled: bool = False) -> Any:
         raise InputError(f"{path}: cannot be read ({error}); {remedy}") from None
 
 
-def compact(content: Any) -> bytes:
+def compact_json(content: Any) -> bytes:
     """Return JSON with sorted keys and no spaces, for checksums and comparisons."""
     return orjson.dumps(content, option=orjson.OPT_SORT_KEYS)
 
@@ -39,7 +39,7 @@ def compact(content: Any) -> bytes:
 def write_checksummed(path: Path, content: dict[str, Any], durable: bool = False) -> None:
     """Write a JSON object together with the format's number and a checksum."""
     content = {"format": FORMAT} | content
-    write_json(path, content | {"checksum": zlib.crc32(compact(content))}, durable)
+    write_json(path, content | {"checksum": zlib.crc32(compact_json(content))}, durable)
 
 
 def read_checksummed(path: Path, remedy: str) -> dict[str, Any] | None:
@@ -48,13 +48,13 @@ def read_checksummed(path: Path, remedy: str) -> dict[str, Any] | None:
         return None
     content, spelled = read_json(path, remedy), read_json(path, remedy, as_spelled=True)
     stated = spelled.pop("checksum", None) if isinstance(content, dict) else None
-    if stated is None or stated != zlib.crc32(compact(spelled)):
+    if stated is None or stated != zlib.crc32(compact_json(spelled)):
         raise InputError(f"{path}: damaged or edited; {remedy}")
     del content["checksum"]
     return content
 
 
-def is_torn(path: Path) -> bool:
+def is_incomplete(path: Path) -> bool:
     """Tell whether a file is cut short or has zeros, as after a power cut and not after an edit."""
     text = path.read_bytes() if path.is_file() else b"{}"
     unclosed = not text.endswith(b"\n}\n") and text.count(b"{") > text.count(b"}")

@@ -110,7 +110,7 @@ class Sheet:
             return cell.replace(",", ".", 1)
         return cell
 
-    def use_only(self, used: Sequence[int]) -> None:
+    def ignore_other_columns(self, used: Sequence[int]) -> None:
         """Ignore the other columns, but refuse any that may hold a piece of a value."""
         names = [self.names[index] for index in used if index < len(self.names)]
         if self.header and len(set(names)) < len(names):
@@ -161,8 +161,6 @@ class Sheet:
         for note in (*notes, *self._notes.values()):
             log.info(note.at(self.path))
 
-    tell = log_notes  # old name
-
 
 def read_sheet(path: Path, is_heading: IsHeading) -> Sheet:
     """Read a table. Its header, if any, is the line with most cells that `is_heading` accepts."""
@@ -191,7 +189,7 @@ def read_sheet(path: Path, is_heading: IsHeading) -> Sheet:
     return sheet
 
 
-def read_named(path: Path, is_heading: IsHeading, example: str) -> Sheet:
+def read_sheet_with_header(path: Path, is_heading: IsHeading, example: str) -> Sheet:
     """Read a table that must have a header and rows. The message shows the header `example`."""
     sheet = read_sheet(path, is_heading)
     if not (sheet.header and sheet.rows):

@@ -8,7 +8,7 @@ from f2bp.text.date_columns import (
     date_column,
     dates_in,
     is_date_heading,
-    names_a_clock,
+    names_time_scale,
     scale_column,
 )
 from f2bp.text.dates import is_date
@@ -60,7 +60,7 @@ def _restore_single_heading(sheet: Sheet) -> None:
     if not sheet.rows or any(any(row.cells[1:]) for row in sheet.rows):
         return
     if not sheet.header and sheet.remarks and is_date(sheet.rows[0].cells[0]):
-        sheet.header = sheet.remarks.pop() if names_a_clock(sheet.remarks[-1].text) else None
+        sheet.header = sheet.remarks.pop() if names_time_scale(sheet.remarks[-1].text) else None
     if sheet.header and sheet.header.text.split() == sheet.names:
         sheet.header = sheet.header._replace(cells=[" ".join(sheet.names)])
 
@@ -167,5 +167,5 @@ def _time_column(sheet: Sheet, known: list[int]) -> int:
                 f"{row.text.strip()[:60]!r} is more than one value; head the column of times "
                 '"time", or put one on each line, with a point for decimals and no digit groups',
             )
-    sheet.use_only([index])
+    sheet.ignore_other_columns([index])
     return index

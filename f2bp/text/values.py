@@ -103,7 +103,7 @@ def _known_format(value: int) -> int:
     return value
 
 
-def lowered(value: Any) -> Any:
+def lower_case(value: Any) -> Any:
     """Return a text in lower case and without outer spaces, and any other value as it is."""
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -166,7 +166,7 @@ Momentum = Annotated[tuple[_Momentum, _Momentum, _Momentum], listed(3)]
 Angles = Annotated[tuple[Degrees, Degrees, Degrees], listed(3)]
 Rotation = Annotated[tuple[Vector, Vector, Vector], listed(3), AfterValidator(_rotation)]
 Format = Annotated[Whole, AfterValidator(_known_format)]
-AnyCase = BeforeValidator(lowered)
+AnyCase = BeforeValidator(lower_case)
 
 
 class Table(BaseModel):
@@ -218,7 +218,7 @@ def _first_problem(model: type[Table], error: ValidationError) -> tuple[str, str
     problem = min(error.errors(), key=lambda entry: entry["type"] != "extra_forbidden")
     path, kind = [str(part) for part in problem["loc"]], problem["type"]
     if kind == "extra_forbidden":
-        table = kind_at(model, ".".join(path[:-1])).type if path[:-1] else model
+        table = key_type(model, ".".join(path[:-1])).type if path[:-1] else model
         text = unknown_key(path[-1], table)
     elif kind == "missing":
         text = "this is missing; add it"
@@ -242,19 +242,19 @@ def unknown_key(key: str, table: type[Table]) -> str:
     return f"unknown key; {hint}"
 
 
-class Kind(NamedTuple):
+class KeyType(NamedTuple):
     """What a key holds: its type, and its dimension if it may have a unit."""
 
     type: Any
     dimension: Dimension | None = None
 
 
-def kind_at(table: type[Table], key: str) -> Kind:
+def key_type(table: type[Table], key: str) -> KeyType:
     """Return what a dotted key of `table` holds, or raise ValueError if there is no such key.
 
     Any key below a field of type Any holds a plain number.
     """
-    kind = Kind(table)
+    kind = KeyType(table)
     for part in key.split("."):
         if isinstance(kind.type, type) and issubclass(kind.type, Table):
             if part not in kind.type.model_fields:
@@ -267,14 +267,14 @@ def kind_at(table: type[Table], key: str) -> Kind:
     return kind
 
 
-def _kind_of(annotation: Any) -> Kind:
+def _kind_of(annotation: Any) -> KeyType:
     dimension = None
     while typing.get_origin(annotation) in (typing.Annotated, typing.Union, types.UnionType):
         annotation, *marks = typing.get_args(annotation)
         for mark in marks:
             stated = mark.dimension if isinstance(mark, _Number) else mark
             dimension = stated if isinstance(stated, Dimension) else dimension
-    return Kind(annotation, dimension)
+    return KeyType(annotation, dimension)
 
 
 def why_no_units(G: float) -> str:
@@ -285,12 +285,12 @@ def why_no_units(G: float) -> str:
     )
 
 
-def check_units_suit(G: float, table: type[Table], data: Any) -> None:
+def check_units_allowed(G: float, table: type[Table], data: Any) -> None:
     """Refuse units of length and mass unless G is in SI. `data` is what made a valid `table`."""
     if is_si(G):
         return
     for key, value in _leaves(data):
-        dimension = has_unit(value) and kind_at(table, key).dimension
+        dimension = has_unit(value) and key_type(table, key).dimension
         if dimension and dimension.depends_on_g and dimension is not quantities.GRAVITATION:
             raise ValueError(f"{key}: {value!r} has a unit, but {why_no_units(G)}")
 

@@ -56,7 +56,7 @@ class PairTrajectory(Trajectory):
         self.breaks = np.unique([impulse.t for impulse in system.impulses])
         # A row at the very time of an impulse has the shapes that the run arrived with.
         self._shape_changes = np.array([change.since for change in summary.masses.reshaped])
-        self._systems = system.in_turn()
+        self._systems = system.configurations()
         self._initial_state = initial_state
         self._settings = replace(stored_settings(summary).unlogged(), every=None)
         self._warn = warn

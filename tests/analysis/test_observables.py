@@ -23,7 +23,7 @@ from scipy.special import ellipk
 from support import SHARED, lumpy_mesh, needs_shared
 
 from f2bp import Binary, InputError, mass_properties, simulate
-from f2bp.geometry.arctangent import arctangent
+from f2bp.geometry.vectors import arctangent
 
 
 def metrics(scenario, orbits, **options):

@@ -20,7 +20,7 @@ from f2bp.geometry.rotations import dot, unit
 from f2bp.jobs.folder import results
 from f2bp.observations import registry
 from f2bp.observations.base import Forecast, Observations, Points
-from f2bp.observations.table import Measurements
+from f2bp.observations.table import MeasurementTable
 from f2bp.observations.view import Simulated
 from f2bp.timescales import utc_texts
 
@@ -30,7 +30,7 @@ class RadarRange(Observations):
 
     @classmethod
     def read(cls, path, inputs):
-        table = Measurements(path, ["range", "sigma"], "utc,range,sigma")
+        table = MeasurementTable(path, ["range", "sigma"], "utc,range,sigma")
         columns = [table.find([name]) for name in ("range", "sigma")]
         if None in columns:
             raise table.missing("the range and its error")

@@ -10,7 +10,7 @@ from running import succeed, summary, table
 from scipy import stats
 
 from benchmarks.synthetic import ORBIT, kepler_astrometry, point_masses
-from f2bp.fit.solver.covariance import Errors
+from f2bp.fit.solver.covariance import Uncertainty
 from f2bp.fit.solver.least_squares import Objective, solve
 from f2bp.fit.solver.parameters import Parameter
 from f2bp.fit.solver.posterior import Sampler, autocorrelation_times
@@ -21,7 +21,7 @@ def drawn(residuals, parameters, count):
     size = residuals(start[None]).shape[1]
     objective = Objective(residuals, parameters, np.ones(size), np.zeros(size, bool))
     solution = solve(objective, start)
-    sampler = Sampler(objective, solution, Errors(objective, solution), 64, 0)
+    sampler = Sampler(objective, solution, Uncertainty(objective, solution), 64, 0)
     while sampler.blocks < sampler.blocks_for(count):
         sampler.advance()
     return sampler.values()[..., : len(start)].reshape(-1, len(start)).T

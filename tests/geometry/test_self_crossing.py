@@ -7,7 +7,7 @@ import pytest
 from support import hull_mesh
 
 from f2bp.errors import InputError
-from f2bp.geometry.mesh.self_crossing import self_crossing
+from f2bp.geometry.mesh.self_crossing import find_self_intersections
 from f2bp.io.shapes import shape_from_arrays
 
 
@@ -42,7 +42,9 @@ def test_the_overlap_of_a_coil_is_measured():
     # Two unit circles 1 apart share a lens, here over half a turn of one and a half.
     lens = 2 * np.pi / 3 - np.sqrt(3) / 2
     share = 0.5 * lens / (1.5 * np.pi - 0.5 * lens)
-    assert self_crossing(*tube(1.5, 1.0, sides=40)).share == pytest.approx(share, rel=0.03)
+    assert find_self_intersections(*tube(1.5, 1.0, sides=40)).share == pytest.approx(
+        share, rel=0.03
+    )
     with pytest.raises(InputError, match=r"passes through itself .* about 15%"):
         shape_from_arrays(*tube(1.5, 1.0, sides=40))
 
@@ -69,4 +71,4 @@ def test_the_faces_found_are_those_of_a_search_of_every_edge_against_every_face(
         if len(hit := np.flatnonzero(near)[(u > 0) & (v > 0) & (u + v < 1)]):
             expected |= {*hit, *np.flatnonzero(shared == 2)}
     assert expected
-    assert set(self_crossing(vertices, faces).faces) == expected
+    assert set(find_self_intersections(vertices, faces).faces) == expected

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from support import hull_mesh, lumpy_mesh, mesh_body, octahedron_mesh
 
 from f2bp.errors import InputError
-from f2bp.geometry.mesh.winding import winding_number
+from f2bp.geometry.mesh.topology import winding_number
 from f2bp.io.shapes import read_shape
 
 LUMPY = lumpy_mesh(3, count=40)

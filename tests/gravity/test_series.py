@@ -8,7 +8,7 @@ from support import DATA, lumpy_mesh, mesh_body
 
 import f2bp
 from f2bp.geometry.body import Body, Ellipsoid
-from f2bp.geometry.principal import solve_centre
+from f2bp.geometry.principal_axes import solve_centre
 from f2bp.gravity.registry import make_gravity
 from f2bp.gravity.series.formula import series_gravity
 from f2bp.gravity.series.truncation import truncation_error

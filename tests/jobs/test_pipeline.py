@@ -280,7 +280,7 @@ def test_derived_accelerations_are_the_slopes_of_the_velocities():
 def test_long_logs_give_the_same_metrics_in_bounded_memory(monkeypatch):
     succeed("run", "kw4")
     whole, derived = table("run/metrics.csv"), Path("run/lgvi6_h100/derived.csv").read_bytes()
-    monkeypatch.setattr(metrics, "MOST_ROWS_KEPT", 1000)
+    monkeypatch.setattr(metrics, "MAX_PLOTTED_ROWS", 1000)
     monkeypatch.setattr(csv_files, "BLOCK_ROWS", 777)
     succeed("post")
     for column in ("mean_dE", "mean_dL", "mean_orth", "period", "final_a"):

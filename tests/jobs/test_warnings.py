@@ -17,7 +17,7 @@ from support import DATA
 
 import f2bp
 from f2bp.jobs import time_estimate
-from f2bp.scenario.inputs import read_inputs
+from f2bp.scenario.input_files import read_inputs
 
 AU, SUN, EARTH = 1.496e11, 1.989e30, 5.972e24
 

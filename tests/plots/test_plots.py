@@ -10,9 +10,9 @@ from running import changed, gm, prepared, spheres, succeed, table
 from f2bp.dynamics.pair.log import PairLog
 from f2bp.errors import InputError
 from f2bp.jobs.folder import results
-from f2bp.plots.figure import against_time, some_panels, time_unit
-from f2bp.plots.joining import joined_in_space, joined_in_time, orbit_turns
-from f2bp.plots.sweep_map import draw_map
+from f2bp.plots.figure import panel_grid, plot_against_time, time_unit
+from f2bp.plots.joining import orbit_turns, resolved_in_space, resolved_in_time
+from f2bp.plots.sweep_map import plot_sweep_map
 from f2bp.plots.ticks import format_numbers
 
 PHOBOS = {
@@ -88,9 +88,9 @@ def test_the_time_unit_suits_the_span_wherever_it_starts(span, unit):
 @pytest.mark.parametrize("count", range(5))
 def test_a_nearly_constant_curve_is_drawn_less_the_value_in_its_label(figures, count):
     t = np.linspace(0, 6, 50)
-    with some_panels(Path("some.png"), "", count) as grid:
+    with panel_grid(Path("some.png"), "", count) as grid:
         for axes in grid:
-            against_time(axes, t, [7.722e-4 + 1e-8 * np.sin(t)], "spin (rad/s)")
+            plot_against_time(axes, t, [7.722e-4 + 1e-8 * np.sin(t)], "spin (rad/s)")
     assert labels(figures["some"]) == ["spin (rad/s),\nminus 7.722×10⁻⁴ rad/s"] * count  # noqa: RUF001
     for axes in grid:
         np.testing.assert_allclose(axes.lines[0].get_ydata(), 1e-8 * np.sin(t), atol=1e-18)
@@ -102,7 +102,7 @@ def test_rows_whole_orbits_apart_look_close_but_are_not_joined(orbits):
     step = orbits * period(scenario)
     path = integrated(scenario, "--method", "lgvi6", "--tf", 4 * step, "--dt-out", abs(step))
     np.testing.assert_allclose(turns(path), 2 * np.pi * abs(orbits), rtol=1e-5)
-    assert set(joined_in_space(path)) == set(joined_in_time(path)) == {orbits == 0.02}
+    assert set(resolved_in_space(path)) == set(resolved_in_time(path)) == {orbits == 0.02}
 
 
 def test_a_periapsis_between_two_slow_rows_is_not_cut_across():
@@ -111,14 +111,14 @@ def test_a_periapsis_between_two_slow_rows_is_not_cut_across():
     step = (eccentric - 0.9998 * np.sin(eccentric)) / np.pi * period(scenario)
     path = integrated(scenario, "--method", "rkf78", "--tf", step, "--dt-out", step)
     assert np.degrees(turns(path)) == pytest.approx([352], abs=0.01)
-    assert not joined_in_space(path).any()
+    assert not resolved_in_space(path).any()
 
 
 @pytest.mark.parametrize(("axes", "joined"), [([110, 110, 90], True), ([110, 100, 90], False)])
 def test_a_fast_spin_breaks_curves_unless_it_is_about_an_axis_of_symmetry(axes, joined):
     scenario = changed(spheres(a=2000.0, e=0.1), primary={"ellipsoid": axes, "spin": [0, 0, 5e-4]})
     path = integrated(scenario, "--tf", 2e4, "--dt-out", 2000)
-    assert joined_in_space(path).all() and set(joined_in_time(path)) == {joined}
+    assert resolved_in_space(path).all() and set(resolved_in_time(path)) == {joined}
 
 
 def test_phobos_logged_sparsely_never_comes_below_its_periapsis(figures):
@@ -165,7 +165,7 @@ def test_the_papers_figures_keep_absolute_errors(figures):
 def mapped(figures, columns, **values):
     rows = [{"x": k % 2, "y": k // 2, "status": "complete"} for k in range(4)]
     rows = [row | {key: values[key][k] for key in values} for k, row in enumerate(rows)]
-    draw_map(rows, ("x", "y"), columns, "", Path("sweep.csv"), Path("sweep.png"))
+    plot_sweep_map(rows, ("x", "y"), columns, "", Path("sweep.csv"), Path("sweep.png"))
     return figures["sweep"].axes
 
 

@@ -23,7 +23,7 @@ from support import DATA, ROOT, SMALL_AXES, hull_mesh, lumpy_mesh, octahedron_me
 
 from f2bp import InputError, mass_properties, simulate
 from f2bp.geometry.orbits import elements_from_state
-from f2bp.geometry.principal import principal_axes
+from f2bp.geometry.principal_axes import principal_axes
 from f2bp.geometry.rotations import to_euler313
 from f2bp.io.shapes import read_shape
 

@@ -10,11 +10,11 @@ from running import command, succeed
 from f2bp.errors import InputError
 from f2bp.jobs.settings import resolve_settings, with_flags
 from f2bp.jobs.sweep.cases import grid_cases
-from f2bp.scenario.inputs import read_inputs
+from f2bp.scenario.input_files import read_inputs
 from f2bp.scenario.prepare import prepare
 from f2bp.scenario.raw import RawScenario
 from f2bp.text import quantities as q
-from f2bp.text.values import Table, kind_at
+from f2bp.text.values import Table, key_type
 
 PAIR = {
     "primary": {"ellipsoid": [400, 390, 380], "density": 2600, "spin": [0, 0, 1e-4]},
@@ -106,7 +106,7 @@ def test_keys_below_a_free_table_are_plain_numbers():
     class Free(Table):
         harmonics: Any = None
 
-    assert kind_at(Free, "harmonics.c22") == (Any, None)
+    assert key_type(Free, "harmonics.c22") == (Any, None)
 
 
 def test_flags_take_units_and_the_run_folder_does_too():

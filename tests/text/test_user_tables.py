@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from f2bp.errors import InputError
-from f2bp.jobs.published import beside_published
+from f2bp.jobs.published import compare_with_published
 from f2bp.jobs.sweep.cases import listed_cases
 from f2bp.scenario.raw import RawScenario
 from f2bp.text.times import read_times
@@ -27,7 +27,7 @@ def cases(text):
 
 def published(text):
     computed = {"primary": {"mass": 9.0, "area": 1.0}}
-    return [record["published"] for record in beside_published(saved(text), computed)]
+    return [record["published"] for record in compare_with_published(saved(text), computed)]
 
 
 @pytest.mark.parametrize(

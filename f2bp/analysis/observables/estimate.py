@@ -57,7 +57,7 @@ class Notes(str):
         return type(self), (self.by_column,)
 
 
-def with_uncertainty(value: float, uncertainty: float) -> str:
+def format_with_uncertainty(value: float, uncertainty: float) -> str:
     """Format a value as in "14.180 ± 0.031": to the uncertainty's second digit, up to twelve."""
     exponent = math.floor(math.log10(abs(value) or 1))
     last_digit = math.floor(math.log10(max(uncertainty, 1e-11 * abs(value)) or 1)) - 1

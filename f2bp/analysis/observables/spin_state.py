@@ -50,7 +50,7 @@ def spin_state(arc: Arc, masses: Masses, period: Estimate) -> SpinState:
     name = overall_name = _classify(arc, least, greatest, masses, period.value)
     if arc["tidal"]:
         blocks = record.extremes(arc)
-        least, greatest = record.overall(blocks[len(blocks) // 2 :])
+        least, greatest = record.extreme_range(blocks[len(blocks) // 2 :])
         name = _classify(arc, least, greatest, masses, period.value)
     remark = period.reason if name is None else None
     if name and overall_name and name != overall_name:
@@ -92,7 +92,7 @@ def _wobbles(least: Floats, masses: Masses) -> bool:
 def attitude_columns(arcs: Sequence[Arc], masses: Masses) -> dict[str, Any]:
     """Return the columns of metrics.csv on the largest angles and tumbling in a whole run."""
     blocks = np.concatenate([record.extremes(arc) for arc in arcs])
-    bounds = record.overall(blocks)
+    bounds = record.extreme_range(blocks)
     largest = np.abs(bounds).max(axis=0)
     tilts = np.degrees(np.arccos(np.clip(bounds[:, record.SHORT_ON_NORMAL], -1, 1)))
     wobbles = any(_wobbles(record.bounds(arc)[0], masses_during(arc, masses)) for arc in arcs)

@@ -47,7 +47,7 @@ class ContactSearch:
 
     def is_narrow(self, point: Floats, gap: float) -> bool:
         """Tell whether the true gap, given its lower bound, is too narrow for the gravity model."""
-        least = self._stepper.gravity.least_gap
+        least = self._stepper.gravity.min_gap
         return gap < least and self._proximity.gap(*self._pose(point)).distance < least
 
     def first_contact(self, start: Floats, end: Floats, end_gap: float) -> Floats | None:

@@ -20,7 +20,7 @@ from f2bp.geometry.rotations import orbit_frame
 from f2bp.gravity.model import POTENTIAL
 
 
-def impulses_met(system: System, settings: Settings) -> list[Impulse]:
+def impulses_in_run(system: System, settings: Settings) -> list[Impulse]:
     """List a run's impulses in the order in which it meets them.
 
     The state at an impulse's time is the one before the impulse.

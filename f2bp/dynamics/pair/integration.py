@@ -9,26 +9,26 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from f2bp.arrays import Floats, joined
+from f2bp.arrays import Floats, join_rows
 from f2bp.dynamics import schedule
 from f2bp.dynamics.methods import METHODS
 from f2bp.dynamics.pair import layout, loop
 from f2bp.dynamics.pair.events import ContactSearch, locate_escape
-from f2bp.dynamics.pair.impulses import apply_impulse, impulses_met, reshape
+from f2bp.dynamics.pair.impulses import apply_impulse, impulses_in_run, reshape
 from f2bp.dynamics.pair.layout import POINT_SIZE, TIME, WORK
 from f2bp.dynamics.pair.monitor.monitor import Monitor
-from f2bp.dynamics.pair.monitor.pole import Pair
+from f2bp.dynamics.pair.monitor.pole import SecularModel
 from f2bp.dynamics.pair.monitor.sampling import sample_address
 from f2bp.dynamics.pair.step_size import (
     default_step,
     fastest_rate,
     nutation_is_averaged,
-    passage_rate,
-    spin_is_felt,
+    periapsis_rate,
+    spin_limits_step,
     typical_step,
 )
 from f2bp.dynamics.pair.stepper import Stepper, state_from_row
-from f2bp.dynamics.pair.unresolved_step import outgrown_step
+from f2bp.dynamics.pair.unresolved_step import unresolved_step_failure
 from f2bp.dynamics.pair.waypoints import Waypoints, distance_between, steps_between
 from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.system import State, System
@@ -103,13 +103,13 @@ class Integration:
         self._threads, self._world = threads, world
         self.figures: list[System] = []  # that the bodies have had
         self._take_figure(system.at(settings.t0))
-        pair = Pair.of(self.stepper.system, settings.order)
+        pair = SecularModel.of(self.stepper.system, settings.order)
         self.monitor = Monitor(pair, system.scale, settings.direction)
         self.status = "interrupted"
         self.failure: str | None = None
         self.contact: dict[str, Any] | None = None
         self.point, self._previous = np.zeros((2, POINT_SIZE))
-        self._impulses = impulses_met(system, settings)
+        self._impulses = impulses_in_run(system, settings)
         self._ending: str | None = None
         self._fresh = True
         self._rows = np.empty((CALL_ROWS, POINT_SIZE))
@@ -234,7 +234,7 @@ class Integration:
         if reshapes := [k + 1 for k, hit in enumerate(self._impulses[:done]) if hit.figure]:
             self.figures += map(self._figure_after, reshapes[:-1])
             self._take_figure(self._figure_after(done))
-            self.monitor.pair = Pair.of(self.stepper.system, self.settings.order)
+            self.monitor.pair = SecularModel.of(self.stepper.system, self.settings.order)
         self.began_in_format_1 = "monitor" not in snapshot
         self.monitored = not self.began_in_format_1
         if self.monitored:
@@ -253,7 +253,7 @@ class Integration:
         )
 
     @property
-    def fits_lanes(self) -> bool:
+    def can_use_simd(self) -> bool:
         """Whether it can step in a SIMD lane, which has split8, the series and third bodies."""
         if not all(isinstance(force, ThirdBodies) for force in self.system.forces):
             return False
@@ -316,7 +316,7 @@ class Integration:
                 continue
             resumable = not (last_step or self._ending) and self.status == "interrupted"
             last_step = last_step or code == loop.HELD
-            yield Chunk(joined(rows), self._snapshot() if resumable else None)
+            yield Chunk(join_rows(rows), self._snapshot() if resumable else None)
             rows, count, began = [], 0, time.perf_counter()
 
     def _jump_to_waypoint(self, filled: int) -> None:
@@ -378,7 +378,7 @@ class Integration:
         done = self.progress["impulses_done"]
         if self._ending or done == len(self._impulses):
             self.status = self._ending or "complete"
-            if reason := outgrown_step(self, self._previous):
+            if reason := unresolved_step_failure(self, self._previous):
                 self.contact = None
                 self._fail(reason)
         else:
@@ -391,7 +391,7 @@ class Integration:
                 old = self.stepper
                 self._take_figure(self._figure_after(done + 1))
                 reshape(old, self.stepper, self.point, impulse, direction)
-                self.monitor.pair = Pair.of(self.stepper.system, self.settings.order)
+                self.monitor.pair = SecularModel.of(self.stepper.system, self.settings.order)
                 self.progress["clearance"] = 0.0
             if direction < 0:
                 apply_impulse(self.stepper, self.point, impulse, direction)
@@ -401,11 +401,11 @@ class Integration:
         if not self.monitored:
             return
         state, method = self.state, self.settings.method
-        primary_resolved = spin_is_felt(self.stepper.system.primary, state.primary_spin, method)
-        resolved = spin_is_felt(self.stepper.system.secondary, state.secondary_spin, method)
+        primary_resolved = spin_limits_step(self.stepper.system.primary, state.primary_spin, method)
+        resolved = spin_limits_step(self.stepper.system.secondary, state.secondary_spin, method)
         self.monitor.begin(state, self.t, [primary_resolved, resolved], new_axes)
         spin_rate = math.hypot(*state.secondary_spin) if resolved else 0.0
-        rate = max(passage_rate(self.system, state), spin_rate)
+        rate = max(periapsis_rate(self.system, state), spin_rate)
         step, evaluations = typical_step(self.system, state, self.settings)
         self.monitor.pace(step * fastest_rate(self.system, state, method), step * rate, evaluations)
         self.monitor.sample(self.point[None])

@@ -21,7 +21,6 @@ WORK = SECONDARY_MOMENTUM + 3  # done by outside forces
 ANGULAR_IMPULSE = WORK + 1  # given by outside forces, inertial frame
 TIME = ANGULAR_IMPULSE + 3
 POINT_SIZE = TIME + 1
-SPIN2, SPIN1, ATTITUDE2 = PRIMARY_SPIN, SECONDARY_SPIN, PRIMARY_ATTITUDE
 
 # A point as a force's kernel reads it (forces/interface.py), with and without the velocities.
 # The offsets are in bytes.

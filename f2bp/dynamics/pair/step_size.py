@@ -20,7 +20,7 @@ _STATED_WOBBLE = 0.01  # rad; a spin-averaged body that wobbles more is meant to
 _NUTATION_GAIN = 30  # that false wobble over the precession in a step, near a resonance
 
 
-def passage_rate(system: System, state: State) -> float:
+def periapsis_rate(system: System, state: State) -> float:
     """Give the angular velocity (rad/s) of the line of centres at periapsis."""
     X, V = state.position, state.velocity
     r = length(X)
@@ -31,17 +31,17 @@ def passage_rate(system: System, state: State) -> float:
     return math.sqrt(max(speed_squared, system.mu / nearest)) / nearest
 
 
-def spin_is_felt(body: Body, spin: Floats, method: str) -> bool:
+def spin_limits_step(body: Body, spin: Floats, method: str) -> bool:
     """Tell whether the steps must resolve a spin: not if it is exact and changes no gravity."""
     if METHODS[method].adaptive or body.symmetry_axis is None:
         return True
     if body.spin_averaged or not METHODS[method].drifts:
         return not body.spin_averaged
     sphere = not body.field and np.ptp(body.inertia) == 0
-    return wobble(body, spin) > _LEAST_WOBBLE and not sphere
+    return wobble_angle(body, spin) > _LEAST_WOBBLE and not sphere
 
 
-def wobble(body: Body, spin: Floats) -> float:
+def wobble_angle(body: Body, spin: Floats) -> float:
     """Give the angle (rad) between a symmetric body's axis and its spin."""
     assert body.symmetry_axis is not None
     return math.atan2(
@@ -51,7 +51,7 @@ def wobble(body: Body, spin: Floats) -> float:
 
 def nutation_is_averaged(body: Body, spin: Floats) -> bool:
     """Tell whether long steps may slow a body's nutation, with which they would else resonate."""
-    return body.spin_averaged and wobble(body, spin) < _STATED_WOBBLE
+    return body.spin_averaged and wobble_angle(body, spin) < _STATED_WOBBLE
 
 
 def _nutating_spins(system: System, state: State, step: float) -> list[float]:
@@ -76,9 +76,9 @@ def _nutating_spins(system: System, state: State, step: float) -> list[float]:
 
 def fastest_rate(system: System, state: State, method: str) -> float:
     """Give the fastest rate (rad/s) to resolve: of the orbit, of a spin or of a force."""
-    rates = [passage_rate(system, state)]
+    rates = [periapsis_rate(system, state)]
     for role, spin in zip(ROLES, (state.primary_spin, state.secondary_spin), strict=True):
-        if any(spin_is_felt(body, spin, method) for body in system.figures(role)):
+        if any(spin_limits_step(body, spin, method) for body in system.figures(role)):
             rates.append(length(spin))
     for force in system.forces:
         rates += force.rates(system, state)

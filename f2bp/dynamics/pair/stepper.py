@@ -176,7 +176,7 @@ class Stepper:
             _fill_body(c[role], getattr(self, role), method)
             turns[:, lane] = free_constants(getattr(self, role).inertia)
         reach = primary.bounding_radius + secondary.bounding_radius
-        c["watch_distance"] = reach + self.gravity.least_gap
+        c["watch_distance"] = reach + self.gravity.min_gap
         c["stages"] = len(method.weights)
         c["weights"][: len(method.weights)] = method.weights
         c["drifts"][: len(method.drifts)] = method.drifts

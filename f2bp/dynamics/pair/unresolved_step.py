@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from f2bp.arrays import Floats
 from f2bp.dynamics.methods import METHODS
-from f2bp.dynamics.pair.impulses import impulses_met
+from f2bp.dynamics.pair.impulses import impulses_in_run
 from f2bp.dynamics.pair.layout import VELOCITY, WORK
 from f2bp.dynamics.pair.step_size import default_step
 from f2bp.dynamics.pair.stepper import vector_at
@@ -35,7 +35,7 @@ def passage_time(run: "Integration") -> float:
     return closest * math.sqrt(closest / run.system.mu)
 
 
-def outgrown_step(run: "Integration", before_end: Floats) -> str | None:
+def unresolved_step_failure(run: "Integration", before_end: Floats) -> str | None:
     """Say why a finished run must fail, if it must. Its last step began at `before_end`."""
     h, method, radian = run.settings.h, run.settings.method, passage_time(run)
     if not h or not run.progress["steps"] or h <= METHODS[method].step_angle * radian:
@@ -89,7 +89,7 @@ def _given_energy(run: "Integration") -> float:
     specific_energy = abs(float(state.velocity @ state.velocity) / 2 - depth)
     kicks = sum(
         math.hypot(*hit.momentum) / getattr(system, hit.body).mass
-        for hit in impulses_met(system, run.settings)
+        for hit in impulses_in_run(system, run.settings)
     )
     return float(system.reduced_mass * max(specific_energy, _LEAST_BINDING * depth, kicks**2 / 2))
 

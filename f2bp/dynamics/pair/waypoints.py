@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.step_size import passage_rate, typical_step
+from f2bp.dynamics.pair.step_size import periapsis_rate, typical_step
 from f2bp.dynamics.pair.stepper import state_from_row
 from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.system import State, System
@@ -22,7 +22,7 @@ _MOST_WAYPOINTS = 200_000  # 70 MB; a longer way spreads them out
 def steps_between(system: System, state: State, way_back: Settings) -> int:
     """Count the steps between two waypoints, on the way back from the epoch."""
     step, _ = typical_step(system, state, way_back)
-    seconds = max(_SPACING / passage_rate(system, state), way_back.duration / _MOST_WAYPOINTS)
+    seconds = max(_SPACING / periapsis_rate(system, state), way_back.duration / _MOST_WAYPOINTS)
     return math.ceil(seconds / step)
 
 

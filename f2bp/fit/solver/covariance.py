@@ -13,7 +13,7 @@ _NULL_FRACTION = 0.002
 _NO_EFFECT = 1e-3
 
 
-class Errors:
+class Uncertainty:
     """The linearised uncertainty of a solution, in the coordinates of the fit.
 
     `sigma_axes` has a column for each independent error of one sigma. `null_space` has a column
@@ -34,8 +34,6 @@ class Errors:
         self.null_space = axes[~resolved].T * self._units[:, None]
         # The derivatives of the parameters, by rows, with respect to the coordinates.
         self.parameter_jacobian = solution.coordinates.jacobian(solution.u)
-        self.spread, self.blind = self.sigma_axes, self.null_space  # old name
-        self.of_values, self.unknown = self.parameter_jacobian, self.unconstrained  # old name
 
     def sigmas(self, jacobian: Floats) -> Floats:
         """Return the sigma of each quantity, or infinity if the data do not constrain it.

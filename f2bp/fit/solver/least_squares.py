@@ -7,7 +7,7 @@ import numpy as np
 
 from f2bp.arrays import Bools, Floats
 from f2bp.fit.solver.parameters import Coordinates, Evaluate, Parameter
-from f2bp.geometry.rotations import wrapped
+from f2bp.geometry.rotations import wrap_degrees
 
 TINY = 1e-300  # is added to a length that may be zero, before dividing by it
 _STEP_EFFECT = 0.3  # A finite difference should change the weighted residuals by about this length.
@@ -44,7 +44,7 @@ class Objective(NamedTuple):
 
     def change(self, outputs: Floats, base: Floats) -> Floats:
         """Return `outputs - base`, with differences of angles wrapped to within 180 degrees."""
-        return np.where(self.angles, wrapped(outputs - base), outputs - base)
+        return np.where(self.angles, wrap_degrees(outputs - base), outputs - base)
 
 
 class Solution(NamedTuple):
@@ -61,14 +61,6 @@ class Solution(NamedTuple):
     @property
     def values(self) -> Floats:
         return self.coordinates.values(self.u)
-
-    @property
-    def slopes(self) -> Floats:  # old name
-        return self.jacobian
-
-    @property
-    def hemmed(self) -> Bools:  # old name
-        return self.one_sided
 
 
 class _FiniteDifferences:

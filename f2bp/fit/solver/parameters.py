@@ -46,7 +46,7 @@ class Coordinates:
     def __init__(self, parameters: Sequence[Parameter], values: Floats) -> None:
         self.parameters = parameters
         # The indices of e, argp and the anomaly if they are reparametrised; otherwise empty.
-        self.nonsingular = self.apse = _nonsingular_indices(parameters, values)
+        self.nonsingular = _nonsingular_indices(parameters, values)
         self.periodic = np.array([parameter.periodic for parameter in parameters])
         self.sizes = np.array([parameter.size for parameter in parameters])
         self._limits = np.array([(parameter.low, parameter.high) for parameter in parameters]).T
@@ -69,8 +69,6 @@ class Coordinates:
                 argp + anomaly,
             )
         return u
-
-    of = from_values  # old name
 
     def values(self, u: Floats) -> Floats:
         """Return the parameter values of coordinates, which lie along the last axis."""

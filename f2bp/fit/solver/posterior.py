@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.fit.solver.covariance import Errors
+from f2bp.fit.solver.covariance import Uncertainty
 from f2bp.fit.solver.least_squares import Objective, Solution
 from f2bp.fit.solver.ridge import MOST_KNOTS, Ridge
-from f2bp.geometry.rotations import wrapped
+from f2bp.geometry.rotations import wrap_degrees
 
 BLOCK_STEPS = 10
-TRUSTED_TIMES = 50  # autocorrelation times, as emcee advises
+MIN_AUTOCORRELATION_TIMES = 50  # autocorrelation times, as emcee advises
 _BURN_IN_BLOCKS, _RIDGE_BURN_IN_BLOCKS = 6, 24  # Learning a ridge takes longer.
 _RIDGE_TRIALS, _PROJECTIONS = 640, 4  # in the first search for the ridge
 _NEAR_RIDGE = 100.0  # A linear projection is trusted if it lowers chi-squared by less than this.
@@ -38,7 +38,7 @@ class Sampler:
     """
 
     def __init__(
-        self, objective: Objective, solution: Solution, errors: Errors, walkers: int, seed: int
+        self, objective: Objective, solution: Solution, errors: Uncertainty, walkers: int, seed: int
     ) -> None:
         self._objective, self._solution, self._errors = objective, solution, errors
         self._walkers, self._seed = walkers, seed
@@ -66,9 +66,6 @@ class Sampler:
     def blocks_for(self, samples: int) -> int:
         """Return the number of blocks, with the burn-in, that give this many samples."""
         return self._burn_in + math.ceil(samples / self._walkers / BLOCK_STEPS)
-
-    legs = property(lambda self: self.blocks)  # old name
-    legs_for = blocks_for  # old name
 
     def advance(self) -> None:
         """Run one block of steps. The first call only places the walkers."""
@@ -230,7 +227,7 @@ class Sampler:
         periodic = [parameter.periodic for parameter in objective.parameters]
         angles = np.concatenate([periodic, objective.angles[residual_count:], [False]])
         best = np.concatenate([solution.values, solution.outputs[residual_count:], [0]])
-        chain[..., angles] = wrapped(chain[..., angles], best[angles])
+        chain[..., angles] = wrap_degrees(chain[..., angles], best[angles])
         return chain
 
 

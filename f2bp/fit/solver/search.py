@@ -18,7 +18,7 @@ _LARGEST_CHANGE = 0.3  # of the parameter, in that scan
 _WINDOW_CYCLES, _WINDOW_TRIALS_PER_CYCLE, _WINDOW_ALIASES = 60, 16, 4
 
 
-def widening(objective: Objective, start: Floats, distances: Floats) -> Floats:
+def fit_growing_arcs(objective: Objective, start: Floats, distances: Floats) -> Floats:
     """Fit the data nearest the epoch, then arcs of twice the length each; return the values.
 
     `distances` holds the time between each residual and the epoch.
@@ -55,7 +55,9 @@ def chi_squared(objective: Objective, trials: Floats) -> Floats:
     return np.nan_to_num(np.sum(residuals**2, axis=1), nan=np.inf)
 
 
-def aliases(objective: Objective, start: Floats, cycles: Mapping[int, float]) -> Iterator[Floats]:
+def period_aliases(
+    objective: Objective, start: Floats, cycles: Mapping[int, float]
+) -> Iterator[Floats]:
     """Yield the best period aliases of `start`, along each parameter that sets a period.
 
     `cycles` maps a parameter's index to the relative change that adds one turn over the data's
@@ -73,7 +75,7 @@ def aliases(objective: Objective, start: Floats, cycles: Mapping[int, float]) ->
         yield from trials[minima[np.argsort(chi2[minima])][:_ALIASES]]
 
 
-def rival_rates(
+def rate_aliases(
     times: Floats, weights: Floats, phase_is_free: bool, suspects: Sequence[float] = ()
 ) -> list[tuple[float, float]]:
     """Return the aliases of a rate, from the peaks of the spectral window of `times` (s).

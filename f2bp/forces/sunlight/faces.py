@@ -15,7 +15,7 @@ from f2bp.compiler.decorators import bare_kernel
 from f2bp.geometry.body import Body, Ellipsoid
 from f2bp.geometry.contact.box_tree import triangle_at
 from f2bp.geometry.rays import AREA, CENTROID, HORIZON, NORMAL, RADIUS, is_blocked
-from f2bp.geometry.scattering import OWN_PATCH, patch
+from f2bp.geometry.scattering import SELF_SHADOW_PATCH, patch_centroid
 from f2bp.geometry.vectors import add, cross, dot, load, scale, store, subtract
 from f2bp.geometry.visibility import new_stack, surface_of
 
@@ -47,7 +47,7 @@ def mesh_sums(body: Body, suns: Floats, opposite: Ints, shadows: bool) -> Floats
     sums = _facing(points, normals, faces[:, AREA], suns)
     if not (shadows and faces[:, HORIZON].any()):
         return sums
-    shaded, size = np.zeros_like(sums), OWN_PATCH * body.bounding_radius
+    shaded, size = np.zeros_like(sums), SELF_SHADOW_PATCH * body.bounding_radius
 
     def fill(first: int) -> None:
         rows = slice(first, first + _SUNS_A_CALL)
@@ -91,7 +91,7 @@ def _add_shaded(
             if not 0 < lit < row[HORIZON]:
                 continue
             for number in range(cuts * cuts):
-                point = patch(a, ab, ac, cuts, number)[0]
+                point = patch_centroid(a, ab, ac, cuts, number)[0]
                 if is_blocked(tree, point, sun, stack):
                     shown = row[AREA] * lit / cuts**2
                     moment = cross(point, normal)

@@ -18,9 +18,8 @@ from f2bp.forces.third_bodies.kernel import (
     with_attraction,
 )
 from f2bp.forces.third_bodies.orbit import position_at
-from f2bp.geometry.arctangent import arctangent
-from f2bp.geometry.equivalent_ellipsoid import equivalent_ellipsoid
 from f2bp.geometry.roles import Role
+from f2bp.geometry.surface import equivalent_ellipsoid
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,
@@ -28,6 +27,7 @@ from f2bp.geometry.vectors import (
     add_scaled,
     apply,
     apply_transpose,
+    arctangent,
     dot,
     load,
     load_matrix,

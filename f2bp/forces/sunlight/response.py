@@ -19,8 +19,8 @@ from f2bp.compiler import cache_files
 from f2bp.compiler.cache_keys import entry_name, source_digest
 from f2bp.forces.sunlight.faces import MOMENTS, NORMALS, POSITIONS, SHOWN, ellipsoid_sums, mesh_sums
 from f2bp.geometry.body import Body, Ellipsoid
-from f2bp.geometry.equivalent_ellipsoid import equivalent_ellipsoid
 from f2bp.geometry.rotations import axis_to_z
+from f2bp.geometry.surface import equivalent_ellipsoid
 
 RINGS = 64  # steps of a table from pole to pole; it has twice as many round the equator
 _MANY_FACES = 10_000  # With more, tabulating takes long enough to be announced.

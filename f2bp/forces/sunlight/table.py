@@ -13,7 +13,7 @@ from f2bp.errors import InputError
 from f2bp.forces.force import BodyKeys, Force, Physics, State, System
 from f2bp.forces.third_bodies.table import ThirdBody
 from f2bp.geometry.body import Body
-from f2bp.geometry.principal import synchronous_axes
+from f2bp.geometry.principal_axes import synchronous_axes
 from f2bp.geometry.roles import ROLES, Role
 from f2bp.geometry.rotations import cross, length
 from f2bp.text.values import AnyCase, Real, Table

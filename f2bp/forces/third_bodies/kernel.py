@@ -96,7 +96,7 @@ def with_attraction(
     on_secondary, secondary_torque = _on_figure(from_secondary, load(masses.secondary_inertia, 0))
     figures = relative_acceleration(masses, on_primary, apply(R, on_secondary))
     return (
-        add_scaled(total[0], GM, add(distant_tide(from_primary, X), figures)),
+        add_scaled(total[0], GM, add(tidal_acceleration(from_primary, X), figures)),
         add_scaled(total[1], GM, primary_torque),
         add_scaled(total[2], GM, secondary_torque),
     )
@@ -111,7 +111,7 @@ def relative_acceleration(masses: Record, on_primary: Vector, on_secondary: Vect
 
 
 @inlined
-def distant_tide(d: Vector, X: Vector) -> Vector:
+def tidal_acceleration(d: Vector, X: Vector) -> Vector:
     """Give (d - X) / |d - X|^3 - d / |d|^3, without the cancellation at a large d (Battin)."""
     q = dot(X, add_scaled(X, -2.0, d)) / dot(d, d)
     growth = q * (3 + q * (3 + q)) / (1 + (1 + q) * math.sqrt(1 + q))

@@ -9,7 +9,12 @@ import math
 
 from f2bp.arrays import Floats
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
-from f2bp.geometry.contact.triangle_distance import Pair, Triangle, load_pose, nearest_to_origin
+from f2bp.geometry.contact.triangle_distance import (
+    NearestPoints,
+    Triangle,
+    load_pose,
+    nearest_to_origin,
+)
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,
@@ -56,7 +61,7 @@ def facing_point(semi_axes: Vector, point: Vector) -> tuple[Vector, Vector]:
 
 
 @routine
-def _trial(semi_axes: Vector, triangle: Triangle, multiplier: float) -> Pair:
+def _trial(semi_axes: Vector, triangle: Triangle, multiplier: float) -> NearestPoints:
     """Return 1 / |x / a| - 1, x, and the triangle's p that minimises sum p_i^2 / (a_i^2 + m)."""
     weights = _weights(semi_axes, multiplier)
     w = math.sqrt(weights[0]), math.sqrt(weights[1]), math.sqrt(weights[2])
@@ -68,7 +73,7 @@ def _trial(semi_axes: Vector, triangle: Triangle, multiplier: float) -> Pair:
 
 
 @routine
-def to_triangle(semi_axes: Vector, triangle: Triangle) -> Pair:
+def to_triangle(semi_axes: Vector, triangle: Triangle) -> NearestPoints:
     """Return the distance (0 if they meet), and the nearest points of ellipsoid and triangle.
 
     The dual problem is concave in the multiplier, so `_trial` rises through one root, which
@@ -160,7 +165,7 @@ def _slab(first: Matrix, second: Matrix, centre: Vector, normal: Vector) -> floa
 
 
 @bare_kernel
-def between_ellipsoids(semi_axes: Floats, other_semi_axes: Floats, pose: Floats) -> Pair:
+def between_ellipsoids(semi_axes: Floats, other_semi_axes: Floats, pose: Floats) -> NearestPoints:
     """Return the distance (0 if the solids meet), and the nearest point of each ellipsoid.
 
     `pose` is the other's centre, then by rows the matrix whose columns are its axes. The distance

@@ -10,8 +10,7 @@ from f2bp.geometry.body import Body
 from f2bp.geometry.contact.box_tree import build_tree
 from f2bp.geometry.contact.ellipsoid_distance import between_ellipsoids
 from f2bp.geometry.contact.tree_search import QUEUE_SIZE, between_trees, ellipsoid_to_tree
-from f2bp.geometry.mesh.edges import components
-from f2bp.geometry.mesh.winding import winding_number
+from f2bp.geometry.mesh.topology import components, winding_number
 
 # Surfaces nearer than this fraction of the two bounding radii touch, for all round-off can tell.
 _TOUCHING = 2.0**-50

@@ -13,7 +13,12 @@ from f2bp.arrays import Floats, Record
 from f2bp.compiler.decorators import bare_kernel, inlined, routine
 from f2bp.geometry.contact.box_tree import MAX_DEPTH, Box, box_at, node_at, triangle_at
 from f2bp.geometry.contact.ellipsoid_distance import facing_point, to_triangle
-from f2bp.geometry.contact.triangle_distance import Pair, Triangle, between_triangles, load_pose
+from f2bp.geometry.contact.triangle_distance import (
+    NearestPoints,
+    Triangle,
+    between_triangles,
+    load_pose,
+)
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,
@@ -137,7 +142,7 @@ def _cutoff(best: float, slack: float, tolerance: float) -> float:
 @bare_kernel
 def between_trees(
     tree: Record, other_tree: Record, pose: Floats, slack: float, tolerance: float, queue: Floats
-) -> Pair:
+) -> NearestPoints:
     """Return a lower bound on the distance of two meshes, and the nearest points found on each."""
     corners, boxes, nodes = tree
     other_corners, other_boxes, other_nodes = other_tree
@@ -184,7 +189,7 @@ def between_trees(
 @bare_kernel
 def ellipsoid_to_tree(
     ellipsoid: Floats, tree: Record, pose: Floats, slack: float, tolerance: float, queue: Floats
-) -> Pair:
+) -> NearestPoints:
     """Return a lower bound on a mesh's distance from an ellipsoid, and the nearest points found.
 
     `ellipsoid` holds the semi-axes of the first body, which lies along the axes about the origin.

@@ -18,7 +18,9 @@ from f2bp.geometry.vectors import (
 )
 
 Triangle = tuple[Vector, Vector, Vector]
-Pair = tuple[float, Vector, Vector]  # A distance, and the two points that are so far apart.
+NearestPoints = tuple[
+    float, Vector, Vector
+]  # A distance, and the two points that are so far apart.
 # A corner, unit vectors along the longest edge and across it, that edge's length, and the opposite
 # corner's coordinates. Unlike barycentric coordinates, these stay accurate on a sliver.
 Face = tuple[Vector, Vector, Vector, float, float, float]
@@ -70,7 +72,7 @@ def _foot(face: Face, point: Vector) -> tuple[bool, Vector]:
 
 
 @routine
-def _between_segments(a: Vector, b: Vector, c: Vector, d: Vector) -> Pair:
+def _between_segments(a: Vector, b: Vector, c: Vector, d: Vector) -> NearestPoints:
     u, v, offset = subtract(b, a), subtract(d, c), subtract(c, a)
     # By cross products: the usual determinant cancels to nothing at angles below 1e-8.
     normal = cross(u, v)
@@ -82,7 +84,7 @@ def _between_segments(a: Vector, b: Vector, c: Vector, d: Vector) -> Pair:
 
 
 @routine
-def _face_to_outline(triangle: Triangle, other: Triangle) -> Pair:
+def _face_to_outline(triangle: Triangle, other: Triangle) -> NearestPoints:
     """Find where an edge of `other` pierces the face, or else its nearest corner over the face."""
     face = _face(triangle)
     corner, along, across, _, _, _ = face
@@ -103,7 +105,7 @@ def _face_to_outline(triangle: Triangle, other: Triangle) -> Pair:
 
 
 @routine
-def between_triangles(first: Triangle, second: Triangle) -> Pair:
+def between_triangles(first: Triangle, second: Triangle) -> NearestPoints:
     """Return the distance (0 if they cross), and the nearest point of each triangle."""
     best = _face_to_outline(first, second)
     distance, on_second, on_first = _face_to_outline(second, first)

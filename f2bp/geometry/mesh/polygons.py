@@ -3,7 +3,7 @@
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
-from f2bp.geometry.mesh.edges import MeshError
+from f2bp.geometry.mesh.topology import MeshError
 
 # Clipping ears takes a time that grows with at least the square of this.
 MAX_CONCAVE_CORNERS = 1000

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
-from f2bp.geometry.mesh.edges import Edges, MeshError, OpenMeshError, components
 from f2bp.geometry.mesh.shells import orient
+from f2bp.geometry.mesh.topology import Edges, MeshError, OpenMeshError, components
 from f2bp.notices import Notice
 
 # Fractions of the mesh's size. Seams are welded at the first that closes them.
@@ -17,14 +17,14 @@ _WELD_NEIGHBOURS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Repaired:
+class RepairedMesh:
     """A closed mesh with outward faces, in the given unit, and a note for each repair."""
 
     vertices: Floats
     faces: Ints
     sources: Ints  # for each face, its index among the given faces
     volume: float
-    notes: list[str]
+    notes: list[Notice]
 
 
 def repair(
@@ -34,13 +34,13 @@ def repair(
     labels: Floats | None = None,
     separate: bool = False,
     drop_hidden: bool = False,
-) -> Repaired:
+) -> RepairedMesh:
     """Weld, clean and orient a mesh, or raise MeshError.
 
     Copies of a face must agree in their `labels`. `separate` says that each face has its own three
     vertices by design. `drop_hidden` drops shells inside the material that are not cavities.
     """
-    notes: list[str] = []
+    notes: list[Notice] = []
 
     def note(code: str, text: str) -> None:
         notes.append(Notice(code, text))
@@ -77,7 +77,9 @@ def repair(
     faces = np.where(flipped[:, None], surface.faces[:, [0, 2, 1]], surface.faces)[retained]
     used = _used(faces, len(vertices))
     new_indices = np.cumsum(used) - 1
-    return Repaired(vertices[used], new_indices[faces], surface.sources[retained], volume, notes)
+    return RepairedMesh(
+        vertices[used], new_indices[faces], surface.sources[retained], volume, notes
+    )
 
 
 class _Surface:

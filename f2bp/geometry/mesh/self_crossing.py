@@ -7,9 +7,8 @@ from itertools import product
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
-from f2bp.geometry.mesh.edges import bounding_boxes
 from f2bp.geometry.mesh.shell_overlap import edges_pierce
-from f2bp.geometry.mesh.winding import winding_number
+from f2bp.geometry.mesh.topology import bounding_boxes, winding_number
 
 _DIRECTION_CELLS = 64
 _BATCH = 2**16
@@ -25,7 +24,7 @@ _TILT = np.linalg.qr(np.sqrt(np.reshape([2, 3, 5, 7, 1, 13, 17, 29, 3], (3, 3)))
 
 
 @dataclass(frozen=True, eq=False)
-class Crossing:
+class SelfIntersections:
     """The result of a search for self-intersections."""
 
     faces: Ints  # none, if the surface is sound
@@ -34,14 +33,14 @@ class Crossing:
     complete: bool  # whether every pair of faces was searched
 
 
-def self_crossing(vertices: Floats, faces: Ints) -> Crossing:
+def find_self_intersections(vertices: Floats, faces: Ints) -> SelfIntersections:
     """Search a closed mesh with outward faces for faces that pass through one another."""
     points = vertices - vertices.mean(axis=0)
     points /= np.ptp(points, axis=0).max()
     triangles = points[faces]
     candidates = _candidate_faces(points, faces, triangles)
     if not len(candidates):
-        return Crossing(candidates, np.zeros(3), 0.0, True)
+        return SelfIntersections(candidates, np.zeros(3), 0.0, True)
     crossing, complete = _pierced(triangles[candidates])
     crossing = candidates[crossing]
     fraction, bounding = _miscounted_volume(triangles)
@@ -49,7 +48,7 @@ def self_crossing(vertices: Floats, faces: Ints) -> Crossing:
     if not len(crossing) and fraction > _NOISE:
         crossing = bounding
     point = vertices[faces[crossing[0]]].mean(axis=0) if len(crossing) else np.zeros(3)
-    return Crossing(crossing, point, fraction, complete)
+    return SelfIntersections(crossing, point, fraction, complete)
 
 
 def _candidate_faces(points: Floats, faces: Ints, triangles: Floats) -> Ints:

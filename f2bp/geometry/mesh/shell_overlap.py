@@ -6,8 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from f2bp.arrays import Floats, Ints
-from f2bp.geometry.mesh.edges import area_normals, bounding_boxes
-from f2bp.geometry.mesh.winding import winding_number
+from f2bp.geometry.mesh.topology import area_normals, bounding_boxes, winding_number
 
 # Shells that meet within this fraction of the smaller one's size touch, rather than cross.
 _TOUCH = 1e-6

@@ -3,8 +3,8 @@
 import numpy as np
 
 from f2bp.arrays import Bools, Floats, Ints
-from f2bp.geometry.mesh.edges import Edges, HiddenShellError, MeshError, components
 from f2bp.geometry.mesh.shell_overlap import Overlap, Shell, overlap
+from f2bp.geometry.mesh.topology import Edges, HiddenShellError, MeshError, components
 
 MAX_SHELLS = 10_000
 MAX_NEAR_PAIRS = 20_000

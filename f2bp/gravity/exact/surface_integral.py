@@ -21,7 +21,7 @@ FINEST_ACCURACY = 1e-9
 COARSEST_ACCURACY = 1e-2
 
 
-def least_gap(primary: Body, secondary: Body, accuracy: float) -> float:
+def min_gap(primary: Body, secondary: Body, accuracy: float) -> float:
     """Return the narrowest gap between the surfaces for which the accuracy is calibrated."""
     small, large = sorted((primary.bounding_radius, secondary.bounding_radius))
     return max(0.1 * small, (0.04 if accuracy < DEFAULT_ACCURACY else 0.02) * large)

@@ -15,7 +15,7 @@ from f2bp.compiler.cache_keys import source_digest
 from f2bp.compiler.simd import Lanes, Memory, Rows
 from f2bp.compiler.tracing import compile_formula
 from f2bp.geometry.body import Ellipsoid
-from f2bp.gravity.one_body.expansion import LANES, POINT, PULL
+from f2bp.gravity.one_body.expansion import ACCELERATION, LANES, POINT
 
 # The table: GM, the largest squared semi-axis, all three, the centre, and the axes by rows
 _GM, _LARGEST, _SQUARES, _CENTRE, _AXES = 0, 1, 2, 5, 8
@@ -66,7 +66,7 @@ def _acceleration(iterations: int, table: Memory, memory: Memory) -> None:
         for component, rd in zip(x, integrals, strict=True)
     ]
     for i in range(3):
-        block[PULL + i] = _dot([axis[i] for axis in axes], acceleration)
+        block[ACCELERATION + i] = _dot([axis[i] for axis in axes], acceleration)
     block.store()
 
 

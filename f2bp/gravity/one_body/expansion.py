@@ -20,7 +20,7 @@ from f2bp.compiler.simd import Memory, Rows
 from f2bp.compiler.tracing import compile_formula
 
 LANES = 8  # A processor with shorter vectors takes them in parts.
-POINT, PULL, BLOCK_ROWS = 0, 3, 6  # A block has these rows, and one column a lane.
+POINT, ACCELERATION, BLOCK_ROWS = 0, 3, 6  # A block has these rows, and one column a lane.
 _SOURCE = source_digest(Path(__file__))
 
 
@@ -106,5 +106,5 @@ def _expansion(variant: ExpansionVariant, table: Memory, memory: Memory) -> None
             acceleration = [acceleration[i] + read(index + i, LANES) * part for i in range(3)]
             index += 3
     for i in range(3):
-        block[PULL + i] = acceleration[i]
+        block[ACCELERATION + i] = acceleration[i]
     block.store()

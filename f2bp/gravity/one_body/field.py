@@ -17,10 +17,10 @@ from f2bp.geometry.body import Body, Ellipsoid
 from f2bp.geometry.vectors import load, store
 from f2bp.gravity.one_body.ellipsoid import ellipsoid_address, ellipsoid_table
 from f2bp.gravity.one_body.expansion import (
+    ACCELERATION,
     BLOCK_ROWS,
     LANES,
     POINT,
-    PULL,
     ExpansionVariant,
     expansion_address,
     flatten_terms,
@@ -30,11 +30,11 @@ from f2bp.gravity.one_body.expansion import (
 from f2bp.gravity.one_body.polyhedron import (
     STACK_SIZE,
     FaceTree,
-    column,
     face_tree,
+    lane_vector,
     tree_acceleration,
 )
-from f2bp.gravity.series.moments import degree_sizes, moment_row
+from f2bp.gravity.series.moments import degree_norms, moment_row
 from f2bp.limits import MAX_ORDER
 from f2bp.notices import Notice
 
@@ -72,7 +72,7 @@ def divergence_radius(body: Body) -> float:
     """
     if not _is_a_series(body):
         return 0.0
-    sizes = degree_sizes(moment_row(replace(body, spin_averaged=False), MAX_ORDER))
+    sizes = degree_norms(moment_row(replace(body, spin_averaged=False), MAX_ORDER))
     last = [l for l in np.flatnonzero(sizes > 1e-12).tolist() if l > 1][-2:]
     ratios = (((l + 1) * sizes[l] / _DIVERGENT_FRACTION) ** (1 / l) for l in last)
     return body.bounding_radius * min(max(ratios, default=0.0), 1.0)
@@ -136,7 +136,7 @@ def _tiers(moments: Floats, innermost: float | None) -> dict[int, float]:
     if not len(moments):
         return {}
     degrees, distances = np.arange(400), np.geomspace(1.02, 1e4, 1000)
-    sizes = degree_sizes(moments)
+    sizes = degree_norms(moments)
     unknown_size = sizes[-4:].max() if innermost is None else 0.0
     sizes = np.append(sizes, np.full(len(degrees) - len(sizes), unknown_size))
     bounds = 1.5 * (degrees + 1) * sizes * distances[:, None] ** -degrees.astype(float)
@@ -175,13 +175,16 @@ def acceleration_at(field: Record, block: Floats, tiers: Ints, workspace: Record
     scaled, spare, stack = workspace
     for lane in range(LANES):
         for i in range(3):
-            scaled[POINT + i, lane], scaled[PULL + i, lane] = block[POINT + i, lane] / length, 0.0
+            scaled[POINT + i, lane], scaled[ACCELERATION + i, lane] = (
+                block[POINT + i, lane] / length,
+                0.0,
+            )
     if ellipsoid:
         call_on_arrays(ellipsoid, shape, scaled)
     for lane in range(LANES):
         in_harmonics = includes_ellipsoid and tiers[lane] < len(inner_radii)
         for i in range(3):
-            block[PULL + i, lane] = 0.0 if in_harmonics else scaled[PULL + i, lane]
+            block[ACCELERATION + i, lane] = 0.0 if in_harmonics else scaled[ACCELERATION + i, lane]
     _, _, _, faces = tree
     for tier in range(len(inner_radii) + 1 if len(faces) else len(inner_radii)):
         summed = False
@@ -189,13 +192,15 @@ def acceleration_at(field: Record, block: Floats, tiers: Ints, workspace: Record
             if tiers[lane] != tier:
                 continue
             if tier == len(inner_radii):
-                acceleration = tree_acceleration(tree, column(scaled, POINT, lane), spare, stack)
+                acceleration = tree_acceleration(
+                    tree, lane_vector(scaled, POINT, lane), spare, stack
+                )
             else:
                 if not summed:
                     call_on_arrays(addresses[tier], terms[tier], scaled)
-                acceleration, summed = column(scaled, PULL, lane), True
+                acceleration, summed = lane_vector(scaled, ACCELERATION, lane), True
             for i in range(3):
-                block[PULL + i, lane] += acceleration[i]
+                block[ACCELERATION + i, lane] += acceleration[i]
 
 
 def accelerations(body: Body, G: float, points: Floats) -> Floats:
@@ -223,4 +228,4 @@ def _fill_accelerations(
             tiers[lane] = tier_at(field, distance) if lane < count else -1
         acceleration_at(field, block, tiers, workspace)
         for lane in range(count):
-            store(out[first + lane], 0, column(block, PULL, lane))
+            store(out[first + lane], 0, lane_vector(block, ACCELERATION, lane))

@@ -14,12 +14,12 @@ from f2bp.arrays import Floats, Ints, Record
 from f2bp.compiler.decorators import inlined
 from f2bp.compiler.linking import call_on_arrays
 from f2bp.geometry.body import Body
-from f2bp.geometry.mesh.edges import area_normals
+from f2bp.geometry.mesh.topology import area_normals
 from f2bp.geometry.vectors import Vector, add_scaled, cross, dot, load, load_matrix, norm, subtract
 from f2bp.gravity.one_body.expansion import (
+    ACCELERATION,
     LANES,
     POINT,
-    PULL,
     ExpansionVariant,
     expansion_address,
     flatten_terms,
@@ -146,16 +146,16 @@ def tree_acceleration(tree: Record, point: Vector, block: Floats, stack: Ints) -
                 block[POINT + i, lane] = (point[i] - sphere[i, lane]) / sphere[_RADIUS, lane]
         call_on_arrays(address, terms[node], block)
         for lane in range(LANES):
-            offset = column(block, POINT, lane)
+            offset = lane_vector(block, POINT, lane)
             if dot(offset, offset) > _OPENING_RADII**2:
-                acceleration = add_scaled(acceleration, 1.0, column(block, PULL, lane))
+                acceleration = add_scaled(acceleration, 1.0, lane_vector(block, ACCELERATION, lane))
             else:
                 stack[size], size = LANES * node + 1 + lane, size + 1
     return acceleration
 
 
 @inlined
-def column(block: Floats, row: int, lane: int) -> Vector:
+def lane_vector(block: Floats, row: int, lane: int) -> Vector:
     """Return one lane's vector, from three consecutive rows of a block."""
     return block[row, lane], block[row + 1, lane], block[row + 2, lane]
 

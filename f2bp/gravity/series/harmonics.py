@@ -37,7 +37,7 @@ def axis_swap(l: int) -> Floats:
     return np.where(np.abs(matrix) < 1e-12, 0.0, matrix)
 
 
-def turned(moments: Sequence[Floats], rotation: Floats) -> list[Floats]:
+def rotate_moments(moments: Sequence[Floats], rotation: Floats) -> list[Floats]:
     """Return the moments of each degree from 0, after the body is rotated by this matrix."""
     if np.array_equal(rotation, np.eye(3)):
         return list(moments)
@@ -50,11 +50,13 @@ def turned(moments: Sequence[Floats], rotation: Floats) -> list[Floats]:
     ]
 
 
-def averaged(moments: Sequence[Floats], axis: int) -> list[Floats]:
+def spin_average(moments: Sequence[Floats], axis: int) -> list[Floats]:
     """Return the moments averaged over a rotation about x, y or z (0, 1 or 2)."""
     to_z = axis_to_z(axis)
-    zonal = [values * np.eye(2 * l + 1)[l] for l, values in enumerate(turned(moments, to_z))]
-    return turned(zonal, to_z.T)
+    zonal = [
+        values * np.eye(2 * l + 1)[l] for l, values in enumerate(rotate_moments(moments, to_z))
+    ]
+    return rotate_moments(zonal, to_z.T)
 
 
 def coupling(l1: int, l2: int, m: int) -> float:

@@ -8,13 +8,14 @@ import functools
 import math
 import weakref
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.compiler.decorators import kernel
 from f2bp.geometry.body import Body, Ellipsoid
-from f2bp.gravity.series.harmonics import averaged
+from f2bp.gravity.series.harmonics import spin_average
 
 # All degrees in one row, in which degree l starts at l^2
 _moment_rows: weakref.WeakKeyDictionary[Body, Floats] = weakref.WeakKeyDictionary()
@@ -36,7 +37,7 @@ def moment_row(body: Body, degree: int) -> Floats:
     return row[: (degree + 1) ** 2]
 
 
-def degree_sizes(row: Floats) -> Floats:
+def degree_norms(row: Floats) -> Floats:
     """Return the Euclidean norm of each degree's moments."""
     return np.sqrt(np.add.reduceat(row**2, np.arange(math.isqrt(len(row))) ** 2))
 
@@ -45,7 +46,7 @@ def _by_degree(row: Floats) -> list[Floats]:
     return [row[l * l : (l + 1) ** 2] for l in range(math.isqrt(len(row)))]
 
 
-def shifted(moments: Sequence[Floats], offset: Floats) -> list[Floats]:
+def translate_moments(moments: Sequence[Floats], offset: Floats) -> list[Floats]:
     """Return the moments after the body is moved by `offset`, in their own unit of length."""
     polynomials = []
     for l, values in enumerate(moments):
@@ -83,7 +84,9 @@ def _moments(body: Body, degree: int) -> Floats:
     max_degree = 0 if body.point_mass else body.max_degree
     if max_degree is not None:
         row[(max_degree + 1) ** 2 :] = 0.0
-    return np.concatenate(averaged(_by_degree(row), body.spin_axis)) if body.spin_averaged else row
+    return (
+        np.concatenate(spin_average(_by_degree(row), body.spin_axis)) if body.spin_averaged else row
+    )
 
 
 def _integrate(body: Body, degree: int) -> Floats:
@@ -166,3 +169,37 @@ def _add_ellipsoid(ellipsoid: Ellipsoid, length: float, sums: np.ndarray) -> Non
         for l in range(j + 1, len(sums) if off_centre else 0):
             product = np.convolve(form_powers[j // 2], shift[l - j])
             sums[l, : l + 1] += weight * math.comb(l, j) * product[l:]
+
+
+class StokesCoefficients(NamedTuple):
+    """Stokes coefficients, fully normalised (4 pi) and with no Condon-Shortley phase.
+
+    `C[l, m]` is zero for m > l. `gm` is in m^3/s^2, and the reference `radius` is in m.
+    """
+
+    gm: float | None
+    radius: float | None
+    C: Floats
+    S: Floats
+
+    def moments(self) -> list[Floats]:
+        """Return each degree's harmonic moments, in units of mass times radius^l."""
+        return [
+            math.sqrt(2 * l + 1) * np.concatenate([self.S[l, l:0:-1], self.C[l, : l + 1]])
+            for l in range(len(self.C))
+        ]
+
+
+def body_coefficients(body: Body, degree: int, radius: float | None = None) -> StokesCoefficients:
+    """Return a body's Stokes coefficients in its principal axes, for a reference radius in m.
+
+    The default radius is that of a given field, or else the bounding radius.
+    """
+    radius = radius or (body.field.radius if body.field else body.bounding_radius)
+    C, S = np.zeros((2, degree + 1, degree + 1))
+    for l, moments in enumerate(harmonic_moments(body, degree)):
+        scaled = moments * (body.bounding_radius / radius) ** l / math.sqrt(2 * l + 1)
+        C[l, : l + 1], S[l, 1 : l + 1] = scaled[l:], scaled[:l][::-1]
+    # These hold by the choice of mass and origin; what is left of them is round-off.
+    C[0, 0], C[1:2], S[1:2] = 1.0, 0.0, 0.0
+    return StokesCoefficients(None, radius, C + 0.0, S + 0.0)

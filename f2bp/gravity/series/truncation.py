@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from f2bp.geometry.body import Body
-from f2bp.gravity.series.moments import degree_sizes, moment_row
+from f2bp.gravity.series.moments import degree_norms, moment_row
 from f2bp.limits import MAX_ORDER
 
 LOOK_AHEAD = 4  # Symmetric bodies lack odd terms, so the first omitted one would not do.
@@ -35,7 +35,7 @@ def _forces(primary: Body, secondary: Body, degree: int, distance: float) -> lis
     """
     l, factorials = _DEGREES[: degree + 1], _FACTORIALS[: degree + 1]
     a, b = (
-        degree_sizes(moment_row(body, degree)) * (body.bounding_radius / distance) ** l / factorials
+        degree_norms(moment_row(body, degree)) * (body.bounding_radius / distance) ** l / factorials
         for body in (secondary, primary)
     )
     return list((np.convolve(a, b)[: degree + 1] * (l + 1) * factorials).tolist())

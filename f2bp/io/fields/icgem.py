@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from f2bp.errors import InputError
-from f2bp.gravity.series.coefficients import Coefficients
+from f2bp.gravity.series.moments import StokesCoefficients
 from f2bp.io.fields.terms import Field, check_whole, gather, read_term, words_of
 from f2bp.notices import Notice
 from f2bp.text.csv_files import atomic_write
@@ -56,7 +56,7 @@ def read_icgem(lines: Sequence[str], path: Path) -> Field:
     return Field(gather(terms, norm == "fully_normalized", path, gm, radius), tuple(notes))
 
 
-def write_icgem(path: Path, name: str, field: Coefficients, remark: str) -> None:
+def write_icgem(path: Path, name: str, field: StokesCoefficients, remark: str) -> None:
     """Write a fully normalised field as the model `name`, under a first line `remark`."""
     degree = len(field.C) - 1
     head = {

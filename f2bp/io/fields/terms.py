@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from f2bp.errors import InputError
-from f2bp.gravity.series.coefficients import Coefficients
+from f2bp.gravity.series.moments import StokesCoefficients
 from f2bp.limits import MAX_FIELD_DEGREE
 from f2bp.notices import Notice
 from f2bp.text.decoding import parse_number
@@ -20,7 +20,7 @@ Term = tuple[int, int, float, float]  # degree, order, C, S
 class Field(NamedTuple):
     """A gravity field as it was read, with notes for the user on how it was read."""
 
-    coefficients: Coefficients
+    coefficients: StokesCoefficients
     notes: tuple[Notice, ...] = ()
 
 
@@ -55,7 +55,7 @@ def read_term(words: Sequence[str], path: Path, line: int) -> Term:
 
 def gather(
     terms: Iterable[Term], normalised: bool, source: object, gm: float | None, radius: float | None
-) -> Coefficients:
+) -> StokesCoefficients:
     """Make fully normalised coefficients up to the highest degree allowed, with C00 put into GM."""
     used = [term for term in terms if term[0] <= MAX_FIELD_DEGREE]
     size = max([2, *(term[0] for term in used)]) + 1
@@ -74,7 +74,7 @@ def gather(
         raise InputError(
             f"{source}: these are not dimensionless coefficients with C00 = 1; check them"
         )
-    return Coefficients(gm and gm * central, radius, C / central, S / central)
+    return StokesCoefficients(gm and gm * central, radius, C / central, S / central)
 
 
 def normalising(l: int, m: int) -> float:

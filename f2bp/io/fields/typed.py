@@ -14,7 +14,7 @@ _NAME = re.compile(r"j(?P<zonal>\d+)|(?P<kind>[cs])(?:(\d)(\d)|(\d+)[_,](\d+))")
 _SWITCHES = ("normalised", "normalized")
 
 
-def typed_field(table: Mapping[str, Any], place: str) -> Field:
+def field_from_table(table: Mapping[str, Any], place: str) -> Field:
     """Make a field from a scenario's table of coefficients, which messages call `place`.
 
     J is always unnormalised. C and S are fully normalised, unless `normalised` is false.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from f2bp.errors import InputError
-from f2bp.geometry.mesh.edges import is_closed
+from f2bp.geometry.mesh.topology import is_closed
 from f2bp.io.shapes import spherical, unsupported
 from f2bp.io.shapes.columns import stated_columns
 from f2bp.io.shapes.formats import FORMATS, ShapeFile

@@ -8,10 +8,10 @@ import numpy as np
 
 from f2bp.arrays import Floats, Ints
 from f2bp.errors import InputError
-from f2bp.geometry.mesh.edges import HiddenShellError, MeshError, OpenMeshError, next_corners
 from f2bp.geometry.mesh.polygons import triangulate
-from f2bp.geometry.mesh.repair import Repaired, repair
-from f2bp.geometry.mesh.self_crossing import self_crossing
+from f2bp.geometry.mesh.repair import RepairedMesh, repair
+from f2bp.geometry.mesh.self_crossing import find_self_intersections
+from f2bp.geometry.mesh.topology import HiddenShellError, MeshError, OpenMeshError, next_corners
 from f2bp.limits import MAX_FACES
 from f2bp.notices import Notice
 
@@ -171,7 +171,7 @@ def _check_sizes(raw: RawMesh) -> None:
         )
 
 
-def repaired(raw: RawMesh, drop_hidden: bool) -> tuple[Repaired, Ints]:
+def repaired(raw: RawMesh, drop_hidden: bool) -> tuple[RepairedMesh, Ints]:
     """Return the repaired mesh, and the listed face that each of its triangles comes from."""
     _check_sizes(raw)
     try:
@@ -203,9 +203,9 @@ def repaired(raw: RawMesh, drop_hidden: bool) -> tuple[Repaired, Ints]:
     return mesh, listed_faces[mesh.sources]
 
 
-def _check_crossing(raw: RawMesh, mesh: Repaired, listed_faces: Ints) -> None:
+def _check_crossing(raw: RawMesh, mesh: RepairedMesh, listed_faces: Ints) -> None:
     """Note where the surface intersects itself, or refuse it if that spoils its volume."""
-    crossing = self_crossing(mesh.vertices, mesh.faces)
+    crossing = find_self_intersections(mesh.vertices, mesh.faces)
     if not len(crossing.faces):
         if not crossing.complete:
             note = "has too many overlapping slivers to be searched for small crossings"

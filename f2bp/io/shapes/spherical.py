@@ -7,10 +7,9 @@ import numpy as np
 
 from f2bp.arrays import Floats, Ints
 from f2bp.errors import InputError
-from f2bp.geometry.mesh.edges import MeshError, next_corners
 from f2bp.geometry.mesh.polygons import triangulate
 from f2bp.geometry.mesh.repair import repair
-from f2bp.geometry.mesh.winding import winding_number
+from f2bp.geometry.mesh.topology import MeshError, next_corners, winding_number
 from f2bp.io.shapes.columns import HOW_TO_NAME, Columns
 from f2bp.io.shapes.raw_mesh import RawMesh, zero_based
 from f2bp.io.shapes.rows import Rows, is_numbered

@@ -15,7 +15,7 @@ from f2bp.arrays import Floats
 from f2bp.constants import DAY, LIGHT_SPEED, MINUTE
 from f2bp.errors import InputError
 from f2bp.geometry import frames
-from f2bp.geometry.hermite import interpolated, thinned
+from f2bp.geometry.hermite import interpolated, select_samples
 from f2bp.io.spice import binary, text
 from f2bp.io.spice.names import BARYCENTRE, EARTH, SUN, SpiceTable
 from f2bp.io.spice.spk import spice_lock
@@ -194,11 +194,13 @@ class KernelWriter:
         seconds, clock_span = instants - zero, (span[0] - zero, span[1] - zero)
         if not ((np.diff(seconds) > 0).all() and clock_span[0] < clock_span[1]):
             return 0.0, 0.0, 0.0  # The clock cannot tell two impulses apart.
-        to_j2000 = frames.between(self.frame, "equatorial")
+        to_j2000 = frames.rotation_between(self.frame, "equatorial")
         X = arc.relative_positions.swapaxes(0, 1) @ to_j2000.T  # by body and time
         V = arc.relative_velocities.swapaxes(0, 1) @ to_j2000.T
         tolerance = POSITION_ERROR / _MARGIN
-        rows, position_error = thinned(t, np.hstack([*X[1:]]), np.hstack([*V[1:]]), tolerance)
+        rows, position_error = select_samples(
+            t, np.hstack([*X[1:]]), np.hstack([*V[1:]]), tolerance
+        )
         # Each state moves on to its instant as that is rounded, and each attitude to its tick.
         X, V = X.swapaxes(0, 1), V.swapaxes(0, 1)
         X = X + (instants - self.epoch - t)[:, None, None] * V
@@ -210,7 +212,7 @@ class KernelWriter:
             binary.add_states(spk, body.id, centre, instants[rows], states[:, index], span)
             q, rates = arc.quaternions(index, to_j2000)
             # A small rotation changes a quaternion by half its angle.
-            nodes, error = thinned(t, q, rates, ATTITUDE_ERROR / 2 / _MARGIN)
+            nodes, error = select_samples(t, q, rates, ATTITUDE_ERROR / 2 / _MARGIN)
             attitude_error = max(attitude_error, 2 * error)
             q, rates = (q + clock_rounding * rates)[nodes], rates[nodes]
             binary.add_attitudes(ck, body.frame_id, seconds[nodes], q, rates, clock_span)
@@ -243,7 +245,10 @@ class KernelWriter:
                 add(spk, observer, barycentre, lambda t: ephemeris.observer(t) - ephemeris.pair(t))
 
     def _write_particles(self, arcs: Iterable[ParticleArc], path: Path) -> None:
-        to_j2000, centre = frames.between(self.frame, "equatorial"), self.names.barycentre_id
+        to_j2000, centre = (
+            frames.rotation_between(self.frame, "equatorial"),
+            self.names.barycentre_id,
+        )
         with binary.writing(path, spiceypy.spkopn) as spk:
             for number, t, states in arcs:
                 # The last node stays, so that the segment covers the whole arc.

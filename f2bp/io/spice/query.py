@@ -33,7 +33,7 @@ class Query(NamedTuple):
     frames: tuple[str, ...]
 
 
-def ask(paths: list[Path], query: Query, source: str) -> list[Floats]:
+def query_kernels(paths: list[Path], query: Query, source: str) -> list[Floats]:
     """Return the J2000 state in km and km/s, and then each frame's 6 by 6 transform to J2000.
 
     `source` is the file and the key that an error message starts with.

@@ -34,7 +34,7 @@ class Segment(NamedTuple):
     summary: Floats
 
 
-def content_digest(path: Path) -> str:
+def spk_digest(path: Path) -> str:
     """Return the SHA-256 digest of an SPK file, after checking that it is one and is complete."""
     try:
         return _digest(path, version(path))
@@ -58,7 +58,7 @@ def _opened(path: Path, digest: str) -> Iterator[int]:
     """Open an SPK briefly, because a forked worker would share an open file's offset."""
     import spiceypy
 
-    if content_digest(path) != digest:
+    if spk_digest(path) != digest:
         raise InputError(f"{path}: it has changed since it was first read; load the scenario again")
     with spice_lock, ExitStack() as names:
         try:
@@ -105,7 +105,7 @@ class Kernels:
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self.names = ", ".join(map(str, paths))  # for messages
-        self.digests = tuple(map(content_digest, paths))
+        self.digests = tuple(map(spk_digest, paths))
         by_file = map(_segments, paths, self.digests)
         self._segments = [segment for segments in by_file for segment in segments][::-1]
         self.bodies = sorted({segment.body for segment in self._segments})

@@ -56,7 +56,7 @@ class JobFolder:
 
         Results of another identity are refused. With `force`, all results are deleted instead.
         """
-        make_folder(path)
+        create_job_folder(path)
         with cls.locked(path, SUMMARY) as folder:
             identity_file, stored = path / f".{job}.json", None
             with suppress(InputError, AttributeError):
@@ -92,7 +92,7 @@ def next_save_time(began: float, interval: float) -> float:
     return ended + max(interval, _REST_PER_SAVE * (ended - began))
 
 
-def make_folder(path: Path) -> None:
+def create_job_folder(path: Path) -> None:
     """Create the folder of a fit or of particles, whose summary must not replace a run's."""
     if (path / "state.csv").exists():
         raise InputError(f"{path}: this holds an integration; choose another folder with -o")

@@ -29,9 +29,9 @@ from f2bp.jobs.folder.results import (
     SYNCED,
 )
 from f2bp.notices import Notice
-from f2bp.scenario.inputs import INPUT_FILES
+from f2bp.scenario.input_files import INPUT_FILES
 from f2bp.text.csv_files import atomic_write, force_to_disk, format_rows, header
-from f2bp.text.json_files import is_torn, read_checksummed, write_checksummed, write_json
+from f2bp.text.json_files import is_incomplete, read_checksummed, write_checksummed, write_json
 
 SYNC_SECONDS = 2.0  # the shortest time between two commits that are forced onto the disk
 _READ_BYTES = 2**24
@@ -43,7 +43,9 @@ log = logging.getLogger(__name__)
 def last_intact_checkpoint(folder: Path) -> dict[str, Any] | None:
     """Return the checkpoint of the last intact commit, or None if the run must start again."""
     for name in (CHECKPOINT, SYNCED):
-        stored = None if is_torn(folder / name) else read_checksummed(folder / name, START_AGAIN)
+        stored = (
+            None if is_incomplete(folder / name) else read_checksummed(folder / name, START_AGAIN)
+        )
         marks = stored.get("logs") if stored else None
         if marks and all(_is_intact(folder / file, *mark) for file, mark in marks.items()):
             if name == CHECKPOINT:
@@ -68,7 +70,7 @@ def end_is_intact(folder: Path, summary: Summary) -> bool:
                 return False
         except (OSError, ValueError):
             return False
-    return not is_torn(folder / results.MONITOR)
+    return not is_incomplete(folder / results.MONITOR)
 
 
 def _is_intact(path: Path, size: int, expected_crc: int) -> bool:

@@ -23,9 +23,9 @@ from f2bp.io.gubas.names import export_names
 from f2bp.jobs.folder import results
 from f2bp.notices import Notice
 from f2bp.plots import PLOT_KINDS
-from f2bp.scenario.inputs import PHYSICAL
+from f2bp.scenario.input_files import PHYSICAL
 from f2bp.scenario.physics import LIGHT_KEYS
-from f2bp.text.json_files import compact, read_json, write_json
+from f2bp.text.json_files import compact_json, read_json, write_json
 from f2bp.text.toml import read_toml
 
 MANIFEST = ".post.json"
@@ -117,9 +117,9 @@ def metrics_are_stale(run: Path) -> bool:
 
 
 def _kernel_digest(path: Path) -> str:
-    from f2bp.io.spice.spk import content_digest
+    from f2bp.io.spice.spk import spk_digest
 
-    return content_digest(path)
+    return spk_digest(path)
 
 
 def _viewing_digest(run: Path, of_kernel: Callable[[Path], object]) -> str:
@@ -144,7 +144,7 @@ def _digest(folder: Path) -> str:
     except (InputError, TypeError, ValueError):
         return "damaged"
     summary.pop("t_wall", None)
-    return hashlib.sha256(compact(summary)).hexdigest()[:16]
+    return hashlib.sha256(compact_json(summary)).hexdigest()[:16]
 
 
 def _read(run: Path) -> dict[str, _Origin]:

@@ -13,7 +13,8 @@ from f2bp.errors import InputError
 from f2bp.jobs.folder import results
 from f2bp.jobs.settings import check_settings, flag_name, resolve_settings, why_unused, with_flags
 from f2bp.jobs.summary import stated_options, stated_settings
-from f2bp.scenario.inputs import INTEGRATION, Inputs
+from f2bp.scenario.input_files import INTEGRATION
+from f2bp.scenario.inputs import Inputs
 
 # The options that a folder's name shows.
 _NAMING = {"method", "h", "tol", "order", "gravity"}
@@ -68,7 +69,7 @@ def continued_settings(
     folder: Path, stored: Summary, inputs: Inputs, flags: Mapping[str, Any]
 ) -> Settings:
     """Return the settings of a resumed run. Flags and edits may change only its end."""
-    if not inputs.gave(stored.inputs):
+    if not inputs.matches_digest(stored.inputs):
         raise InputError(
             f"{folder}: it was computed from other inputs than those now in {folder.parent}; "
             "restore them, or start again with --force in place of --resume"
@@ -111,7 +112,7 @@ def check_replaceable(folder: Path, inputs: Inputs, settings: Settings) -> None:
         return
     stored = results.read_summary(folder)
     changed = _differences(stored, stated_settings(settings))
-    if not inputs.gave(stored.inputs) or changed:
+    if not inputs.matches_digest(stored.inputs) or changed:
         other = f"{changed[0]} = {getattr(stored, changed[0])}" if changed else "other inputs"
         extend = ", extend it with --resume" if changed == ["tf"] else ""
         raise InputError(

@@ -16,9 +16,9 @@ from f2bp.dynamics.pair.summary import Summary
 from f2bp.errors import InputError
 from f2bp.jobs.folder.lock import exclusive_lock
 from f2bp.observations.registry import table_kinds
-from f2bp.scenario.inputs import INPUT_FILES
+from f2bp.scenario.input_files import INPUT_FILES
 from f2bp.text.csv_files import read_blocks
-from f2bp.text.json_files import is_torn, read_checksummed, read_json
+from f2bp.text.json_files import is_incomplete, read_checksummed, read_json
 from f2bp.text.values import validate
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def remove_results(run: Path) -> None:
 def read_summary(folder: Path) -> Summary:
     """Read an integration's summary, or after a power cut the last one to reach the disk."""
     path = folder / SUMMARY
-    is_lost = is_torn(path) or not path.exists()
+    is_lost = is_incomplete(path) or not path.exists()
     if is_lost and (synced := read_checksummed(folder / SYNCED, START_AGAIN)):
         return validate(Summary, synced.get("summary"), folder / SYNCED)
     return validate(Summary, read_json(path, START_AGAIN), path)
@@ -96,14 +96,14 @@ def read_summary(folder: Path) -> Summary:
 def read_monitor_record(folder: Path, summary: Summary, logs: "PairLog") -> "MonitorRecord":
     """Read what the monitor gathered. For a run begun in format 1, rebuild it from `logs`."""
     from f2bp.analysis.observables.columns import MonitorRecord
-    from f2bp.dynamics.pair.monitor.arc import unpacked
+    from f2bp.dynamics.pair.monitor.arc import decode_arc
     from f2bp.jobs.format1 import monitor_record_from_logs
 
     path = folder / (CHECKPOINT if summary.status == "interrupted" else MONITOR)
-    stored = read_checksummed(path, _RESUME if is_torn(path) else START_AGAIN) or {}
+    stored = read_checksummed(path, _RESUME if is_incomplete(path) else START_AGAIN) or {}
     if stored.get("monitor") is None:
         return monitor_record_from_logs(folder, summary, logs)
-    return MonitorRecord([unpacked(fields) for fields in stored["monitor"]])
+    return MonitorRecord([decode_arc(fields) for fields in stored["monitor"]])
 
 
 def read_output_times(folder: Path) -> Floats:

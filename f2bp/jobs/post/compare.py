@@ -43,7 +43,7 @@ def at_common_times(first: StoredRun, second: StoredRun, inputs: Inputs) -> tupl
     # The one with fewer gravity evaluations between its rows moves.
     moving, fixed = sorted((first, second), key=lambda run: run.summary.N_u / len(run.path))
     targets = fixed.path[(fixed.path.t >= early) & (fixed.path.t <= late)]
-    movable, common = inputs.gave(moving.summary.inputs), len(first_rows)
+    movable, common = inputs.matches_digest(moving.summary.inputs), len(first_rows)
     if common >= min(_ENOUGH_TIMES, len(targets)) or (not movable and common > 2):
         return first.path[first_rows], second.path[second_rows]
     if not movable:

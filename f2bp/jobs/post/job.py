@@ -32,11 +32,12 @@ from f2bp.jobs.folder.manifest import (
     warn_of_stale,
 )
 from f2bp.jobs.post.compare import StoredRun, at_common_times
-from f2bp.jobs.post.sky import Sky, trajectory_of
-from f2bp.jobs.published import beside_published
+from f2bp.jobs.post.sky import SkyOutputs, trajectory_of
+from f2bp.jobs.published import compare_with_published
 from f2bp.notices import Notice
-from f2bp.plots.joining import joined_in_time
-from f2bp.scenario.inputs import Inputs, read_inputs
+from f2bp.plots.joining import resolved_in_time
+from f2bp.scenario.input_files import read_inputs
+from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.prepare import body_properties
 from f2bp.text.csv_files import atomic_write, format_rows, header, write_records
 
@@ -56,7 +57,7 @@ class Post:
     gubas: bool = False
     compare: tuple[str, str] | None = None
     against: Sequence[Path] = ()
-    sky: Sky = field(default_factory=Sky)
+    sky: SkyOutputs = field(default_factory=SkyOutputs)
     surface: bool = False
     surface_at: str | None = None
 
@@ -88,9 +89,9 @@ class Post:
         if self.sky.is_wanted:
             self.sky.check(self._inputs)
         if self.maps:
-            from f2bp.surfaces.maps import checked_moment
+            from f2bp.surfaces.maps import checked_map_time
 
-            self._moment = checked_moment(self._inputs, self.surface_at)
+            self._moment = checked_map_time(self._inputs, self.surface_at)
         if len({summary.inputs for summary in summaries.values()}) > 1:
             text = f"the integrations in {self.run} were not all computed from the same inputs"
             log.warning(Notice("mixed-inputs", text))
@@ -121,7 +122,7 @@ class Post:
             plot_performance(measured, file)
             self._manifest.record([file], None, "--plots")
         for path in self.against:
-            self.tables[path] = beside_published(path, self._computed_records())
+            self.tables[path] = compare_with_published(path, self._computed_records())
             file = self.run / f"against_{path.stem}.csv"
             write_records(file, self.tables[path])
             self._manifest.record([file], None, "--against", str(path))
@@ -175,7 +176,7 @@ class Post:
         inputs, reason = self._inputs, None
         if len(run.path) < 2:
             reason = "it has one row"
-        elif not inputs.gave(run.summary.inputs):
+        elif not inputs.matches_digest(run.summary.inputs):
             reason = "the inputs have changed since"
         elif self._body_flags and format1.OLD_TIDES.code in run.summary.warning_codes:
             reason = format1.OLD_TIDES
@@ -271,7 +272,7 @@ class Post:
         names = first.folder.name, second.folder.name
         first_log, second_log = at_common_times(first, second, self._inputs)
         table = difference_columns(first_log, second_log, first.path)
-        joined = joined_in_time(first_log) & joined_in_time(second_log)
+        joined = resolved_in_time(first_log) & resolved_in_time(second_log)
         stem = "_vs_".join(name[:MOST_COMPARED_NAME] for name in names)
         folder = self.run / results.PLOTS
         with atomic_write(folder / f"{stem}.csv") as file:

@@ -51,7 +51,7 @@ def kernel_writer(inputs: Inputs) -> "KernelWriter":
 
 
 @dataclass
-class Sky:
+class SkyOutputs:
     """The user's requests that need the Sun and the observer."""
 
     tables: tuple[str, ...] = ()  # of registered kinds of observation
@@ -67,7 +67,7 @@ class Sky:
 
     @property
     def is_wanted(self) -> bool:
-        return self != Sky()
+        return self != SkyOutputs()
 
     @cached_property
     def _dates(self) -> "Dates | None":

@@ -17,13 +17,11 @@ from f2bp.limits import MAX_SWEEP_MEMBERS
 from f2bp.scenario.options import Options
 from f2bp.scenario.raw import RawScenario
 from f2bp.scenario.schema import BodyTable, OrbitTable, Scenario, ellipsoid_dimension
-from f2bp.text.cells import split_heading, with_unit
 from f2bp.text.dates import ISO, date_instant, date_text, is_date, since_epoch
-from f2bp.text.keys import Kind, kind_at, why_no_units
 from f2bp.text.quantities import TIME, Dimension, has_unit, is_si
-from f2bp.text.sheets import Sheet, read_named
+from f2bp.text.sheets import Sheet, read_sheet_with_header, split_heading, with_unit
 from f2bp.text.toml import fold_key
-from f2bp.text.values import real, whole
+from f2bp.text.values import KeyType, key_type, real, whole, why_no_units
 
 _INSTANTS = ("t", "t0", "tf", "t_periapsis")  # the keys that take dates
 
@@ -65,18 +63,20 @@ def random_cases(texts: Sequence[str], samples: int, seed: int, scenario: RawSce
 
 def listed_cases(path: Path, scenario: RawScenario) -> Cases:
     """Read a table that has one column for each key and one row for each member."""
-    sheet = read_named(path, _is_key, "orbit.a,orbit.e")
+    sheet = read_sheet_with_header(path, _is_key, "orbit.a,orbit.e")
     check_count(len(sheet.rows))
     used = [k for k, name in enumerate(sheet.names) if name and not _is_remark(sheet, k)]
     names, units = zip(*(split_heading(sheet.names[k]) for k in used), strict=True)
     keys = checked_keys(names, str(path))
-    sheet.use_only(used)
+    sheet.ignore_other_columns(used)
     columns = []
     for index, key, unit in zip(used, keys, units, strict=True):
         unit = _column_unit(key, unit, f"{path}: {sheet.names[index]}")
         cells = ((row.line, with_unit(sheet.number(row, index), unit)) for row in sheet.rows)
-        columns.append([key_value(scenario, key, x, f"{path}: line {n}: {key}") for n, x in cells])
-    sheet.tell()
+        columns.append(
+            [parse_key_value(scenario, key, x, f"{path}: line {n}: {key}") for n, x in cells]
+        )
+    sheet.log_notes()
     return Cases(keys, list(zip(*columns, strict=True)))
 
 
@@ -111,7 +111,7 @@ def _parse_range(text: str, scenario: RawScenario, with_count: bool) -> _Range:
         raise InputError(f"{where}: write {form if with_count else 'KEY=FROM:TO with --samples'}")
     key = _folded(key)
     dimension = _dimension(key, "--vary")
-    start, end = (key_value(scenario, key, part, where) for part in parts[:2])
+    start, end = (parse_key_value(scenario, key, part, where) for part in parts[:2])
     if dimension is not TIME and start and end and has_unit(parts[0]) != has_unit(parts[1]):
         raise InputError(f"{where}: only one of FROM and TO has a unit; give each its own")
     try:
@@ -130,7 +130,7 @@ def split_range(span: str, with_count: bool = False) -> list[str]:
     return [part.replace("\0", ":") for part in masked.split(":")] + count
 
 
-def key_value(scenario: RawScenario, key: str, value: Any, where: str) -> float:
+def parse_key_value(scenario: RawScenario, key: str, value: Any, where: str) -> float:
     """Convert a key's value, which may have a unit or be a date, to the scenario's bare number.
 
     `where` names the value in messages.
@@ -145,7 +145,9 @@ def key_value(scenario: RawScenario, key: str, value: Any, where: str) -> float:
             return since_epoch(value, None if epoch is None else date_instant(date_text(epoch)))
         number = real(dimension.convert(value) if dimension else value)
         if dimension and dimension.depends_on_g and key != "G" and has_unit(value):
-            G = key_value(scenario, "G", scenario.data.get("G", SI_G), f"{scenario.source}: G")
+            G = parse_key_value(
+                scenario, "G", scenario.data.get("G", SI_G), f"{scenario.source}: G"
+            )
             if not is_si(G):
                 raise ValueError(f"{value!r} has a unit, but {why_no_units(G)}")
     except ValueError as error:
@@ -178,8 +180,8 @@ def _folded(key: str) -> str:
 
 
 @functools.lru_cache
-def _kind(key: str) -> Kind:
-    return kind_at(Scenario, key)
+def _kind(key: str) -> KeyType:
+    return key_type(Scenario, key)
 
 
 def _dimension(key: str, source: str) -> Dimension | None:

@@ -75,10 +75,10 @@ def sweep(
         folder.save_if_due(save_table, _SAVE_SECONDS, now=True)
     rows = [done[index] for index in sorted(done)]
     if has_map:
-        from f2bp.plots.sweep_map import draw_map
+        from f2bp.plots.sweep_map import plot_sweep_map
 
         title = f"Sweep of {Path(members.scenario.source).name}"
-        draw_map(rows, cases.keys, map_columns, title, output / TABLE, output / MAP)
+        plot_sweep_map(rows, cases.keys, map_columns, title, output / TABLE, output / MAP)
     return rows
 
 

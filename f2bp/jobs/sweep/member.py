@@ -10,7 +10,7 @@ import numpy as np
 
 from f2bp.analysis.sensitivity import chaos_columns
 from f2bp.dynamics.pair.integration import Integration
-from f2bp.dynamics.pair.simd.ensemble import load_lanes
+from f2bp.dynamics.pair.simd.ensemble import compile_simd_kernels
 from f2bp.dynamics.pair.simd.stage import simd_width
 from f2bp.dynamics.settings import Settings
 from f2bp.errors import InputError
@@ -20,7 +20,7 @@ from f2bp.jobs.sweep.cases import Cases
 from f2bp.jobs.time_estimate import EstimateCallback, log_estimate, sampled_seconds
 from f2bp.notices import Notice
 from f2bp.parallel.workers import Workers
-from f2bp.scenario.assembly.mass_scaling import body_weighed_by
+from f2bp.scenario.assembly.mass_scaling import body_of_mass_key
 from f2bp.scenario.inputs import Inputs
 from f2bp.scenario.options import Options
 from f2bp.scenario.prepare import Prepared, masses_and_densities, prepare
@@ -81,10 +81,10 @@ class Members:
                 with self._integration(inputs) as integration:
                     integration.start()
                     integration.load_kernels()
-                    load_lanes(integration)
+                    compile_simd_kernels(integration)
                     # The speed of one run on its own says little about that of SIMD lanes.
-                    seconds = None if integration.fits_lanes else sampled_seconds(integration)
-                    self.batch_size = simd_width() if integration.fits_lanes else 1
+                    seconds = None if integration.can_use_simd else sampled_seconds(integration)
+                    self.batch_size = simd_width() if integration.can_use_simd else 1
             except InputError as error:
                 errors.append(error)
                 continue
@@ -124,7 +124,7 @@ class Members:
         """Warn if `orbit.fit` scales a mass that is varied, so that it is not as the row says."""
         physics: Any = inputs.physics
         for key in self.cases.keys:
-            if (role := body_weighed_by(key)) in _scaled_bodies(inputs):
+            if (role := body_of_mass_key(key)) in _scaled_bodies(inputs):
                 other = "secondary" if role == "primary" else "primary"
                 return Notice(
                     "varied-mass-scaled",

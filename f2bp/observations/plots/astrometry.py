@@ -17,9 +17,9 @@ from f2bp.plots.figure import (
     ORANGE,
     RED,
     Destination,
-    draw_rows,
+    draw_lines_or_points,
     legend_above,
-    some_panels,
+    panel_grid,
 )
 from f2bp.plots.mpl import Axes, Line2D
 from f2bp.scenario.inputs import Inputs
@@ -48,8 +48,8 @@ def plot_offsets(table: Table, name: str, file: Destination) -> None:
     size, unit = _angle_unit(table["separation"])
     east, north = table["dRA"][order] / size, table["dDEC"][order] / size
     joined = is_smooth(east) & is_smooth(north)
-    with some_panels(file, f"{name}: the secondary from the primary", 2) as (sky, history):
-        draw_rows(sky, east, north, joined, ORANGE, linewidth=0.6)
+    with panel_grid(file, f"{name}: the secondary from the primary", 2) as (sky, history):
+        draw_lines_or_points(sky, east, north, joined, ORANGE, linewidth=0.6)
         _sky_axes(sky, unit)
         if "dRA_observed" in table:
             seen = table["dRA_observed"] / size, table["dDEC_observed"] / size
@@ -58,7 +58,9 @@ def plot_offsets(table: Table, name: str, file: Destination) -> None:
                 sky, [*rings, Line2D([], [], color=ORANGE, marker=".")], ["observed", "model"]
             )
         for values, colour in ((east, BLUE), (north, ORANGE)):
-            draw_rows(history, dates(instants[order]), values, joined, colour, linewidth=0.8)
+            draw_lines_or_points(
+                history, dates(instants[order]), values, joined, colour, linewidth=0.8
+            )
         history.set(xlabel=dates.label, ylabel=f"offset ({unit})")
         legend_above(history, [Line2D([], [], color=c) for c in (BLUE, ORANGE)], ["east", "north"])
 
@@ -79,7 +81,7 @@ def plot_orbit(
         f"The line is the orbit of the epoch, as it would look on {utc_text(instants[middle])[:10]}"
         ". Points of other dates leave it, as the view changes and the orbit precesses."
     )
-    with some_panels(file, f"{name}: the orbit on the sky", 2, [note]) as (sky, residuals):
+    with panel_grid(file, f"{name}: the orbit on the sky", 2, [note]) as (sky, residuals):
         line = sky.plot(*curve.T, color=GREY, linewidth=0.7)
         sky.plot(*np.stack([observed, model]).transpose(2, 0, 1), color=RED, linewidth=0.7)
         rings = sky.plot(*model.T, "o", color=RED, markerfacecolor="none", markersize=6)
@@ -106,7 +108,7 @@ def _on_the_sky(astrometry: Astrometry, best: FittedPoints) -> tuple[Floats, Flo
 def _apparent_orbit(inputs: Inputs, system_position: Floats) -> Floats:
     """The osculating orbit of the epoch as rows of east and north; no rows if it is not bound."""
     mu, state = inputs.system.mu, inputs.state
-    rotation = frames.between(inputs.physics.frame, "equatorial") @ state.primary_attitude
+    rotation = frames.rotation_between(inputs.physics.frame, "equatorial") @ state.primary_attitude
     elements = elements_from_state(mu, rotation @ state.position, rotation @ state.velocity)
     a, e, i, raan, argp, _ = map(float, elements)
     if e >= 1:

@@ -9,10 +9,10 @@ from f2bp.arrays import Floats
 from f2bp.plots.figure import (
     BLUE,
     Destination,
-    draw_rows,
+    draw_lines_or_points,
     duration_unit,
-    literal,
-    some_panels,
+    escape_math,
+    panel_grid,
 )
 from f2bp.text.dates import date_instant
 from f2bp.timescales import utc_text
@@ -53,8 +53,8 @@ def plot_columns(table: Table, name: str, file: Destination) -> None:
     dates = DateAxis(instants)
     headings = [key for key in table if np.asarray(table[key]).dtype.kind == "f"]
     headings = [key for key in headings if key not in ("t", "jd")]
-    with some_panels(file, name, len(headings), columns=1) as grid:
+    with panel_grid(file, name, len(headings), columns=1) as grid:
         for axes, heading in zip(grid, headings, strict=True):
             values = np.asarray(table[heading])[order]
-            draw_rows(axes, dates(instants[order]), values, is_smooth(values), BLUE)
-            axes.set(xlabel=dates.label, ylabel=literal(heading))
+            draw_lines_or_points(axes, dates(instants[order]), values, is_smooth(values), BLUE)
+            axes.set(xlabel=dates.label, ylabel=escape_math(heading))

@@ -12,7 +12,7 @@ from f2bp.plots.figure import (
     Destination,
     duration_unit,
     legend_above,
-    some_panels,
+    panel_grid,
 )
 from f2bp.plots.mpl import Axes, Patch
 from f2bp.sky import EVENT_KINDS
@@ -33,7 +33,7 @@ def plot_events(table: Table, name: str, file: Destination) -> None:
     notes = [] if len(kinds) else ["The run holds no whole mutual event."]
     if any((kinds == kind).sum() > _MOST_BANDS for kind in EVENT_KINDS):
         notes.append("A solid bar is a season of events, one on each orbit.")
-    with some_panels(
+    with panel_grid(
         file, f"{name}: mutual events", 2 if len(kinds) else 0, notes, columns=1
     ) as grid:
         if not grid:

@@ -10,10 +10,10 @@ from f2bp.plots.figure import (
     GREY,
     RED,
     Destination,
-    draw_rows,
+    draw_lines_or_points,
+    escape_math,
     legend_above,
-    literal,
-    some_panels,
+    panel_grid,
 )
 from f2bp.plots.mpl import Line2D
 
@@ -38,12 +38,14 @@ def plot_magnitudes(table: Table, events: Table | None, name: str, file: Destina
         close_ups = [
             rows for t in middles if (rows := np.abs(instants - t) < two_orbits / 2).sum() > 20
         ]
-    with some_panels(file, f"{name}: light curve", 2 + len(close_ups), columns=1) as grid:
+    with panel_grid(file, f"{name}: light curve", 2 + len(close_ups), columns=1) as grid:
         curves = [(magnitude, "magnitude", everything)]
         curves += [(reduced, "magnitude at 1 au", rows) for rows in (everything, *close_ups)]
         for axes, (values, label, rows) in zip(grid, curves, strict=True):
             joined = is_smooth(values[rows])
-            draw_rows(axes, dates(instants[rows]), values[rows], joined, BLUE, linewidth=0.7)
+            draw_lines_or_points(
+                axes, dates(instants[rows]), values[rows], joined, BLUE, linewidth=0.7
+            )
             axes.set(xlabel=dates.label, ylabel=label)
             axes.invert_yaxis()
             if events and values is reduced:
@@ -60,18 +62,18 @@ def plot_curves(table: Table, name: str, file: Destination) -> None:
         f"{len(chosen)} of {len(numbers)} curves. The rms of {counts.sum():,} points is {rms:.4f}."
     ]
     instants = instants_of(table, "utc")
-    with some_panels(file, title, len(chosen), notes, columns=3 if len(chosen) > 4 else 2) as grid:
+    with panel_grid(file, title, len(chosen), notes, columns=3 if len(chosen) > 4 else 2) as grid:
         for axes, number in zip(grid, chosen, strict=True):
             rows = np.flatnonzero(table["curve"] == number)
             rows = rows[np.argsort(instants[rows])]
             dates, gaps = DateAxis(instants[rows]), np.diff(instants[rows])
             axes.plot(dates(instants[rows]), table["observed"][rows], ".", color=GREY, markersize=4)
             joined = gaps < min(5 * np.median(gaps) if len(gaps) else 0, 0.1 * DAY)
-            draw_rows(axes, dates(instants[rows]), table["model"][rows], joined, RED)
+            draw_lines_or_points(axes, dates(instants[rows]), table["model"][rows], joined, RED)
             if "sigma" in table and len(rows) < 100:
                 bars = table["observed"][rows] + np.outer([-1, 1], table["sigma"][rows])
                 axes.vlines(dates(instants[rows]), *bars, color=GREY, linewidth=0.5)
             label = table["names"][number - 1] if "names" in table else ""
-            axes.set(xlabel=dates.label, ylabel=literal(f"curve {label[:30] or number}"))
+            axes.set(xlabel=dates.label, ylabel=escape_math(f"curve {label[:30] or number}"))
         marks = [Line2D([], [], color=GREY, marker=".", linestyle=""), Line2D([], [], color=RED)]
         legend_above(grid[0], marks, ["observed", "model"])

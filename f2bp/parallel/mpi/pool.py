@@ -17,7 +17,7 @@ _POLL_SECONDS = 0.001
 @contextmanager
 def rank_pool(function: Function, world: Any) -> Iterator[Pool]:
     """Send the function to the other ranks. After an error they wait, and `ranks.leave` aborts."""
-    ranks.hand_out(functools.partial(_serve, function))
+    ranks.broadcast_service(functools.partial(_serve, function))
     yield _RankPool(function, world)
     world.scatter([None] * world.size, root=0)
     ranks.service_ended()

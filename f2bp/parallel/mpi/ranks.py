@@ -24,7 +24,7 @@ def lead(rendezvous: "Rendezvous") -> None:
     _rendezvous, _may_call = rendezvous, True
 
 
-def has_company() -> bool:
+def has_waiting_ranks() -> bool:
     """Return whether other ranks are waiting for this job."""
     return _world is not None or bool(_rendezvous and len(_rendezvous.present()) > 1)
 
@@ -66,7 +66,7 @@ def start(rendezvous: "Rendezvous") -> bool:
     return _world is not None
 
 
-def hand_out(service: Callable[[Any], None] | None) -> None:
+def broadcast_service(service: Callable[[Any], None] | None) -> None:
     """On rank 0, make every other rank call `service(world)`, or stop serving if it is None."""
     global _serving
     _serving = service is not None
@@ -86,7 +86,7 @@ def leave(status: int) -> None:
         return
     if _serving:
         abort(status or 1)
-    hand_out(None)
+    broadcast_service(None)
 
 
 def serve() -> None:

@@ -12,9 +12,8 @@ import numpy as np
 from f2bp.arrays import Floats
 from f2bp.errors import InputError
 from f2bp.geometry.body import Body, Ellipsoid
-from f2bp.geometry.mesh.parts import check_inside
-from f2bp.geometry.nested_parts import with_nested_parts
-from f2bp.geometry.principal import principal_axes
+from f2bp.geometry.nested_parts import check_inside, with_nested_parts
+from f2bp.geometry.principal_axes import principal_axes
 from f2bp.geometry.roles import Role
 from f2bp.io.shapes import LENGTH_UNITS, Shape, read_shape, shape_from_arrays
 from f2bp.notices import Notice
@@ -94,10 +93,10 @@ class BodyBuilder:
 
     def _field(self, table: BodyTable, folder: Path, place: str, G: float) -> "Field":
         from f2bp.io.fields import Hints, read_field
-        from f2bp.io.fields.typed import typed_field
+        from f2bp.io.fields.typed import field_from_table
 
         if not isinstance(table.harmonics, str):
-            return typed_field(table.harmonics, f"{place}.harmonics")
+            return field_from_table(table.harmonics, f"{place}.harmonics")
         # A rough mass resolves an ambiguous header, so a sweep need not read the file again.
         mass = table.stated_mass(G)
         hints = Hints(table.reference_radius, mass and float(f"{G * mass:.1e}"))

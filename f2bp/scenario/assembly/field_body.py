@@ -7,11 +7,10 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.errors import InputError
-from f2bp.geometry.body import Body, Ellipsoid, GivenField, spread_of
-from f2bp.geometry.principal import NEGLIGIBLE_INERTIA, principal_axes
-from f2bp.gravity.series.coefficients import Coefficients
-from f2bp.gravity.series.harmonics import turned
-from f2bp.gravity.series.moments import harmonic_moments, shifted
+from f2bp.geometry.body import Body, Ellipsoid, MeasuredField, traceless_second_moments
+from f2bp.geometry.principal_axes import NEGLIGIBLE_INERTIA, principal_axes
+from f2bp.gravity.series.harmonics import rotate_moments
+from f2bp.gravity.series.moments import StokesCoefficients, harmonic_moments, translate_moments
 from f2bp.gravity.series.truncation import LOOK_AHEAD
 from f2bp.limits import MAX_ORDER
 from f2bp.notices import Notice
@@ -20,7 +19,7 @@ from f2bp.scenario.schema import BodyTable
 
 def field_body(
     table: BodyTable,
-    field: Coefficients,
+    field: StokesCoefficients,
     shape: Body | None,
     shape_centre: Floats,
     G: float,
@@ -36,11 +35,11 @@ def field_body(
     moments = field.moments()
     centre = moments[1][[2, 0, 1]] * radius  # The terms of degree 1 are in the order y, z, x.
     if centre.any():
-        moments = shifted(moments, -centre / radius)
+        moments = translate_moments(moments, -centre / radius)
     if shape:
         _check_fit(shape, shape_centre - centre, moments[2], radius, notes)
     # Degree 2 gives the differences of the moments of inertia, but not their sum.
-    inertia = -spread_of(moments[2])
+    inertia = -traceless_second_moments(moments[2])
     if table.moment_factor:
         inertia += (table.moment_factor - np.linalg.eigvalsh(inertia)[2]) * np.eye(3)
     else:
@@ -48,7 +47,7 @@ def field_body(
         inertia += np.trace(shape.inertia_tensor) / (3 * shape.mass * radius**2) * np.eye(3)
     axes = principal_axes(inertia)
     factors = np.diag(axes.T @ inertia @ axes).copy()
-    given = GivenField(mass, radius, factors, tuple(turned(moments, axes.T)))
+    given = MeasuredField(mass, radius, factors, tuple(rotate_moments(moments, axes.T)))
     if not given.squared_semi_axes.min() > 0:
         raise InputError(
             "no body has both its degree-2 harmonics and its moment of inertia; check "
@@ -64,7 +63,7 @@ def field_body(
     return replace(surface.rescaled(1, mass / surface.mass), field=given), centre, axes
 
 
-def _radius(table: BodyTable, field: Coefficients) -> float:
+def _radius(table: BodyTable, field: StokesCoefficients) -> float:
     given, stated = table.reference_radius, field.radius
     if given and stated and not math.isclose(given, stated, rel_tol=1e-6):
         raise InputError(
@@ -122,5 +121,5 @@ def steady_body(shape: Body) -> tuple[Body, Floats]:
     ]
     moments[1][:] = moments[2][[1, 3]] = 0.0  # the centre, and the products yz and xz
     factors = (axes.T @ inertia @ axes).diagonal() / (shape.mass * radius**2)
-    field = GivenField(shape.mass, radius, factors, tuple(turned(moments, axes.T)))
+    field = MeasuredField(shape.mass, radius, factors, tuple(rotate_moments(moments, axes.T)))
     return replace(shape.moved(np.zeros(3), axes), field=field), axes

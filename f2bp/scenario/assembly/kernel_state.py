@@ -9,7 +9,7 @@ from f2bp.arrays import Floats
 from f2bp.errors import InputError
 from f2bp.geometry import frames
 from f2bp.geometry.roles import ROLES, Role
-from f2bp.io.spice.query import Query, ask
+from f2bp.io.spice.query import Query, query_kernels
 from f2bp.scenario.assembly.bodies import PreparedBody
 from f2bp.scenario.schema import KERNEL, Scenario
 
@@ -30,8 +30,8 @@ class KernelState:
             (names.secondary_id, names.primary_id),
             tuple(getattr(names, f"{role}_frame") for role in self._roles),
         )
-        state, *self._transforms = ask(paths, query, f"{source}: orbit.kernel")
-        self._to_inertial = frames.between("equatorial", scenario.frame)
+        state, *self._transforms = query_kernels(paths, query, f"{source}: orbit.kernel")
+        self._to_inertial = frames.rotation_between("equatorial", scenario.frame)
         self.orbit = 1e3 * state.reshape(2, 3) @ self._to_inertial.T
 
     def rotation(self, role: Role, prepared: PreparedBody) -> tuple[Floats, Floats]:

@@ -56,7 +56,7 @@ def scaled_to_period(
     return scaled
 
 
-def body_weighed_by(key: str) -> Role | None:
+def body_of_mass_key(key: str) -> Role | None:
     """Return the body whose mass or density this dotted key states, if it states one."""
     parts = key.split(".")
     if parts[-1] in (*MASS_KEYS, "added_density"):

@@ -17,20 +17,20 @@ from f2bp.analysis.observables.estimate import window
 from f2bp.arrays import Floats
 from f2bp.constants import HOUR
 from f2bp.dynamics.pair.columns import FORCING, POTENTIAL
-from f2bp.dynamics.pair.layout import ATTITUDE2, VELOCITY
+from f2bp.dynamics.pair.layout import PRIMARY_ATTITUDE, VELOCITY
 from f2bp.dynamics.pair.simd.block import STEPPED, Block
 from f2bp.dynamics.pair.simd.stage import Variant, simd_width
 from f2bp.dynamics.pair.stepper import Stepper, points_from_rows, state_from_row
 from f2bp.dynamics.settings import Settings
 from f2bp.dynamics.system import State, System
 from f2bp.errors import InputError
-from f2bp.geometry.principal import synchronous_axes
+from f2bp.geometry.principal_axes import synchronous_axes
 from f2bp.geometry.rotations import about_axis, plane_frame, rotate, unit
 from f2bp.gravity.model import ATTITUDE, POSITION
 from f2bp.notices import Notice
 from f2bp.scenario.assembly.bodies import Bodies
+from f2bp.scenario.assembly.initial_state import stated_attitude, stated_spin
 from f2bp.scenario.assembly.mass_scaling import kepler_factor, with_total_scaled
-from f2bp.scenario.assembly.placement import stated_attitude, stated_spin
 from f2bp.scenario.schema import Scenario
 
 # A short span first, which even an unstable state survives; then one that averages well.
@@ -50,7 +50,7 @@ _FITTED, _RADIAL, _NORMAL = range(3)
 _IN_PLANE = [_FITTED, _RADIAL, 3, 4, 8, 11]  # with two velocities, the yaw and its rate
 _TILTS = [6, 7]  # roll and pitch
 _INITIAL_TILT = 1e-13  # rad of each tilt; without it, an unstable pair would never leave its plane
-_PARTS = (POSITION, 3), (VELOCITY, 3), (ATTITUDE, 9), (ATTITUDE2, 9)
+_PARTS = (POSITION, 3), (VELOCITY, 3), (ATTITUDE, 9), (PRIMARY_ATTITUDE, 9)
 
 
 class Relaxed(NamedTuple):
@@ -168,8 +168,8 @@ class _RelaxationProblem:
         for first in range(0, len(trials), simd_width()):
             lanes = slice(first, first + simd_width())
             # Stronger gravity gives the same motion as greater densities.
-            self.block.strengthen(density_factors[lanes])
-            points[:, lanes] = self.block.fly(starts[lanes], self.h, steps)
+            self.block.scale_gravity(density_factors[lanes])
+            points[:, lanes] = self.block.propagate(starts[lanes], self.h, steps)
         touching = self.system.primary.equivalent_radius + self.system.secondary.equivalent_radius
         nearest = np.square(points[POSITION : POSITION + 3]).sum(axis=0).min()
         if not (np.isfinite(points[..., -1]).all() and nearest > touching**2):

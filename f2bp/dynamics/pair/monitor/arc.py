@@ -115,14 +115,14 @@ def extremes(arc: Arc) -> Floats:
     return np.asarray(arc["extremes"][:count])
 
 
-def overall(blocks: Floats) -> Floats:
+def extreme_range(blocks: Floats) -> Floats:
     """Return two rows: the least and the greatest values in all of these blocks of extremes."""
     return np.array([blocks[:, 0].min(axis=0), blocks[:, 1].max(axis=0)])
 
 
 def bounds(arc: Arc) -> Floats:
     """Return two rows: the least and the greatest values in a whole arc."""
-    return overall(extremes(arc))
+    return extreme_range(extremes(arc))
 
 
 def yaw_history(arc: Arc, level: int) -> Floats:
@@ -148,7 +148,7 @@ def encode_arc(arc: Arc) -> dict[str, str]:
     return fields
 
 
-def unpacked(fields: dict[str, str]) -> Arc:
+def decode_arc(fields: dict[str, str]) -> Arc:
     """Return the arc that `encode_arc` stored as these fields."""
     record = np.zeros(1, ARC_DTYPE)
     for name in ARC_DTYPE.names or ():

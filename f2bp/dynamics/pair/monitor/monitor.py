@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.dynamics.pair.monitor.arc import ARC_DTYPE, ELAPSED, Arc, encode_arc, unpacked
-from f2bp.dynamics.pair.monitor.pole import Pair, precession_pole
+from f2bp.dynamics.pair.monitor.arc import ARC_DTYPE, ELAPSED, Arc, decode_arc, encode_arc
+from f2bp.dynamics.pair.monitor.pole import SecularModel, precession_pole
 from f2bp.dynamics.pair.monitor.sampling import SAMPLE_ANGLE, sample_address, sample_points
 from f2bp.dynamics.system import Scale, State
-from f2bp.geometry.principal import synchronous_axes
+from f2bp.geometry.principal_axes import synchronous_axes
 from f2bp.geometry.rotations import cross, orbit_frame, plane_frame, unit
 
 # A sample costs about as much as an LGVI step. So samples are at least the first number of gravity
@@ -24,7 +24,7 @@ _NEVER = 2**62  # steps
 class Monitor:
     """The arcs of one run. The compiled loop samples into `current`, once `begin` is called."""
 
-    def __init__(self, pair: Pair, scale: Scale, direction: float) -> None:
+    def __init__(self, pair: SecularModel, scale: Scale, direction: float) -> None:
         self.pair, self._scale, self._direction = pair, scale, direction
         self.current = np.zeros(1, ARC_DTYPE)
         self.current["wait"] = _NEVER
@@ -99,9 +99,9 @@ class Monitor:
         if arc["mu"] and abs(t - arc["t0"]) > arc["held"][ELAPSED]:
             self.sample(point[None])
 
-    def stretches(self) -> list[Arc]:
+    def arcs(self) -> list[Arc]:
         """Return all arcs so far. The last one changes if the run goes on."""
-        return [*map(unpacked, self._ended), self.current[0]]
+        return [*map(decode_arc, self._ended), self.current[0]]
 
     def snapshot(self) -> list[dict[str, str]]:
         """Return all arcs as text, for a checkpoint or monitor.json."""
@@ -110,10 +110,10 @@ class Monitor:
     def restore(self, snapshot: Any) -> None:
         """Continue from the arcs of a `snapshot`."""
         *self._ended, current = snapshot
-        self.current[0] = unpacked(current)
+        self.current[0] = decode_arc(current)
 
 
-def _first_directions(pair: Pair, state: State) -> tuple[Floats, Floats]:
+def _first_directions(pair: SecularModel, state: State) -> tuple[Floats, Floats]:
     """Return the inertial orbit normal, and the secondary's axes with the best aligned signs."""
     frame = orbit_frame(state.position, state.velocity)
     frame[np.isnan(frame)] = 0.0

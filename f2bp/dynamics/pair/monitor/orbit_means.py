@@ -34,8 +34,7 @@ from f2bp.dynamics.pair.monitor.arc import (
     WEIGHT,
     Arc,
 )
-from f2bp.geometry.arctangent import arctangent
-from f2bp.geometry.vectors import Vector, add, add_scaled, dot, load, scale
+from f2bp.geometry.vectors import Vector, add, add_scaled, arctangent, dot, load, scale
 
 QUARTER = math.pi / 2
 _QUARTERS = np.uint64(QUARTERS_AVERAGED)  # Without a sign, a remainder is quicker.

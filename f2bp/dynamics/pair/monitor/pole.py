@@ -30,7 +30,7 @@ class DistantTide(NamedTuple):
     pole: Floats  # of its orbit, inertial
 
 
-class Pair(NamedTuple):
+class SecularModel(NamedTuple):
     """All that the secular motion of a pair depends on, in SI. The primary comes first."""
 
     G: float
@@ -42,7 +42,7 @@ class Pair(NamedTuple):
     sun_motion: float = 0.0  # the mean motion (rad/s) of a Sun that shines on the pair
 
     @classmethod
-    def of(cls, system: System, order: int | None) -> "Pair":
+    def of(cls, system: System, order: int | None) -> "SecularModel":
         """Describe a system whose gravity is a series of this order, or exact for None."""
         bodies = primary, secondary = system.primary, system.secondary
         sun = system.sunlight and system.sunlight.sun
@@ -83,7 +83,7 @@ class Pole(NamedTuple):
     spins: Floats  # the primary's weight and the secondary's
 
 
-def precession_pole(pair: Pair, state: State) -> Pole:
+def precession_pole(pair: SecularModel, state: State) -> Pole:
     """Find the pole of the orbit's precession, for a state whose orbit has a plane."""
     reduced_mass = math.prod(pair.masses) / sum(pair.masses)
     attitudes = state.primary_attitude, state.primary_attitude @ state.relative_attitude

@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from f2bp.arrays import Floats, Record
-from f2bp.compiler.decorators import bare_kernel, inlined, routine, summing
+from f2bp.compiler.decorators import bare_kernel, inlined, reduction, routine
 from f2bp.compiler.linking import address_of, call_at
-from f2bp.dynamics.pair.layout import ATTITUDE2, SPIN1, SPIN2, TIME, VELOCITY
+from f2bp.dynamics.pair.layout import PRIMARY_ATTITUDE, PRIMARY_SPIN, SECONDARY_SPIN, TIME, VELOCITY
 from f2bp.dynamics.pair.monitor.arc import (
     ARC_DTYPE,
     ELAPSED,
@@ -20,7 +20,6 @@ from f2bp.dynamics.pair.monitor.arc import (
     Arc,
 )
 from f2bp.dynamics.pair.monitor.orbit_means import follow_orbit
-from f2bp.geometry.arctangent import arctangent
 from f2bp.geometry.vectors import (
     Matrix,
     Vector,
@@ -28,6 +27,7 @@ from f2bp.geometry.vectors import (
     add_scaled,
     apply,
     apply_transpose,
+    arctangent,
     cross,
     dot,
     load,
@@ -68,9 +68,9 @@ def take_sample(arc: Arc, point: Floats) -> float:
     arc.wait = arc.stride
     X = scale(arc.metres, load(point, POSITION))
     V = scale(arc.metres * arc.per_second, load(point, VELOCITY))
-    primary_spin = scale(arc.per_second, load(point, SPIN2))
-    secondary_spin = scale(arc.per_second, load(point, SPIN1))
-    R, R2 = load_matrix(point, ATTITUDE), load_matrix(point, ATTITUDE2)
+    primary_spin = scale(arc.per_second, load(point, PRIMARY_SPIN))
+    secondary_spin = scale(arc.per_second, load(point, SECONDARY_SPIN))
+    R, R2 = load_matrix(point, ATTITUDE), load_matrix(point, PRIMARY_ATTITUDE)
     momentum = cross(X, V)
     r, h = norm(X), norm(momentum)
     if not h * h > 1e-24 * dot(X, X) * dot(V, V):
@@ -156,7 +156,7 @@ def _merge_extremes(arc: Arc) -> None:
             arc.extremes[row, 1, i] = max(first[1, i], second[1, i])
 
 
-@summing
+@reduction
 def _record_yaw(arc: Arc, elapsed: float, yaw: float) -> None:
     """Add a yaw to the first level's ring buffer, and pass each fourth on through the filter."""
     for level in range(YAW_LEVELS):

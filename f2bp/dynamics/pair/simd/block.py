@@ -28,12 +28,12 @@ class Block:
         for lane, stepper in enumerate(steppers):
             self.table[stage.CONSTANTS :, lane] = stage.column(stepper)
 
-    def strengthen(self, factors: Floats) -> None:
+    def scale_gravity(self, factors: Floats) -> None:
         """Make each lane's gravity that of the first stepper, times the lane's factor."""
         rows = slice(stage.GRAVITY + 2 * STRENGTH, stage.GRAVITY + 2 * STRENGTH + 2)
         self.table[rows, : len(factors)] = self._strength * factors
 
-    def fly(self, starts: Floats, seconds: float, steps: int) -> Floats:
+    def propagate(self, starts: Floats, seconds: float, steps: int) -> Floats:
         """Take so many steps from each starting point, with no check for events or errors.
 
         The result is indexed by a point's number, by the run and by the step.

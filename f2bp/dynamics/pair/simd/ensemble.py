@@ -34,7 +34,7 @@ Problem = tuple[System, State, Settings]
 Event = tuple[int, Chunk | Exception]  # a run's index in the list, and its rows or why it broke
 
 
-def step_together(runs: Sequence[Integration]) -> Iterator[Event]:
+def integrate_together(runs: Sequence[Integration]) -> Iterator[Event]:
     """Integrate runs that have been started, and yield their chunks, each run's in order."""
     groups: dict[stage.Variant | None, list[int]] = {}
     for index, run in enumerate(runs):
@@ -60,7 +60,7 @@ def propagate_ensemble(problems: Sequence[Problem]) -> list[tuple[Floats, str]]:
             rows: list[list[Floats]] = [[] for _ in runs]
             for run in runs:
                 run.start()
-            for index, event in step_together(runs):
+            for index, event in integrate_together(runs):
                 if isinstance(event, Exception):
                     raise event
                 rows[index].append(event.rows)
@@ -68,14 +68,14 @@ def propagate_ensemble(problems: Sequence[Problem]) -> list[tuple[Floats, str]]:
     return results
 
 
-def load_lanes(run: Integration) -> None:
+def compile_simd_kernels(run: Integration) -> None:
     """Compile the SIMD code for runs like this one, or read it from the cache."""
     if variant := _variant(run):
         _Lanes([run], variant).advance()
 
 
 def _variant(run: Integration) -> stage.Variant | None:
-    return stage.Variant.of(run.settings.order or 0, run.system) if run.fits_lanes else None
+    return stage.Variant.of(run.settings.order or 0, run.system) if run.can_use_simd else None
 
 
 def _alone(run: Integration) -> Iterator[Event]:

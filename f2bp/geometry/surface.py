@@ -1,10 +1,25 @@
-"""A body's surface: its points (m) and outward unit normals, in the body's axes."""
+"""A body's surface: its points (m), outward unit normals and equivalent ellipsoid, in its axes."""
+
+import math
 
 import numpy as np
 
 from f2bp.arrays import Floats
-from f2bp.geometry.body import Body, Ellipsoid
+from f2bp.geometry.body import Body, Ellipsoid, cached_per_body
 from f2bp.geometry.rotations import cross, dot, unit
+
+
+@cached_per_body
+def equivalent_ellipsoid(body: Body) -> Ellipsoid:
+    """Return the ellipsoid with the volume and the ratios of second moments of a body's shape."""
+    if body.ellipsoid:
+        return body.ellipsoid
+    count = len(body.surface)
+    inertia = Body(body.surface, np.ones(count), np.zeros(count, np.int64)).inertia_tensor
+    squares, axes = np.linalg.eigh(inertia.trace() / 2 * np.eye(3) - inertia)
+    semi_axes = np.sqrt(squares)
+    semi_axes *= body.equivalent_radius / math.cbrt(semi_axes.prod())
+    return Ellipsoid(semi_axes, 1.0, axes=axes)
 
 
 def on_ellipsoid(shape: Ellipsoid, directions: Floats) -> tuple[Floats, Floats]:
@@ -22,7 +37,7 @@ def face_centroids(body: Body) -> tuple[Floats, Floats]:
     return (a + b + c) / 3, unit(cross(b - a, c - a))
 
 
-def outermost(body: Body, direction: Floats) -> tuple[Floats, Floats] | None:
+def outermost_point(body: Body, direction: Floats) -> tuple[Floats, Floats] | None:
     """Return the point and normal where a ray from the origin last leaves the body, if it does."""
     if body.ellipsoid:
         points, normals = on_ellipsoid(body.ellipsoid, direction[None])
@@ -39,7 +54,7 @@ def outermost(body: Body, direction: Floats) -> tuple[Floats, Floats] | None:
     return distances.max() * direction, face_centroids(body)[1][hit[distances.argmax()]]
 
 
-def least_radius(body: Body) -> float:
+def min_radius(body: Body) -> float:
     """Estimate the smallest distance of the surface from the origin."""
     if body.ellipsoid:
         return float(body.ellipsoid.semi_axes.min() - np.linalg.norm(body.ellipsoid.centre))

@@ -10,13 +10,13 @@ from f2bp.dynamics.system import State
 from f2bp.errors import InputError
 from f2bp.geometry import frames
 from f2bp.geometry.orbits import conic_states, state_from_elements
-from f2bp.geometry.principal import synchronous_axes
+from f2bp.geometry.principal_axes import synchronous_axes
 from f2bp.geometry.roles import Role
 from f2bp.geometry.rotations import from_euler313, orbit_frame, plane_frame
 from f2bp.notices import Notice
 from f2bp.scenario.assembly.bodies import Bodies, PreparedBody
 from f2bp.scenario.schema import ATTITUDE_KEYS, KERNEL, BodyTable, OrbitTable, Scenario
-from f2bp.text.dates import date_instant, plain_seconds
+from f2bp.text.dates import date_instant, utc_seconds_without_leaps
 
 
 def stated_attitude(scenario: Scenario, table: BodyTable, prepared: PreparedBody) -> Floats:
@@ -55,10 +55,12 @@ def _from_pole(scenario: Scenario, table: BodyTable) -> Floats:
     if table.meridian_epoch and scenario.epoch:
         rate = math.tau / table.spin_period if table.spin_period else (table.spin or [0.0])[-1]
         # The IAU counts in TDB, and DAMIT subtracts Julian dates in UTC.
-        seconds = date_instant if table.damit_phase_deg is None else plain_seconds
+        seconds = date_instant if table.damit_phase_deg is None else utc_seconds_without_leaps
         elapsed = seconds(scenario.epoch) - seconds(table.meridian_epoch)
         meridian += math.degrees(rate * elapsed)
-    return frames.between(frame, scenario.frame) @ frames.iau_attitude(*table.pole_deg, meridian)
+    return frames.rotation_between(frame, scenario.frame) @ frames.iau_attitude(
+        *table.pole_deg, meridian
+    )
 
 
 def stated_spin(table: BodyTable, prepared: PreparedBody) -> Floats:
@@ -78,7 +80,7 @@ def _from_elements(orbit: OrbitTable, mu: float) -> tuple[Floats, Floats]:
     return state[:3], state[3:]
 
 
-def strays_from_largest_moment(inertia: Floats, spin: Floats) -> bool:
+def spins_off_largest_moment(inertia: Floats, spin: Floats) -> bool:
     """Tell whether a spin, in principal axes, is about an axis of less than the largest moment.
 
     A shortfall that is small beside the moment itself, or beside the moments' spread, leaves the

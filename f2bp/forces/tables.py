@@ -1,1 +1,0 @@
-LIGHT_KEYS = ("albedo", "scattering")
