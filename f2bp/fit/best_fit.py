@@ -2,11 +2,9 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from f2bp.arrays import Floats
 from f2bp.errors import InputError
 from f2bp.fit import aliases, symmetries
 from f2bp.fit.accuracy import Accuracy
+from f2bp.fit.minima import SEARCH, Minima, sigmas_from
 from f2bp.fit.model import (
     ANOMALY_KEYS,
     DERIVED,
@@ -26,35 +25,16 @@ from f2bp.fit.model import (
     derived_values,
 )
 from f2bp.fit.solver import search
-from f2bp.fit.solver.covariance import Uncertainty
-from f2bp.fit.solver.least_squares import Objective, Solution, expected_minimum, solve
+from f2bp.fit.solver.least_squares import Objective, Solution, solve
 from f2bp.fit.solver.parameters import Parameter
 from f2bp.geometry.rotations import wrap_degrees
 
 _POOR = 3.0  # chi-squared a degree of freedom, beyond which other starts are tried
 _RULED_OUT = 9.0  # in chi-squared above the best solution's: three sigma
-_WORTH_LISTING = 100.0  # likewise; a minimum beyond ten sigma is of no interest
-# In chi-squared. The integration's own error can make this much difference, and evenly spaced
-# dates have many aliases that are this close. Of such solutions, the one from the start stays best.
-_TIE = 0.1
-_MOST_STARTS = 40  # for other solutions; evenly spaced dates have no end of aliases
-_START, _SEARCH = "start", "search"  # the origins of minima that are neither aliases nor images
-_TRIAL_STEPS = 15  # of least squares, after which a start that is still hopeless is given up
 _SEARCH_STEPS = 25  # of least squares, from each start that may replace a poor minimum
 _RUNAWAY = 3.0  # of a parameter's size; one that has moved further is tried at its start again
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(eq=False)
-class Minimum:
-    """A local minimum of chi-squared, the kind of start that led to it, and those yet to try."""
-
-    solution: Solution
-    origin: str
-    unexplored: list[str] = field(
-        default_factory=lambda: [symmetries.MIRROR_IMAGE, aliases.PERIOD_ALIAS]
-    )
 
 
 class BestFit:
@@ -102,7 +82,8 @@ class BestFit:
         inputs = self.model.inputs(values, self.accuracy.chosen)
         return derived_values(inputs)[DERIVED.index("period")]
 
-    def _objective_at(self, values: Floats) -> Objective:
+    def objective_at(self, values: Floats) -> Objective:
+        """The least-squares problem with the step that suits a solution near these values."""
         evaluate = partial(self._evaluate, stepping=self.stepping_for(values))
         return self.objective._replace(evaluate=evaluate)
 
@@ -111,22 +92,18 @@ class BestFit:
         start = self.model.start
         self._estimate_error_scales(self._evaluate(start[None])[0])
         self.accuracy.refine(start, self.weights)
-        minima = [Minimum(self._polished(start), _START)]
-        if self._is_poor(first := minima[0].solution):
+        minima = Minima(self, self.polished(start))
+        if self.is_poor(minima.best):
             log.info("The nearest minimum may be a poor one, so other starts are tried")
-            for values in self._other_starts(start, first):
+            for values in self._other_starts(start, minima.best):
                 if solution := solve(self.objective, values, _SEARCH_STEPS):
-                    minima = self._with(minima, Minimum(solution, _SEARCH))
-                    if not self._is_poor(minima[0].solution):
+                    minima.add(solution, SEARCH)
+                    if not self.is_poor(minima.best):
                         break
-            minima = self._repolished(minima)
-        minima = self._with_alternatives(minima)
-        best = self._normalised(self._without_runaways(start, minima[0].solution))
-        self.alternatives = [
-            self._normalised(minimum.solution)
-            for minimum in minima[1:]
-            if self._is_worth_listing(minimum.solution.chi2, best)
-        ]
+            minima.polish()
+        self.is_complete = minima.explore()
+        best = self._normalised(self._without_runaways(start, minima.best))
+        self.alternatives = list(map(self._normalised, minima.alternatives()))
         self.integration_error = self.accuracy.error(best.values[None], self.weights)
         return best
 
@@ -137,14 +114,17 @@ class BestFit:
     def is_nearest_solution(self, u: Floats, best: Solution) -> bool:
         """Whether these coordinates of the best solution are nearer to it than to any other."""
         values = best.coordinates.values(u)
-        distance = self._sigmas_from(best, values)
-        return all(distance <= self._sigmas_from(other, values) for other in self.alternatives)
+        distance = sigmas_from(self.objective, best, values)
+        return all(
+            distance <= sigmas_from(self.objective, other, values) for other in self.alternatives
+        )
 
     def variance_factor(self, solution: Solution) -> float:
         """The reduced chi-squared, or 1 if that is larger."""
         return max(solution.chi2 / max(self.dof, 1), 1.0)
 
-    def _is_poor(self, solution: Solution) -> bool:
+    def is_poor(self, solution: Solution) -> bool:
+        """Whether a solution fits so badly that it may be the wrong minimum."""
         too_large = bool(self.model.observations) and solution.chi2 > _POOR * self.dof + 10
         return too_large or self.leaves_signal(solution, 0.35)
 
@@ -157,7 +137,7 @@ class BestFit:
             if not file.points.has_errors
         )
 
-    def _polished(self, values: Floats) -> Solution:
+    def polished(self, values: Floats) -> Solution:
         """Solve again and again, until neither the step nor the estimated errors change."""
         start = values
         for _ in range(4):
@@ -214,135 +194,6 @@ class BestFit:
         for _, values in symmetries.images(model, self.objective, start, self.accuracy.chosen):
             yield values
 
-    def _with_alternatives(self, minima: list[Minimum]) -> list[Minimum]:
-        """Try the images and the aliases of each solution that the data allow, the best first."""
-        tried = [minima[0].solution.values]
-        starts_left = _MOST_STARTS
-        while step := self._next_exploration(minima):
-            if starts_left <= 0:
-                self.is_complete = False
-                break
-            minimum, kind = step
-            minimum.unexplored.remove(kind)
-            best, solution = minima[0].solution, minimum.solution
-            if kind == aliases.PERIOD_ALIAS:
-                stepping = self.stepping_for(solution.values)
-                rows = aliases.starts(self.model, self.objective, solution, stepping, tried)
-                starts = [(kind, values) for values in rows]
-            else:
-                starts = list(self._images_of(solution))
-            starts_left -= len(starts)
-            minima = self._with_all(minima, starts, best)
-            if minima[0].solution is not best:
-                minima = self._repolished(minima)
-        if minima[0].origin not in (_START, _SEARCH):
-            log.info("A better solution was found (%s), and is kept", minima[0].origin)
-        return minima
-
-    def _next_exploration(self, minima: list[Minimum]) -> tuple[Minimum, str] | None:
-        """The best solution's images and aliases; then the others' aliases; then their images."""
-        leader = minima[0]
-        if leader.unexplored:
-            return leader, leader.unexplored[0]
-        if self._is_poor(leader.solution):  # It would rule nothing out.
-            return None
-        for kind in (aliases.PERIOD_ALIAS, symmetries.MIRROR_IMAGE):
-            for minimum in minima:
-                # The images of an image are known already, since the symmetries form a group.
-                is_image = minimum.origin not in (aliases.PERIOD_ALIAS, _START, _SEARCH)
-                is_allowed = not self.is_ruled_out(minimum.solution, leader.solution)
-                is_wanted = not is_image or kind == aliases.PERIOD_ALIAS
-                if kind in minimum.unexplored and is_allowed and is_wanted:
-                    return minimum, kind
-        return None
-
-    def _images_of(self, solution: Solution) -> Iterator[tuple[str, Floats]]:
-        objective = self.objective
-        for origin, values in symmetries.images(
-            self.model, objective, solution.values, self.accuracy.chosen
-        ):
-            # A thousand points that start with twice the chi-squared do not come down to it.
-            many = len(self.error_scales) >= 1000
-            if not many or search.chi_squared(objective, values[None]) < 2 * solution.chi2:
-                yield origin, values
-
-    def _with_all(
-        self, minima: list[Minimum], starts: Iterable[tuple[str, Floats]], best: Solution
-    ) -> list[Minimum]:
-        for origin, values in starts:
-            if solution := self._solved(values, best):
-                minima = self._with(minima, Minimum(solution, origin))
-        return minima
-
-    def _solved(self, start: Floats, best: Solution) -> Solution | None:
-        """The minimum nearest to this start, unless it is soon seen to be far above the best."""
-        objective = self._objective_at(start)
-        solution = solve(objective, start, _TRIAL_STEPS)
-        if not solution or solution.converged:
-            return solution
-        if self._is_worth_listing(expected_minimum(objective, solution), best):
-            return solve(objective, solution.values)
-        return None
-
-    def _with(self, minima: list[Minimum], new: Minimum) -> list[Minimum]:
-        """The list with one more minimum, unless it holds that one already. The best is first."""
-        duplicate = next(
-            (old for old in minima if self._are_same(old.solution, new.solution)), None
-        )
-        if not duplicate:
-            minima = [*minima, new]
-        elif new.solution.chi2 < duplicate.solution.chi2 - 1:
-            duplicate.solution = new.solution
-        lowest = min(minimum.solution.chi2 for minimum in minima)
-        tied = [minimum for minimum in minima if minimum.solution.chi2 <= lowest + _TIE]
-        leader = next((minimum for minimum in tied if minimum.origin == _START), tied[0])
-        others = [minimum for minimum in minima if minimum is not leader]
-        return [leader, *sorted(others, key=lambda minimum: minimum.solution.chi2)]
-
-    def _repolished(self, minima: list[Minimum]) -> list[Minimum]:
-        """Find the step and the errors that suit the best solution, and update the others."""
-        step, scales = self.accuracy.chosen, self.error_scales.copy()
-        leader, *others = minima
-        others = [
-            old for old in others if self._is_worth_listing(old.solution.chi2, leader.solution)
-        ]
-        leader.solution = self._polished(leader.solution.values)
-        unchanged = step == self.accuracy.chosen and np.array_equal(scales, self.error_scales)
-        minima = [leader]
-        for other in others:
-            solution: Solution | None = other.solution
-            if not (unchanged and other.solution.converged):
-                solution = self._solved(other.solution.values, leader.solution)
-            if solution:
-                minima = self._with(minima, replace(other, solution=solution))
-        return minima
-
-    def _is_worth_listing(self, chi2: float, best: Solution) -> bool:
-        return bool(chi2 < best.chi2 + _WORTH_LISTING * self.variance_factor(best))
-
-    def _sigmas_from(self, solution: Solution, values: Floats) -> float:
-        """How far these values are from a solution, by that solution's own covariance."""
-        change = solution.coordinates.from_values(values) - solution.u
-        change = np.where(solution.coordinates.periodic, wrap_degrees(change), change)
-        return float(np.linalg.norm(self.objective.residuals(solution.jacobian @ change)))
-
-    def _are_same(self, first: Solution, second: Solution) -> bool:
-        """Whether two solutions agree within one sigma, or are one motion with other angles."""
-        sigma = math.sqrt(min(self.variance_factor(first), self.variance_factor(second)))
-        distances = self._sigmas_from(first, second.values), self._sigmas_from(second, first.values)
-        if min(distances) < sigma:
-            return True
-        if np.linalg.norm(self.objective.residuals(first.outputs - second.outputs)) > sigma:
-            return False
-        errors = Uncertainty(self.objective, first)
-        differ = np.abs(first.values - second.values) > sigma * errors.sigmas(
-            errors.parameter_jacobian
-        )
-        if any("_deg" not in p.key for p in compress(self.model.parameters, differ)):
-            return False
-        both = (self.model.inputs(s.values, self.accuracy.chosen) for s in (first, second))
-        return symmetries.have_same_directions(*both)
-
     def _without_runaways(self, start: Floats, best: Solution) -> Solution:
         """Bring back any weakly constrained key that ran off to where its Jacobian misleads."""
         for k, parameter in enumerate(self.model.parameters):
@@ -371,7 +222,7 @@ class BestFit:
         values = np.array(list(map(in_range, parameters, values)))
         if np.allclose(values, solution.values, rtol=0, atol=1e-9):
             return solution
-        normalised = solve(self._objective_at(values), values, 1) or solution
+        normalised = solve(self.objective_at(values), values, 1) or solution
         return normalised._replace(converged=solution.converged)
 
 

@@ -88,7 +88,7 @@ def rate_aliases(
         return []
     count = 2 * _WINDOW_CYCLES * _WINDOW_TRIALS_PER_CYCLE + 1
     offsets = math.tau / span * np.linspace(-_WINDOW_CYCLES, _WINDOW_CYCLES, count)
-    rivals = []
+    aliases = []
     for centre in (0.0, *suspects):
         changes = centre + offsets[abs(offsets) < abs(centre) / 8] if centre else offsets
         sums = np.array([weights @ np.exp(1j * change * times) for change in changes])
@@ -102,8 +102,8 @@ def rate_aliases(
         else:  # Prefer the aliases that are nearest in frequency, and that raise chi-squared least.
             ranks = np.abs(changes[peaks]) * span + 100 * rises[peaks] / weights.sum()
             best = peaks[np.argsort(ranks)][:_WINDOW_ALIASES]
-        rivals += [(changes[k], -float(np.angle(sums[k])) if phase_is_free else 0.0) for k in best]
-    return rivals
+        aliases += [(changes[k], -float(np.angle(sums[k])) if phase_is_free else 0.0) for k in best]
+    return aliases
 
 
 def _local_minima(values: Floats) -> Ints:
