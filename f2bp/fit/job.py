@@ -74,8 +74,8 @@ class FitJob:
         Files in the folder `temporary` are known by their names alone.
         """
         workers = Workers(self.jobs, self.executor)
-        self._check()
         method = self._method()
+        self._check()
         with files_read() as contents:
             model = self._model()
         for file in model.observations:

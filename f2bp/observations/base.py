@@ -1,6 +1,7 @@
 """What a kind of observation provides to `f2bp fit` and `f2bp post`. See also registry.py."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -61,7 +62,8 @@ class Observations:
         is_costly: Whether a scan of hundreds of periods would take too long.
         symmetries: The reflections of the system that leave these data much the same. Each has a
             sign for three axes: the mean of `directions`, the axis along which those spread, and
-            the normal to both. A fit starts again from each image.
+            the normal to both. A fit starts again from each image. By default it tries all seven,
+            which light curves need: they have no up or down, and hardly a near or far.
         takes_dates: Whether `simulate` works at given dates, or else over the whole run.
         plot_name: The name of the plot that `fit_plot` gives, or "" for none. Every kind is also
             drawn in the plot of the residuals.
@@ -70,7 +72,7 @@ class Observations:
     nuisance_count = 0
     needs_ephemeris = True
     is_costly = False
-    symmetries: tuple[tuple[int, int, int], ...] = ()
+    symmetries: tuple[tuple[int, int, int], ...] = tuple(product((1, -1), repeat=3))[1:]
     takes_dates = True
     plot_name = ""
 

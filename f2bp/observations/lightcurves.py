@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import product
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -69,8 +68,6 @@ class Photometry(NamedTuple):
 class LightCurves(Observations):
     """Fluxes, each over the mean of its curve. Each curve's scale is a nuisance parameter."""
 
-    # An unresolved system has no up or down, and similar bodies hardly a near or far.
-    symmetries = tuple(product((1, -1), (1, -1), (1, -1)))[1:]
     is_costly = True
     plot_name = "lightcurves"
 

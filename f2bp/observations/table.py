@@ -47,7 +47,7 @@ class MeasurementTable:
     """
 
     def __init__(self, path: Path, known: Sequence[str], example: str) -> None:
-        self.path = path
+        self.path, known = path, list(map(_plain, known))
         self.sheet = read_sheet_with_header(
             path, lambda cell: _plain(cell) in known or is_date_heading(cell), example
         )
@@ -57,7 +57,8 @@ class MeasurementTable:
 
     def find(self, names: Sequence[str]) -> int | None:
         """The index of the column with the first of these names, unless it is absent or empty."""
-        index = next((self._names.index(name) for name in names if name in self._names), None)
+        present = (name for name in map(_plain, names) if name in self._names)
+        index = next(map(self._names.index, present), None)
         if index is not None and self._names.count(self._names[index]) > 1:
             raise self.refusal(f"two columns are headed {self.sheet.names[index]}; keep one")
         return index if index is not None and any(self.sheet.column(index)) else None

@@ -31,10 +31,10 @@ class RadarRange(Observations):
     @classmethod
     def read(cls, path, inputs):
         table = MeasurementTable(path, ["range", "sigma"], "utc,range,sigma")
-        columns = [table.find([name]) for name in ("range", "sigma")]
-        if None in columns:
-            raise table.missing("the range and its error")
-        ranges, errors = (table.numbers(index, {"m": 1.0, "km": 1e3}) for index in columns)
+        units = {"m": 1.0, "km": 1e3}
+        if (column := table.find(["extra_range", "range"])) is None:
+            raise table.missing("the range")
+        ranges, errors = table.numbers(column, units), table.errors(["sigma"], column, units)
         points = Points(
             path, table.lines, table.instants(), ["range"] * len(ranges), ranges, errors
         )
@@ -85,7 +85,7 @@ def ranges():
     angle = np.radians(40) + states.t * np.hypot(states.V_x[0], states.V_y[0]) / 1000
     noise = np.random.default_rng(1).normal(0, 5, len(sky))
     values = 1000 * (x * np.cos(angle) + y * np.sin(angle)) + noise
-    return pd.DataFrame({"utc": sky.utc, "range": values, "sigma": 5.0})
+    return pd.DataFrame({"utc": sky.utc, "extra_range (km)": values / 1e3, "sigma": 0.005})
 
 
 def test_the_keyword_recovers_a_phase_and_predicts(radar, ranges):
@@ -106,7 +106,7 @@ def test_the_flag_writes_residuals_and_a_plot(radar, ranges):
     assert done.exit_code == 0
     residuals = table("fit/residuals.csv")
     assert set(residuals.quantity) == {"range"}
-    assert residuals.observed.tolist() == pytest.approx(ranges["range"])
+    assert residuals.observed.tolist() == pytest.approx(1e3 * ranges["extra_range (km)"])
     assert residuals.residual.abs().max() < 4
     assert Path("fit/plots/residuals.png").exists()
 
@@ -115,7 +115,7 @@ def test_a_simulated_table_gets_a_default_plot(radar, ranges):
     (axes,) = f2bp.Binary(orbit(40)).simulate(tf="2d", dt_out="3h").plot("radar").axes
     assert axes.get_ylabel() == "range"
     drawn = max((line.get_ydata() for line in axes.lines), key=len)
-    assert np.nanmax(drawn) == pytest.approx(ranges["range"].max(), abs=20)
+    assert np.nanmax(drawn) == pytest.approx(1e3 * ranges["extra_range (km)"].max(), abs=20)
 
 
 def test_a_stored_identity_counts_a_new_kind_only_if_it_has_files(radar):

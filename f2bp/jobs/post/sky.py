@@ -13,6 +13,7 @@ from f2bp.dynamics.pair.log import PairLog
 from f2bp.errors import InputError
 from f2bp.jobs.folder import results
 from f2bp.jobs.post.compare import StoredRun
+from f2bp.notices import Notice
 from f2bp.observations.registry import table_kinds
 from f2bp.scenario.inputs import Inputs
 from f2bp.text.csv_files import write_columns
@@ -32,8 +33,8 @@ def trajectory_of(inputs: Inputs, run: StoredRun) -> "PairTrajectory":
     """The trajectory of a stored run. Its warnings are logged with the name of the run's folder."""
     from f2bp.trajectory.pair import PairTrajectory
 
-    def warn(text: str) -> None:
-        log.warning("%s: %s", run.folder, text)
+    def warn(notice: Notice) -> None:
+        log.warning(notice.at(run.folder))
 
     return PairTrajectory(inputs.system, inputs.state, run.summary, run.path, warn)
 
