@@ -37,6 +37,7 @@ def tidal_rate(love_number):
     return 3 * love_number / 100 * MASSES[1] / MASSES[0] * (400 / A) ** 5 * n * A
 
 
+@pytest.mark.slow
 def test_a_slow_libration_is_no_drift_and_a_tide_that_outweighs_it_is():
     weak, strong = (
         Binary(changed(SWINGING, primary={"love_number": k2})).simulate().metrics

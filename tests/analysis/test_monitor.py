@@ -14,12 +14,12 @@ SAMPLE = """
 import hashlib
 import numpy as np
 from f2bp.dynamics.pair.monitor.monitor import Monitor
-from f2bp.dynamics.pair.monitor.pole import Pair
+from f2bp.dynamics.pair.monitor.pole import SecularModel
 from f2bp.dynamics.pair.stepper import points_from_rows, state_from_row
 from f2bp.dynamics.system import Scale
 
 rows, inertia = np.load("rows.npy"), np.array([3e15, 4e15, 5e15])
-monitor = Monitor(Pair(6.6743e-11, (2.35e12, 1.35e11), (100 * inertia, inertia)), Scale(), 1.0)
+monitor = Monitor(SecularModel(6.6743e-11, (2.35e12, 1.35e11), (100 * inertia, inertia)), Scale(), 1.0)
 monitor.begin(state_from_row(rows[0]), 0.0)
 monitor.sample(points_from_rows(rows))
 assert monitor.current[0]["yaw_counts"][1] > 100  # These have passed through the filter.

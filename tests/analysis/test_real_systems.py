@@ -63,7 +63,7 @@ def test_hyperion_loses_its_lock_in_a_plane():
     found = table("run/metrics.csv").iloc[0]
     assert (found.spin_state, found.planar) == ("circulating", "True")
     assert "exactly planar" in said
-    assert "no nodal rate: the orbit has no tilt that precesses" in said
+    assert "no nodal rate: the mean inclination is zero" in said
 
 
 def planet(radius, j2, mass, spin_period, **keys):

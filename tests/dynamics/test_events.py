@@ -68,6 +68,7 @@ def test_a_spinning_tip_strikes_between_steps():
     assert outcome["contact"]["speed"] == pytest.approx(0.9, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_body_flies_between_two_lobes():
     lobe, faces = hull_mesh(np.vstack([np.eye(3), -np.eye(3)]))
     pair = (
@@ -118,6 +119,7 @@ def test_the_series_warns_inside_the_bounding_spheres():
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 def test_exact_gravity_conserves_through_a_close_pass():
     coarse, fine = (simulate(CLOSE_PASS, gravity="exact", h=h, derived=True) for h in (80, 40))
     assert fine.attrs["summary"]["status"] == "complete"

@@ -202,6 +202,7 @@ def test_a_large_energy_error_is_a_warning(options):
     assert "energy error" not in "".join(fine["warnings"])
 
 
+@pytest.mark.slow
 def test_order_auto_is_the_lowest_that_meets_its_tolerance():
     chosen = simulate(LUMPY, order="auto", order_tol=1e-5).attrs["summary"]
     lower = simulate(LUMPY, order=chosen["order"] - 1).attrs["summary"]

@@ -119,6 +119,7 @@ def test_a_top_that_precesses_fast_is_followed_or_warned_of():
         Binary(scenario).simulate(method="split8", h=5e4)
 
 
+@pytest.mark.slow
 def test_a_periapsis_that_sinks_below_the_steps_reach_is_a_warning():
     """Kozai cycles raise e to 0.6, and the energy at the steps' ends shows nothing."""
     scenario = {

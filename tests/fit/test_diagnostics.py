@@ -57,6 +57,7 @@ def test_two_masses_that_only_count_together_get_no_errors_but_their_sum_does():
     assert 0 < fit.derived.sigma["mass"] < 0.01 * fit.derived.value["mass"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*states no errors", "ignore:.*period alias")
 def test_data_without_errors_take_their_scatter():
     data = kepler_astrometry(ORBIT, DAYS, 0.002, 1)
@@ -67,6 +68,7 @@ def test_data_without_errors_take_their_scatter():
     assert np.allclose(bare.parameters.sigma, ratio * stated.parameters.sigma, rtol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings(
     "ignore:.*this is a bad fit",
     "ignore:.*outliers, which are kept",
@@ -188,6 +190,7 @@ def test_doubled_data_and_a_wrong_distance_are_told():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*which is too good", "ignore:.*gravity to order 6")
 def test_an_impulse_that_miscounts_the_orbits_across_a_gap_is_mended():
     hit = {"t": "1d", "frame": "orbit", "delta_v": [0, -3e-3, 0]}

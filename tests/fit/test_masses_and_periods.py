@@ -118,6 +118,7 @@ def test_the_sidereal_period_about_a_flattened_body_is_that_of_the_motion():
     assert not [each for each in kepler.summary["warnings"] if "too good" not in each]
 
 
+@pytest.mark.slow
 def test_the_terminal_names_the_osculating_period_beside_the_sidereal_one():
     keys = [*SIZE_AND_PHASE, "orbit.i_deg", "orbit.raan_deg"]
     free = [word for key in keys for word in ("--free", key)]

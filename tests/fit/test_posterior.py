@@ -31,6 +31,7 @@ def distance(values, law):
     return stats.kstest(values, law.cdf).statistic
 
 
+@pytest.mark.slow
 def test_a_thin_curved_ridge_with_a_bound():
     def residuals(trials):
         tight, loose = trials.T
@@ -42,6 +43,7 @@ def test_a_thin_curved_ridge_with_a_bound():
     assert distance(tight - 3 * loose**2, stats.norm(0, 0.01)) < 0.025
 
 
+@pytest.mark.slow
 def test_the_prior_is_even_in_e_and_over_the_sphere_of_poles():
     def residuals(trials):
         e, argp, anomaly, _ = trials.T
@@ -86,6 +88,7 @@ def fit():
     return fit
 
 
+@pytest.mark.slow
 def test_a_chain_goes_on_exactly_on_any_number_of_workers(fit):
     assert "too short to trust" in succeed(*fit, "--samples", 80, "--jobs", 1)
     succeed(*fit, "--samples", 240, "--jobs", 1)

@@ -23,6 +23,7 @@ def places(*days):
     return table[["jd_tt", "delta_AU", "RA_deg", "DEC_deg"]]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*almost unknown")
 def test_the_step_is_chosen_again_for_a_plunge_that_the_data_never_saw():
     hit = {"t": "40d", "frame": "orbit", "delta_v": [0, -18, 0]}

@@ -62,6 +62,7 @@ def test_the_covariance_is_that_of_keplers_own_slopes():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("e", "days"),
     [
@@ -119,6 +120,7 @@ def test_j2_comes_back_from_the_precession_of_first_order_theory():
     assert kepler.summary["status"] == "bad_fit"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings(
     "ignore:.*gravity to order 6",
     "ignore:.*this is a bad fit",
@@ -155,6 +157,7 @@ def test_a_libration_comes_back_that_no_keplerian_orbit_can_fit():
     assert rival.summary["status"] == "bad_fit"
 
 
+@pytest.mark.slow
 def test_separations_and_angles_give_the_orbit_that_offsets_do():
     data = kepler_astrometry(ORBIT, np.linspace(-20, 31, 12), 0.001, 2)
     separation = np.hypot(data.dRA, data.dDEC)
@@ -201,6 +204,7 @@ def test_predictions_hold_the_truth_and_have_the_errors_of_keplers_slopes():
         assert np.allclose(found[f"{name}_err"], spread, rtol=0.15)
 
 
+@pytest.mark.slow
 def test_the_tutorial_finds_the_mass_that_it_says():
     text = (ROOT / "docs/fit-tutorial.md").read_text()
     code, scenario, line = (
@@ -218,6 +222,7 @@ def test_the_tutorial_finds_the_mass_that_it_says():
     succeed("run", "fit/best.toml")
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(
     ("name", "chi2"), [("1999 RZ253", 21.7), ("2004 DW", 31.7), ("2006 CH69", 99.6)]

@@ -75,6 +75,7 @@ def test_a_free_state_vector_has_its_mirror_image_too():
     np.testing.assert_allclose(found, expected, atol=0.01)
 
 
+@pytest.mark.slow
 def test_sharp_data_have_one_solution_and_an_old_scenario_is_removed():
     pair = f2bp.Binary(point_masses(ORBIT))
     pair.fit(ORBIT_KEYS, astrometry=kepler_astrometry(ORBIT, DAYS, 0.02, 1), jobs=1, output="fit")
@@ -96,6 +97,7 @@ def test_a_bad_fit_keeps_the_better_of_its_mirror_orbits():
     assert fit.summary["chi2"] == fit.solutions.chi2.min() < 7885
 
 
+@pytest.mark.slow
 def test_the_reversed_alias_of_dates_at_one_hour_of_the_night_is_found():
     truth = ORBIT | {"period": 1.822 * 86400, "e": 0.0}
     nights = np.array([0, 1, 2, 3, 5, 6, 8, 9, 12, 13]) + np.linspace(-0.02, 0.02, 10) ** 2 * 50

@@ -88,6 +88,7 @@ def by_rays(mesh, centre, sun, count=500):
     return turn.inv().apply([forces.sum(axis=0), torques.sum(axis=0)])
 
 
+@pytest.mark.slow
 def test_a_body_that_shades_itself_feels_what_a_grid_of_rays_gives():
     vertices, faces = lumpy_mesh(3, count=20, size=10)
     mesh, suns = (vertices * np.where(np.arange(20) % 3, 1, 0.45)[:, None], faces), directions(5)
@@ -231,6 +232,7 @@ def test_the_published_equilibrium_is_where_the_two_rates_cancel():
     assert tide == pytest.approx(-light, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*measures separation_rate only")
 def test_a_run_resumes_exactly_and_a_sweep_and_a_fit_feel_the_light():
     succeed(

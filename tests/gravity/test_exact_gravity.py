@@ -194,12 +194,14 @@ def test_two_spheres_attract_as_points():
     assert_pulls_as_on_a_point(sphere(1.0), sphere(0.8), 1.88 * np.array([0.6, 0.48, 0.64]))
 
 
+@pytest.mark.slow
 def test_sphere_between_the_arms_of_a_body_that_is_not_star_shaped():
     arms = box((-1, -0.9, -0.3), (1, -0.6, 0.4)), box((-1, 0.6, -0.3), (0.7, 0.8, 0.4))
     fork = joined(*arms, box((-1.2, -0.9, -0.3), (-1, 0.8, 0.4)))
     assert_pulls_as_on_a_point(fork, sphere(0.5), np.array([0.2, 0.05, 0.1]))
 
 
+@pytest.mark.slow
 def test_body_inside_a_cavity():
     hollow = box((-0.9, -0.8, -1.0), (1.0, 0.9, 0.8))
     shell = joined(

@@ -75,6 +75,7 @@ def survives(source, victim, data, *lines):
 SHORT = "--method lgvi4 --h 100 --tf 1200"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "victim"),
     [
@@ -88,6 +89,7 @@ def test_scenarios(source, victim, data):
     survives(source, victim, data, f"run {victim} -o new {SHORT}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "victim",
     [path.relative_to(DATA / "format1") for path in sorted(DATA.glob("format1/run/**/*.*"))],

@@ -41,6 +41,7 @@ def edit(path, pattern, replacement):
     Path(path).write_text(text)
 
 
+@pytest.mark.slow
 def test_the_three_commands_as_typed():
     for line in (
         "prep octa_big.txt octa_small.txt",
@@ -77,6 +78,7 @@ def test_a_plain_prep_loads_no_compiler():
     assert not re.search(r"\b(numba|llvmlite|pandas|matplotlib)\b", done.stderr)
 
 
+@pytest.mark.slow
 def test_exit_statuses_and_messages():
     prepared(
         OCTA

@@ -123,6 +123,7 @@ class Cut(BaseException):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "flags"),
     [

@@ -32,6 +32,7 @@ def renew(output):
     return output
 
 
+@pytest.mark.slow
 def test_every_file_is_named_after_a_resume_and_the_remedy_renews_it(run):
     Path("theirs.csv").write_text("name,steps\na,10\n")
     integrate("b", "--method", "rkf78")

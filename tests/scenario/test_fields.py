@@ -87,6 +87,7 @@ def test_pyshtools_loads_a_written_field():
     assert np.array_equal(theirs.coeffs, [ours.C, ours.S])
 
 
+@pytest.mark.slow
 def test_a_written_field_includes_the_parts():
     vertices, faces = octahedron_mesh([10, 12, 8])
     core = write_obj("core.obj", (vertices + np.array([20, 5, -9]), faces))

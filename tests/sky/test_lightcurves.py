@@ -133,6 +133,7 @@ def brute_force(triangles, sun, observer, cuts=14):
     return 1.5 * weights[weights > 0] @ clear.mean(axis=1), 1.5 * weights.sum()
 
 
+@pytest.mark.slow
 def test_shadows_of_and_on_dented_bodies_are_those_of_brute_force():
     rng, bodies, losses = np.random.default_rng(5), [], []
     for seed, size in ((1, 1.0), (2, 0.5)):
@@ -155,6 +156,7 @@ def test_shadows_of_and_on_dented_bodies_are_those_of_brute_force():
     assert min(losses) > 0.03
 
 
+@pytest.mark.slow
 @needs_shared
 def test_hermiones_measurements_are_matched():
     scenario = {

@@ -90,6 +90,7 @@ def test_the_range_is_that_of_the_tide_however_sparse_the_logs():
         command("post", "--surface-at", "21d")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("averaged", [False, True])
 @pytest.mark.filterwarnings("ignore:.*may leave out", "ignore:.*get a false acceleration")
 def test_what_the_run_leaves_out_is_no_force_on_a_small_moon_and_particles_warn_of_it(averaged):
