@@ -72,7 +72,7 @@ class Observations:
     nuisance_count = 0
     needs_ephemeris = True
     is_costly = False
-    symmetries: tuple[tuple[int, int, int], ...] = tuple(product((1, -1), repeat=3))[1:]
+    symmetries: tuple[tuple[int, ...], ...] = tuple(product((1, -1), repeat=3))[1:]
     takes_dates = True
     plot_name = ""
 
