@@ -19,7 +19,8 @@ from f2bp.dynamics.pair.stepper import points_from_rows, state_from_row
 from f2bp.dynamics.system import Scale
 
 rows, inertia = np.load("rows.npy"), np.array([3e15, 4e15, 5e15])
-monitor = Monitor(SecularModel(6.6743e-11, (2.35e12, 1.35e11), (100 * inertia, inertia)), Scale(), 1.0)
+model = SecularModel(6.6743e-11, (2.35e12, 1.35e11), (100 * inertia, inertia))
+monitor = Monitor(model, Scale(), 1.0)
 monitor.begin(state_from_row(rows[0]), 0.0)
 monitor.sample(points_from_rows(rows))
 assert monitor.current[0]["yaw_counts"][1] > 100  # These have passed through the filter.
