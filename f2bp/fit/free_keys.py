@@ -86,7 +86,7 @@ def _parameter(text: str, name: str, key: str, raw: RawScenario, scenario: Scena
             f"{context}: this is not a physical quantity that can vary smoothly; remove it"
         )
     (low, high), prior = _limits(text.partition("=")[2], key, raw, context)
-    start, vector_length = _stated(scenario, key)
+    start, vector_length = stated_value(scenario, key)
     is_angle = "_deg" in key
     if start is None:
         start = _LIGHT_DEFAULTS.get(key.partition(".")[2])
@@ -166,7 +166,7 @@ def _check_units_alike(words: Sequence[str], context: str) -> None:
         raise InputError(f"{context}: only one of the two numbers has a unit; give each its own")
 
 
-def _stated(scenario: Scenario, key: str) -> tuple[Any, float]:
+def stated_value(scenario: Scenario, key: str) -> tuple[Any, float]:
     """A key's value, if it has one, and the length of any vector that it is a component of."""
     value: Any = scenario
     for part in key.split("."):

@@ -13,6 +13,7 @@ import numpy as np
 
 from f2bp.arrays import Floats
 from f2bp.fit import aliases
+from f2bp.fit.free_keys import stated_value
 from f2bp.fit.model import ANOMALY_KEYS, PERIAPSIS_KEY, Model, Stepping
 from f2bp.fit.solver import search
 from f2bp.fit.solver.least_squares import Objective, Solution
@@ -77,7 +78,7 @@ def _candidates(model: Model, inputs: Inputs) -> Iterator[tuple[str, Changes, li
         index = model.meridian_index(role)
         if index is not None and not getattr(inputs, role).ellipsoid:
             key = model.parameters[index].key
-            yield OTHER_MINIMUM, {key: _value_of(inputs, key) + 180}, []
+            yield OTHER_MINIMUM, {key: stated_value(physics, key)[0] + 180}, []
 
 
 def _reflections(model: Model, inputs: Inputs) -> Iterator[Floats]:
@@ -115,7 +116,7 @@ def _reflected_orbit(model: Model, inputs: Inputs, reflection: Floats) -> Change
     # On a circle the anomaly serves as well as the periapsis does.
     if (index := model.index_of(PERIAPSIS_KEY, *ANOMALY_KEYS)) is not None:
         key = model.parameters[index].key
-        changes[key] = _value_of(inputs, key) + argp - orbit.argp_deg
+        changes[key] = stated_value(physics, key)[0] + argp - orbit.argp_deg
     return changes
 
 
@@ -136,13 +137,6 @@ def _reflected_pole(model: Model, inputs: Inputs, role: Role, reflection: Floats
         angles = np.degrees(to_euler313(axes))
         return {f"{role}.euler313_deg.{k}": angle for k, angle in enumerate(angles)}
     return {}
-
-
-def _value_of(inputs: Inputs, key: str) -> float:
-    value: Any = inputs.physics
-    for part in key.split("."):
-        value = value[int(part)] if part.isdecimal() else getattr(value, part)
-    return float(value)
 
 
 def _within_bounds(parameter: Parameter, value: float) -> float:
